@@ -1,0 +1,44 @@
+"""A protocol: what to run."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from .detection import DetectionSettings
+from .network import NetworkSettings
+from .rules import LightSettings, RuleSettings
+from .section import Section
+from .simulation import SimulationSettings
+from .stdp import StdpSettings
+from .steering import SteeringSettings
+from .stimuli import Stimulus
+
+
+class TimingSettings(Section):
+    period_s: float = Field(2.0, ge=1e-5, le=3600, description="Time from one cycle to the next.")
+    duration_s: float = Field(1500.0, gt=0, le=1e8, description="Length of the run.")
+
+
+class RecordingSettings(Section):
+    frame_every: int = Field(
+        1, ge=0, description="Keep the frame of every n-th cycle, losslessly; 0 keeps none."
+    )
+
+
+class Protocol(Section):
+    format_version: Literal[1] = Field(1, description="Version of the file format.")
+    name: str = Field("untitled", max_length=200, description="Names the run and its session file.")
+    description: str = Field("", description="Free text, kept in the session.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Chooses the random network.")
+    network: NetworkSettings = NetworkSettings()
+    rule: RuleSettings = RuleSettings()
+    light: LightSettings = LightSettings()
+    stdp: StdpSettings = StdpSettings()
+    stimuli: tuple[Stimulus, ...] = Field(
+        (Stimulus(),), description="When chosen beads are held in the low or the high light."
+    )
+    steering: SteeringSettings = SteeringSettings()
+    detection: DetectionSettings = DetectionSettings()
+    timing: TimingSettings = TimingSettings()
+    recording: RecordingSettings = RecordingSettings()
+    simulation: SimulationSettings = SimulationSettings()
