@@ -1,0 +1,1 @@
+"""From pixels to beads and from light to pixels. No widgets."""

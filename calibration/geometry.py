@@ -1,0 +1,40 @@
+"""The map from camera pixels to projector pixels."""
+
+import numpy as np
+from pydantic import Field
+
+from ..protocols.arrays import Floats
+from ..protocols.section import Section
+
+_Row = tuple[float, float, float]
+
+
+class ProjectorMap(Section):
+    """Radial distortion is taken out of a camera point, then a homography applied."""
+
+    projector_size_px: tuple[int, int] = Field(description="[width, height] when calibrated.")
+    homography: tuple[_Row, _Row, _Row] = Field(description="Three rows of three.")
+    distortion: float = Field(0.0, description="k in p' = c + (p − c)(1 + k |p − c|²), per px².")
+    centre_px: tuple[float, float] = Field((0.0, 0.0), description="c, in camera pixels.")
+    error_px: float | None = Field(
+        None, ge=0, description="RMS error in camera pixels, on points not used in the fit."
+    )
+
+    def to_projector(self, points: Floats) -> Floats:
+        """Map rows of camera (x, y)."""
+        offset = points - self.centre_px
+        straight = points + offset * self.distortion * (offset**2).sum(axis=-1, keepdims=True)
+        return _project(np.array(self.homography), straight)
+
+    def to_camera(self, points: Floats) -> Floats:
+        """Map rows of projector (x, y)."""
+        straight = _project(np.linalg.inv(self.homography), points) - self.centre_px
+        offset = straight
+        for _ in range(12):
+            offset = straight / (1 + self.distortion * (offset**2).sum(axis=-1, keepdims=True))
+        return offset + self.centre_px
+
+
+def _project(matrix: Floats, points: Floats) -> Floats:
+    mapped = points[..., :1] * matrix[:, 0] + points[..., 1:] * matrix[:, 1] + matrix[:, 2]
+    return np.asarray(mapped[..., :2] / mapped[..., 2:])

@@ -1,0 +1,1 @@
+"""Cameras, projectors and clocks behind three small interfaces."""

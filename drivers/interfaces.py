@@ -1,0 +1,71 @@
+"""All that the loop knows of a camera, a projector and a clock."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Rows × columns of one channel. A camera's pixels keep their bit depth; a mask's are 0–255.
+Pixels = NDArray[np.uint8 | np.uint16]
+Mask = NDArray[np.uint8]
+
+
+class DeviceError(Exception):
+    """A device or an image source failed. The message says what happened and what to do."""
+
+
+@dataclass(frozen=True)
+class CameraInfo:
+    """What the camera is really set to, read back from it."""
+
+    name: str
+    width: int
+    height: int
+    max_value: int
+    exposure_ms: float | None = None
+    offset: tuple[int, int] = (0, 0)
+    binning: tuple[int, int] = (1, 1)
+    details: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ProjectorInfo:
+    name: str
+    width: int
+    height: int
+
+
+class Camera(Protocol):
+    def open(self) -> CameraInfo:
+        """Connect and apply the settings. After `close`, this connects afresh."""
+
+    def grab(self, timeout_s: float) -> Pixels:
+        """A whole frame, the caller's to keep, whose exposure began after this call did."""
+
+    def close(self) -> None:
+        """Release the device. Never raises."""
+
+
+class Projector(Protocol):
+    def open(self) -> ProjectorInfo:
+        """Take the screen. After `close`, this takes it afresh."""
+
+    def set_safe(self, mask: Mask, after_s: float) -> None:
+        """Fall back to `mask` unasked, once `after_s` passes without a `show` or we die."""
+
+    def show(self, mask: Mask) -> None:
+        """Copy `mask` to the screen and return once it is painted."""
+
+    def close(self, hold: bool = False) -> None:
+        """Give up the screen; with `hold`, leave the safe mask on it for a while. Never raises."""
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Monotonic seconds from any origin."""
+
+    def sleep_until(self, time_s: float) -> None: ...
+
+    def wall(self) -> float:
+        """Unix time, for the record only: it may jump."""

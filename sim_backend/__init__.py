@@ -1,0 +1,1 @@
+"""Models, their compiled kernels, and the virtual rig."""
