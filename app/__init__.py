@@ -1,0 +1,1 @@
+"""The loop, sessions, analysis, studies, the window and the commands."""

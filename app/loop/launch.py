@@ -1,0 +1,153 @@
+"""Starting a run, or carrying one on: everything around the loop itself."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...calibration.mask import MaskPainter
+from ...calibration.meter import Meter
+from ...calibration.rig import Rig, centres, polarity_signs, radii
+from ...calibration.virtual import VirtualSettings
+from ...protocols.actions import Action
+from ...protocols.controller import Controller
+from ...protocols.errors import InputError
+from ...protocols.network import Network, build_network
+from ...protocols.schema import Protocol
+from ...protocols.stimuli import stimulus_holds
+from ..session.format import Ending, Kind
+from ..session.reader import Session
+from ..session.verify import fresh_controller, rerun
+from ..session.writer import SessionWriter, refuse_existing
+from .controls import Controls
+from .devices import Devices, make_devices
+from .loop import WATCHDOG_PERIODS, Loop, Report
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run to make. With `resume`, `path` is the session to carry on."""
+
+    protocol: Protocol
+    rig: Rig
+    path: Path
+    # Times real time, on a virtual rig.
+    speed: float = math.inf
+    resume: bool = False
+    # On resuming, repeat the protocol's opening stimulus.
+    stimulate: bool = False
+
+
+def demo_rig(protocol: Protocol) -> Rig:
+    """A calibrated virtual rig with as many beads as the protocol needs, from its seed."""
+    from ...sim_backend.virtual_rig import ready_rig
+
+    size = build_network(protocol.network, protocol.seed).size
+    if size > (limit := VirtualSettings.MAX_BEADS):
+        raise InputError(
+            f"The virtual rig holds up to {limit} beads, not {size}. Use 'bzloop simulate'."
+        )
+    polarity = "dark" if protocol.detection.polarity == "dark" else "bright"
+    return ready_rig(VirtualSettings(seed=protocol.seed, bead_count=size, polarity=polarity))
+
+
+def resume_plan(path: Path, speed: float = math.inf, stimulate: bool = False) -> Plan:
+    session = Session(path)
+    _require_resumable(session)
+    assert session.rig is not None
+    return Plan(session.protocol, session.rig, path, speed, resume=True, stimulate=stimulate)
+
+
+def _require_resumable(session: Session) -> None:
+    if session.ended is None:
+        raise InputError(f"{session.path} is in use by another run. Stop that run first.")
+    if session.kind not in (Kind.LIVE, Kind.VIRTUAL):
+        raise InputError(f"{session.path} was not run on a rig, so it cannot be resumed.")
+    if session.ended == Ending.COMPLETED:
+        raise InputError(f"{session.path} ran to its end: there is nothing to resume.")
+
+
+def run_plan(
+    plan: Plan,
+    controls: Controls | None = None,
+    watcher: Callable[[Report], None] = lambda report: None,
+    devices: Devices | None = None,
+    before_release: Callable[[], None] = lambda: None,
+) -> None:
+    """Run to the end. Nothing is written unless the rig is fit to start.
+
+    `before_release` is called once the run is over, with the safe light still on.
+    """
+    protocol, rig, controls = plan.protocol, plan.rig, controls or Controls()
+    earlier = Session(plan.path) if plan.resume else None
+    if earlier:
+        _require_resumable(earlier)
+    else:
+        refuse_existing(plan.path)
+    network = earlier.network if earlier else build_network(protocol.network, protocol.seed)
+    beads = rig.beads_for(network.size)
+    painter = MaskPainter(rig, beads, protocol.light)
+    controller = Controller(protocol, network, polarity_signs(beads))
+    positions = centres(beads)
+    if earlier and len(earlier.cycles):
+        controller = _recover(earlier)
+        last = earlier.sample(-1).positions
+        # A virtual dish starts afresh; real beads are where they were last seen.
+        positions = positions if rig.is_virtual or last is None else np.array(last)
+        for action in _resuming_actions(plan, network):
+            controls.send(action)
+    meter = Meter(rig.tracking, positions, radii(beads))
+    devices = devices or make_devices(rig, plan.speed)
+    started = False
+    try:
+        screen = devices.open_projector(painter.safe, WATCHDOG_PERIODS * protocol.timing.period_s)
+        camera = devices.open_camera()
+        if earlier:
+            writer = SessionWriter.reopen(plan.path, network)
+            if writer.cycle_count != len(earlier.cycles):
+                writer.close()
+                raise InputError(f"Another run has just added to {plan.path}. Resume it again.")
+        else:
+            kind = Kind.VIRTUAL if rig.is_virtual else Kind.LIVE
+            writer = SessionWriter.create(plan.path, kind, protocol, rig, network)
+        writer.begin(f"{_opening(earlier)} with {camera.name} and {screen.name}.")
+        log.info("Recording to %s", plan.path)
+        started = True
+        Loop(devices, controller, painter, meter, beads, writer, controls, watcher).run()
+        before_release()
+    finally:
+        devices.close(hold=started)
+
+
+def _recover(session: Session) -> Controller:
+    """The controller as it was after the last cycle."""
+    controller = fresh_controller(session)
+    for _ in rerun(session, controller, frames=False):
+        pass
+    controller.weights[:] = session.weights()
+    return controller
+
+
+def _resuming_actions(plan: Plan, network: Network) -> list[Action]:
+    holds = stimulus_holds(plan.protocol.stimuli, network) if plan.stimulate else []
+    low = [hold for hold in holds if hold.phi == 0]
+    first_s = min((hold.start_s for hold in low), default=0.0)
+    return [Action(kind="restart")] + [
+        Action(kind="stimulate", beads=hold.beads.tolist(), duration_s=hold.end_s - hold.start_s)
+        for hold in low
+        if hold.start_s == first_s
+    ]
+
+
+def _opening(earlier: Session | None) -> str:
+    if earlier is None or not len(earlier.cycles):
+        return "Started"
+    away_s = max(0.0, time.time() - earlier.cycles["wall_time"][-1])
+    gap = "" if earlier.simulated else f" after a gap of {away_s:.0f} s"
+    return f"Resumed{gap} (the run had ended: {earlier.ended})"

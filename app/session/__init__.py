@@ -1,0 +1,1 @@
+"""The session file: writing, reading and recomputing it."""

@@ -1,0 +1,112 @@
+"""Opening a session's SQLite file for reading, wherever it lies."""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import quote
+
+import filelock
+
+from ...protocols.errors import InputError
+from .format import APPLICATION_ID, FORMAT_VERSION, lock_path
+
+
+class Database:
+    """Connects anew for each read. The file is then never held open, which would stop its
+    writer from tidying it and Windows from moving it, and any thread may read.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        _check_signature(path)
+        self._uri = _uri(path, "mode=ro")
+        if not self._readable():
+            self._uri = self._without_writing()
+        with self.reading() as db:
+            application = db.execute("PRAGMA application_id").fetchone()[0]
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+        if application != APPLICATION_ID:
+            raise InputError(f"{path} is another program's database, not a bzloop session.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has session format {version}, from a newer bzloop; this one reads up to "
+                f"{FORMAT_VERSION}. Update bzloop."
+            )
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        """One consistent view of the file."""
+        try:
+            with contextlib.closing(sqlite3.connect(self._uri, uri=True, timeout=10)) as db:
+                db.execute("BEGIN")
+                yield db
+        except sqlite3.OperationalError as error:
+            raise InputError(
+                f"Cannot read {self._path} ({error}). Check that it is whole and still there."
+            ) from None
+        except (sqlite3.DatabaseError, ValueError, TypeError, IndexError, KeyError) as error:
+            raise InputError(
+                f"{self._path} is damaged or cut short ({error}). If it is a copy, copy it again, "
+                "with the -wal file beside it if there is one."
+            ) from None
+
+    def has_writer(self) -> bool:
+        path = lock_path(self._path.resolve())
+        if not path.exists():
+            return False
+        try:
+            with filelock.FileLock(path, timeout=0):
+                return False
+        except filelock.Timeout:
+            return True
+        except OSError:
+            return False
+
+    def _readable(self) -> bool:
+        try:
+            with contextlib.closing(sqlite3.connect(self._uri, uri=True, timeout=10)) as db:
+                db.execute("SELECT count(*) FROM sqlite_master")
+        except sqlite3.DatabaseError as error:
+            # Damage is not cured by another way of opening; `reading` reports it.
+            return not isinstance(error, sqlite3.OperationalError)
+        return True
+
+    def _without_writing(self) -> str:
+        """An interrupted session needs an index file beside it, which a read-only drive refuses."""
+        log = self._path.with_name(self._path.name + "-wal")
+        if not log.exists() or not log.stat().st_size:
+            return _uri(self._path, "immutable=1")
+        self._scratch = tempfile.TemporaryDirectory(prefix="bzloop-", ignore_cleanup_errors=True)
+        try:
+            shutil.copyfile(log, Path(self._scratch.name, log.name))
+            copy = shutil.copyfile(self._path, Path(self._scratch.name, self._path.name))
+        except OSError as error:
+            raise InputError(
+                f"{self._path} was interrupted and cannot be read in place ({error.strerror}). "
+                f"Copy it and {log.name} to a folder that you can write to."
+            ) from None
+        return _uri(copy, "mode=ro")
+
+
+def _uri(path: Path, option: str) -> str:
+    # Not Path.as_uri(): that makes a network share's server the URI's host, which SQLite refuses.
+    text = path.resolve().as_posix()
+    return f"file://{quote(os.fsencode(text if text.startswith('/') else '/' + text))}?{option}"
+
+
+def _check_signature(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    # SQLite is asked, rather than the file read here: on POSIX, closing any handle of a file
+    # drops every lock that this process's own writer holds on it.
+    try:
+        with contextlib.closing(sqlite3.connect(_uri(path, "immutable=1"), uri=True)) as db:
+            empty = db.execute("PRAGMA page_count").fetchone()[0] == 0
+    except sqlite3.DatabaseError as error:
+        empty = error.sqlite_errorname == "SQLITE_NOTADB"
+    if empty:
+        raise InputError(f"{path} is not a bzloop session. Sessions end in .bzs.")

@@ -1,0 +1,144 @@
+"""The session file's tables and the records that go into them. See docs/session-format.md."""
+
+import zlib
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...drivers.interfaces import Mask, Pixels
+from ...protocols.actions import Action
+from ...protocols.arrays import Floats, Ints
+from ...protocols.network import Network
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"BZLP")
+# All weights are stored this often, so that seeking replays only a few cycles' changes.
+SNAPSHOT_EVERY = 100
+
+TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE nodes (bead INTEGER PRIMARY KEY, x REAL NOT NULL, y REAL NOT NULL);
+CREATE TABLE links (link INTEGER PRIMARY KEY, source INTEGER, target INTEGER, weight REAL);
+CREATE TABLE cycles (
+    cycle INTEGER PRIMARY KEY, time_s REAL NOT NULL, wall_time REAL, late_s REAL, imaging_s REAL,
+    compute_s REAL, gap INTEGER NOT NULL, lamp REAL, mean_weight REAL);
+CREATE TABLE samples (
+    cycle INTEGER PRIMARY KEY, gray BLOB NOT NULL, light BLOB NOT NULL, levels BLOB,
+    positions BLOB, checksum INTEGER NOT NULL);
+CREATE TABLE firings (cycle INTEGER NOT NULL, bead INTEGER NOT NULL, time_s REAL NOT NULL);
+CREATE TABLE weight_changes (cycle INTEGER PRIMARY KEY, links BLOB NOT NULL, weights BLOB NOT NULL);
+CREATE TABLE weight_snapshots (cycle INTEGER PRIMARY KEY, weights BLOB NOT NULL);
+CREATE TABLE frames (cycle INTEGER PRIMARY KEY, png BLOB NOT NULL);
+CREATE TABLE events (
+    cycle INTEGER NOT NULL, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
+    action TEXT);
+"""
+
+
+class Kind(StrEnum):
+    """Where a session's data came from."""
+
+    LIVE = "live"
+    VIRTUAL = "virtual"
+    SIMULATION = "simulation"
+    IMPORT = "import"
+    REANALYSIS = "reanalysis"
+
+
+class Ending(StrEnum):
+    COMPLETED = "completed"
+    STOPPED = "stopped"
+    INTERRUPTED = "interrupted"
+    WINDOW_LOST = "window lost"
+    DISK_FULL = "disk full"
+    ERROR = "error"
+    # Never written: it is what a session that has no ending and no writer reads as.
+    KILLED = "killed"
+
+
+class EventKind(StrEnum):
+    START = "start"
+    ACTION = "action"
+    NOTE = "note"
+    WARNING = "warning"
+    FLAG = "flag"
+    OVERRUN = "overrun"
+    FAULT = "fault"
+    RECOVERED = "recovered"
+    END = "end"
+
+
+@dataclass(frozen=True)
+class Event:
+    cycle: int
+    time_s: float
+    kind: str
+    text: str
+    action: Action | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One value for each bead. `levels` and `positions` exist only where there was a rig."""
+
+    gray: Floats
+    light_mw_cm2: Floats
+    levels: Mask | None = None
+    positions: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One cycle, to be written. `weights` is all of them, after the cycle's changes."""
+
+    time_s: float
+    sample: Sample
+    fired: Ints
+    weights: Floats
+    changed_links: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    # A simulation knows its firing times more finely than the cycle does.
+    firing_times_s: Floats | None = None
+    frame: Pixels | None = None
+    gap: bool = False
+    lamp: float = 1.0
+    wall_time: float | None = None
+    late_s: float | None = None
+    imaging_s: float | None = None
+    compute_s: float | None = None
+
+
+def lock_path(session: Path) -> Path:
+    return session.with_name(session.name + ".lock")
+
+
+def float_bytes(values: Floats) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def checksum(*parts: bytes | None) -> int:
+    value = 0
+    for part in parts:
+        value = zlib.crc32(part or b"", value)
+    return value
+
+
+def header_checksum(protocol_text: str, rig_text: str, network: Network) -> int:
+    arrays = (network.positions, network.source, network.target, network.weights)
+    return checksum(
+        protocol_text.encode(), rig_text.encode(), *(float_bytes(a.astype(float)) for a in arrays)
+    )
+
+
+def encode_frame(frame: Pixels) -> bytes:
+    # Camera noise has no repeats to find, so Huffman coding alone is as small, and faster.
+    options = [cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_HUFFMAN_ONLY]
+    return cv2.imencode(".png", frame, options)[1].tobytes()
+
+
+def decode_frame(png: bytes) -> Pixels | None:
+    """None for bytes that are no picture."""
+    frame = cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_UNCHANGED) if png else None
+    return None if frame is None else np.asarray(frame)

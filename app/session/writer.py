@@ -1,0 +1,254 @@
+"""Writing a session so that whatever happens, every finished cycle is on the disk."""
+
+import contextlib
+import logging
+import os
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+import filelock
+import numpy as np
+
+from ...calibration.rig import Rig
+from ...protocols.errors import InputError
+from ...protocols.network import Network
+from ...protocols.schema import Protocol
+from ...protocols.yamlfiles import dump_yaml
+from . import format as fmt
+from .format import Cycle, Ending, Event, EventKind, Kind
+
+log = logging.getLogger(__name__)
+
+# Kept beside the session and given back when the disk fills, so that the ending can be written.
+_RESERVE_BYTES = 2**20
+
+
+class RecordingError(InputError):
+    """The session could not be written to."""
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(
+            f"{path} already exists, and a session is never overwritten. Choose another name."
+        )
+
+
+class SessionWriter:
+    """Holds the session's lock from `create` or `reopen` until `finish`, `close` or `discard`."""
+
+    def __init__(self, path: Path, lock: filelock.BaseFileLock, network: Network) -> None:
+        self.path = path
+        self._lock, self._network = lock, network
+        self._reserve = path.with_name(path.name + ".reserve")
+        self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
+        self._db = sqlite3.connect(path, isolation_level=None)
+        self._db.executescript(
+            "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;"
+        )
+        last = self._db.execute("SELECT cycle, time_s FROM cycles ORDER BY cycle DESC").fetchone()
+        self.cycle_count: int = last[0] + 1 if last else 0
+        self.time_s: float = last[1] if last else 0.0
+        self._changed_since_snapshot = bool(last)
+
+    @classmethod
+    def create(
+        cls, path: Path, kind: Kind, protocol: Protocol, rig: Rig | None, network: Network
+    ) -> Self:
+        refuse_existing(path)
+        with _locked(path) as lock:
+            refuse_existing(path)
+            # Built under another name, so that a kill cannot leave half a header.
+            draft = path.with_name(f".{path.name}.part")
+            try:
+                draft.unlink(missing_ok=True)
+                _write_header(draft, kind, protocol, rig, network)
+                for ending in ("-wal", "-shm"):
+                    path.with_name(path.name + ending).unlink(missing_ok=True)
+                draft.rename(path)
+            finally:
+                draft.unlink(missing_ok=True)
+            return cls(path, lock, network)
+
+    @classmethod
+    def reopen(cls, path: Path, network: Network) -> Self:
+        with _locked(path) as lock:
+            return cls(path, lock, network)
+
+    @contextlib.contextmanager
+    def batch(self) -> Iterator[None]:
+        """Write all or nothing, with one wait for the disk. Batches may be nested."""
+        if self._db.in_transaction:
+            yield
+            return
+        before = self.cycle_count, self.time_s
+        try:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+            self._db.execute("COMMIT")
+        except BaseException as error:
+            self.cycle_count, self.time_s = before
+            with contextlib.suppress(sqlite3.Error):
+                self._db.execute("ROLLBACK")
+            if isinstance(error, sqlite3.OperationalError):
+                raise RecordingError(
+                    f"Cannot write to {self.path} ({error}). Its {self.cycle_count} cycles so far "
+                    "are safe. Free some disk space, or check the drive."
+                ) from None
+            raise
+
+    def begin(self, text: str) -> None:
+        """Mark the session as running, for the first time or again."""
+        with self.batch():
+            self._db.execute("DELETE FROM meta WHERE key = 'ended'")
+            self.add_event(Event(self.cycle_count, self.time_s, EventKind.START, text))
+
+    def add_cycle(self, cycle: Cycle, events: Sequence[Event] = ()) -> None:
+        number, sample, run = self.cycle_count, cycle.sample, self._db.execute
+        png = None if cycle.frame is None else fmt.encode_frame(cycle.frame)
+        blobs = (
+            fmt.float_bytes(sample.gray),
+            fmt.float_bytes(sample.light_mw_cm2),
+            None if sample.levels is None else sample.levels.tobytes(),
+            None if sample.positions is None else fmt.float_bytes(sample.positions),
+        )
+        times_s = cycle.firing_times_s
+        if times_s is None:
+            times_s = np.full(len(cycle.fired), cycle.time_s)
+        timing = (cycle.time_s, cycle.wall_time, cycle.late_s, cycle.imaging_s, cycle.compute_s)
+        mean = self._network.mean_excitatory(cycle.weights)
+        with self.batch():
+            row = (number, *timing, cycle.gap, cycle.lamp, mean)
+            run("INSERT INTO cycles VALUES (?,?,?,?,?,?,?,?,?)", row)
+            run(
+                "INSERT INTO samples VALUES (?,?,?,?,?,?)",
+                (number, *blobs, fmt.checksum(*blobs, png)),
+            )
+            self._db.executemany(
+                "INSERT INTO firings VALUES (?,?,?)",
+                ((number, *f) for f in zip(cycle.fired.tolist(), times_s.tolist(), strict=True)),
+            )
+            self._add_weights(number, cycle)
+            if png is not None:
+                run("INSERT INTO frames VALUES (?,?)", (number, png))
+            for event in events:
+                self.add_event(event)
+            self.cycle_count, self.time_s = number + 1, cycle.time_s
+
+    def _add_weights(self, number: int, cycle: Cycle) -> None:
+        links = cycle.changed_links
+        if len(links):
+            row = (number, links.astype("<i4").tobytes(), fmt.float_bytes(cycle.weights[links]))
+            self._db.execute("INSERT INTO weight_changes VALUES (?,?,?)", row)
+            self._changed_since_snapshot = True
+        if number % fmt.SNAPSHOT_EVERY == 0 and self._changed_since_snapshot:
+            snapshot = (number, fmt.float_bytes(cycle.weights))
+            self._db.execute("INSERT INTO weight_snapshots VALUES (?,?)", snapshot)
+            self._changed_since_snapshot = False
+
+    def add_event(self, event: Event) -> None:
+        action = event.action.model_dump_json() if event.action else None
+        with self.batch():
+            row = (event.cycle, event.time_s, str(event.kind), event.text, action)
+            self._db.execute("INSERT INTO events VALUES (?,?,?,?,?)", row)
+
+    def finish(self, ending: Ending, text: str, events: Sequence[Event] = ()) -> None:
+        """Record why the session ended, after any last events, and close it."""
+        try:
+            with contextlib.suppress(OSError):
+                self._reserve.unlink()
+            with self.batch():
+                last = max(0, self.cycle_count - 1)
+                for event in (*events, Event(last, self.time_s, EventKind.END, text)):
+                    self.add_event(event)
+                self._db.execute("INSERT OR REPLACE INTO meta VALUES ('ended', ?)", (str(ending),))
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        """Leave one self-contained file, which also opens on a read-only drive."""
+        # Leaving WAL mode needs a moment with no reader, and SQLite does not wait for one.
+        for _ in range(40):
+            try:
+                self._db.execute("PRAGMA journal_mode=DELETE")
+                break
+            except sqlite3.Error as error:
+                if "locked" not in str(error):
+                    log.warning("%s keeps its -wal file: %s", self.path, error)
+                    break
+                time.sleep(0.05)
+        self._db.close()
+        with contextlib.suppress(OSError):
+            self._reserve.unlink(missing_ok=True)
+        _unlock(self._lock)
+
+    def discard(self) -> None:
+        """Remove a session that `create` made for work that was then cancelled or failed."""
+        self.close()
+        self.path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[filelock.BaseFileLock]:
+    """Take the lock, and keep it unless the block fails."""
+    lock = filelock.FileLock(fmt.lock_path(path.resolve()), thread_local=False)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A reader holds the lock for an instant to learn whether a run is going on.
+        lock.acquire(timeout=0.5)
+        try:
+            yield lock
+        except BaseException:
+            _unlock(lock)
+            raise
+    except filelock.Timeout:
+        raise InputError(f"{path} is in use by another run. Stop that run first.") from None
+    except (OSError, sqlite3.Error) as error:
+        raise RecordingError(
+            f"Cannot record to {path} ({getattr(error, 'strerror', None) or error}). "
+            "Choose a folder that you can write to, on a disk with room."
+        ) from None
+
+
+def _unlock(lock: filelock.BaseFileLock) -> None:
+    # POSIX must remove the file while holding it, or another run could lock a doomed file;
+    # Windows can only remove it afterwards.
+    for step in (Path(lock.lock_file).unlink, lock.release)[:: -1 if os.name == "nt" else 1]:
+        with contextlib.suppress(OSError):
+            step()
+
+
+def _write_header(
+    path: Path, kind: Kind, protocol: Protocol, rig: Rig | None, network: Network
+) -> None:
+    protocol_text, rig_text = dump_yaml(protocol), dump_yaml(rig) if rig else ""
+    meta = {
+        "kind": str(kind),
+        "software": version("bzloop"),
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "protocol": protocol_text,
+        "rig": rig_text,
+        "checksum": str(fmt.header_checksum(protocol_text, rig_text, network)),
+    }
+    links = zip(
+        network.source.tolist(), network.target.tolist(), network.weights.tolist(), strict=True
+    )
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        db.executescript(
+            f"PRAGMA journal_mode=MEMORY; BEGIN; PRAGMA application_id={fmt.APPLICATION_ID};"
+            f"PRAGMA user_version={fmt.FORMAT_VERSION}; {fmt.TABLES}"
+        )
+        db.executemany("INSERT INTO meta VALUES (?,?)", meta.items())
+        nodes = ((bead, x, y) for bead, (x, y) in enumerate(network.positions.tolist()))
+        db.executemany("INSERT INTO nodes VALUES (?,?,?)", nodes)
+        db.executemany(
+            "INSERT INTO links VALUES (?,?,?,?)", ((i, *link) for i, link in enumerate(links))
+        )
+        db.commit()
+        # Set here, so that no later kill can leave a rollback journal for a reader to undo.
+        db.execute("PRAGMA journal_mode=WAL")

@@ -1,0 +1,1 @@
+"""Simulations, sweeps, forecasts and the papers' figures."""

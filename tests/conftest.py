@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from support.runs import run_virtual
+
+# Widget tests never open on the developer's desktop. Tests of real screens start their own server.
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _shared_home(tmp_path_factory):
+    os.environ["BZLOOP_HOME"] = str(tmp_path_factory.mktemp("home"))
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """Each test has its own data, settings and log folders."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("BZLOOP_HOME", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public measurements are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo_session(tmp_path_factory):
+    """400 s of the demo, with every frame. Read it; copy it before altering it."""
+    path = tmp_path_factory.mktemp("demo") / "demo.bzs"
+    return run_virtual(path, "timing.duration_s=400")[0]
