@@ -29,15 +29,20 @@ def log_file() -> Path:
     return _folder(platformdirs.user_log_path("bzloop", appauthor=False), "log") / "bzloop.log"
 
 
-def new_session_path(name: str, subfolder: str = "") -> Path:
-    """An unused path in the data folder, named for the time and the protocol."""
-    safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60]
-    stem = f"{time.strftime('%Y-%m-%d_%H%M%S')}_{safe_name}"
-    path, number = data_folder() / subfolder / f"{stem}{SESSION_SUFFIX}", 1
+def unused_path(folder: Path, name: str, suffix: str) -> Path:
+    """A path that does not exist yet, named after any text."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "untitled"
+    path, number = folder / f"{stem}{suffix}", 1
     while path.exists():
         number += 1
-        path = path.with_name(f"{stem}_{number}{SESSION_SUFFIX}")
+        path = folder / f"{stem}_{number}{suffix}"
     return path
+
+
+def new_session_path(name: str, subfolder: str = "") -> Path:
+    """An unused path in the data folder, named for the time and the protocol."""
+    stamp = time.strftime("%Y-%m-%d_%H%M%S")
+    return unused_path(data_folder() / subfolder, f"{stamp}_{name}", SESSION_SUFFIX)
 
 
 def start_log() -> None:

@@ -1,0 +1,74 @@
+"""All the panels, laid out."""
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QSplitter, QWidget
+
+from ...session.moment import Moment
+from .history import ActivityPanel, RasterPanel, TracePanel
+from .network import NetworkPanel
+from .pictures import CameraPanel, MaskPanel
+from .side import BeadPanel, EventPanel
+from .weights import HistogramPanel, MeanWeightPanel
+
+
+class Board(QSplitter):
+    selection_changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.selected: tuple[int, ...] = ()
+        self.camera, self.mask_panel, self.network = CameraPanel(), MaskPanel(), NetworkPanel()
+        self.traces, self.raster, self.activity = TracePanel(), RasterPanel(), ActivityPanel()
+        self.histogram, self.mean_weight = HistogramPanel(), MeanWeightPanel()
+        self.bead, self.events = BeadPanel(), EventPanel()
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        pictures = _split(across, {self.camera: 10, self.mask_panel: 9, self.network: 9})
+        firings = _split(across, {self.traces: 1, self.raster: 1})
+        measures = (self.activity, self.activity.spectrum, self.histogram, self.mean_weight)
+        rows = {pictures: 44, firings: 30, _split(across, dict.fromkeys(measures, 1)): 26}
+        side = _split(down, {self.bead: 44, self.events: 56})
+        _fill(self, {_split(down, rows): 83, side: 17})
+        self.camera.picked.connect(self._pick)
+        self.network.picked.connect(self._pick)
+
+    def show_moment(self, moment: Moment) -> None:
+        for panel in (
+            self.camera,
+            self.mask_panel,
+            self.network,
+            self.traces,
+            self.raster,
+            self.activity,
+            self.histogram,
+            self.mean_weight,
+            self.bead,
+            self.events,
+        ):
+            panel.show_moment(moment)
+
+    def select(self, beads: tuple[int, ...]) -> None:
+        self.selected = beads
+        self.selection_changed.emit()
+
+    def _pick(self, bead: int | None, modifiers: Qt.KeyboardModifier) -> None:
+        if not modifiers & (
+            Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
+        ):
+            self.select(() if bead is None else (bead,))
+        elif bead in self.selected:
+            self.select(tuple(other for other in self.selected if other != bead))
+        elif bead is not None:
+            self.select((*self.selected, bead))
+
+
+def _split(orientation: Qt.Orientation, shares: dict[QWidget, int]) -> QSplitter:
+    return _fill(QSplitter(orientation), shares)
+
+
+def _fill(splitter: QSplitter, shares: dict[QWidget, int]) -> QSplitter:
+    for widget in shares:
+        splitter.addWidget(widget)
+    splitter.setChildrenCollapsible(False)
+    # Sizes far beyond the room are scaled down in proportion.
+    splitter.setSizes([1000 * share for share in shares.values()])
+    return splitter

@@ -1,0 +1,98 @@
+"""The column of words: the selected bead, and the session's events."""
+
+import numpy as np
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit
+
+from ... import palette
+from ...session.format import EventKind
+from ...session.moment import Moment
+from ...session.reader import Session
+
+_MAX_EVENTS = 500
+_MAX_LINKS = 40
+_LEGEND = """Click a bead in the camera view or the network to select it; Ctrl-click for more.
+
+Orange bead: has just fired.
+Large green node: its links are on.
+Orange link: excites. Blue: inhibits."""
+
+
+class BeadPanel(QPlainTextEdit):
+    def __init__(self) -> None:
+        super().__init__(_LEGEND)
+        self.setReadOnly(True)
+
+    def show_moment(self, moment: Moment) -> None:
+        text = _describe(moment) if moment.selected else _LEGEND
+        if text != self.toPlainText():
+            place = self.verticalScrollBar().value()
+            self.setPlainText(text)
+            self.verticalScrollBar().setValue(place)
+
+
+def _describe(moment: Moment) -> str:
+    bead, session = moment.selected[-1], moment.session
+    gray, light = moment.sample.gray[bead], moment.sample.light_mw_cm2[bead]
+    lines = [f"Bead {bead}: " + ("not seen" if np.isnan(gray) else f"gray level {gray:.4g}")]
+    if len(moment.selected) > 1:
+        lines.insert(0, f"Selected: {', '.join(map(str, moment.selected))}")
+    if np.isfinite(light):
+        measured = session.rig is None or session.rig.light.readings
+        levels = moment.sample.levels
+        shown = f"{light:.3g} mW/cm²" if measured or levels is None else f"pixel {levels[bead]}"
+        lines.append(f"Light: {shown}")
+    cause = moment.cause(bead)
+    if cause is None:
+        return "\n".join([*lines, "It has not fired yet."])
+    lines.append(f"Last fired at {cause.firing_s:.6g} s.")
+    if not np.isfinite(cause.light_mw_cm2):
+        return "\n".join(lines)
+    total, protocol = cause.weights.sum(), session.protocol
+    if cause.light_mw_cm2 >= protocol.light.high_mw_cm2:
+        lines.append("It fired by itself, in the high light.")
+    elif protocol.rule.kind == "discrete" and total <= protocol.rule.threshold:
+        lines.append("A stimulus dimmed it, not its links.")
+    lines.append(
+        f"{len(cause.sources)} active links summed to {total:.3f} "
+        f"(threshold {protocol.rule.threshold:g})" + (":" if len(cause.sources) else ".")
+    )
+    links = list(zip(cause.sources, cause.weights, strict=True))
+    lines += [f"   {weight:+.3f} from bead {source}" for source, weight in links[:_MAX_LINKS]]
+    return "\n".join(lines + ["   …"] * (len(links) > _MAX_LINKS))
+
+
+class EventPanel(QListWidget):
+    """The latest events. `chosen` gives the cycle of one that was clicked."""
+
+    chosen = Signal(int)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWordWrap(True)
+        self.setAlternatingRowColors(True)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self._session: Session | None = None
+        self._listed = 0
+        self.itemClicked.connect(lambda item: self.chosen.emit(item.data(Qt.ItemDataRole.UserRole)))
+
+    def show_moment(self, moment: Moment) -> None:
+        if moment.session is not self._session:
+            self._session, self._listed = moment.session, 0
+            self.clear()
+        new = moment.session.events[self._listed :]
+        self._listed += len(new)
+        for event in new[-_MAX_EVENTS:]:
+            kind = "Note: " if event.kind == EventKind.NOTE else ""
+            item = QListWidgetItem(f"{event.time_s:.6g} s  {kind}{event.text}")
+            item.setData(Qt.ItemDataRole.UserRole, event.cycle)
+            if event.kind in (EventKind.FAULT, EventKind.OVERRUN, EventKind.WARNING):
+                item.setForeground(QColor(palette.FAULT))
+            self.addItem(item)
+        while self.count() > _MAX_EVENTS:
+            self.takeItem(0)
+        if new:
+            self.scrollToBottom()

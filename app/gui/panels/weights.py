@@ -1,0 +1,52 @@
+"""The excitatory weights: their histogram now, and their mean so far."""
+
+import numpy as np
+import pyqtgraph as pg
+
+from ... import palette
+from ...analysis.measures import weight_histogram
+from ...session.moment import Moment
+from ..plots import Plot
+
+_MAX_POINTS = 500
+
+
+class HistogramPanel(Plot):
+    def __init__(self) -> None:
+        super().__init__("Excitatory weights", "Weight", "Links")
+        self.setMouseEnabled(False, False)
+        self.bars = pg.PlotCurveItem(pen=None, brush=palette.EXCITATORY)
+        self.addItem(self.bars)
+
+    def show_moment(self, moment: Moment) -> None:
+        weights = moment.weights[moment.session.network.excitatory]
+        if not weights.size:
+            self.bars.clear()
+            return
+        edges, counts = weight_histogram(weights)
+        self.bars.setData(edges, counts, stepMode="center", fillLevel=0)
+        # In steps, so that the axis stands still while the weights move.
+        step = 1.25 * float(moment.session.network.weights.max()) or 1.0
+        self.setXRange(0, step * max(2, np.ceil(edges[-1] / step)), padding=0.03)
+
+
+class MeanWeightPanel(Plot):
+    def __init__(self) -> None:
+        super().__init__("Mean weight", "Time (s)", "Weight")
+        self.setMouseEnabled(False, False)
+        self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.EXCITATORY, width=2))
+        self.addItem(self.curve)
+
+    def show_moment(self, moment: Moment) -> None:
+        session = moment.session
+        picks = np.linspace(0, moment.cycle, min(moment.cycle + 1, _MAX_POINTS)).round()
+        rows = session.cycles[picks.astype(int)]
+        mean = np.array(rows["mean_weight"])
+        self.setXRange(0, session.protocol.timing.duration_s, padding=0.02)
+        if not np.isfinite(mean).all():
+            self.curve.clear()
+            self.set_labels(title="No excitatory links")
+            return
+        self.curve.setData(np.array(rows["time_s"]), mean)
+        self.setYRange(0.9 * mean.min(), 1.1 * mean.max(), padding=0)
+        self.set_labels(title=f"Mean weight: {mean[-1]:.4f}")
