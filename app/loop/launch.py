@@ -29,6 +29,9 @@ from .loop import WATCHDOG_PERIODS, Loop, Report
 
 log = logging.getLogger(__name__)
 
+# Times real time, for a virtual rig in the window: a bead then fires every 6 s.
+WATCHABLE_SPEED = 20.0
+
 
 @dataclass(frozen=True)
 class Plan:
