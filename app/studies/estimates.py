@@ -1,0 +1,56 @@
+"""Estimates from samples, each with its 95% confidence interval."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a sample is too small to give is NaN."""
+
+    value: float
+    low: float
+    high: float
+    count: int
+
+    def text(self, spec: str = ".3g") -> str:
+        """As in "0.55 (0.34–0.74)"; `spec` is a format such as ".0%"."""
+        if not self.count:
+            return "none"
+        if math.isnan(self.low):
+            return f"{self.value:{spec}}"
+        dash = " to " if self.low < 0 else "–"
+        return f"{self.value:{spec}} ({self.low:{spec}}{dash}{self.high:{spec}})"
+
+    def agrees(self, value: float, tolerance: float = 0.1) -> bool:
+        """Whether `value` lies in the interval, or the estimate within that share of it."""
+        return self.low <= value <= self.high or abs(self.value - value) <= tolerance * abs(value)
+
+
+def proportion(outcomes: Iterable[object]) -> Estimate:
+    """The share that is true, with Wilson's interval, which stays honest at 0 and at 1."""
+    hits = [bool(outcome) for outcome in outcomes]
+    count = len(hits)
+    if not count:
+        return Estimate(math.nan, math.nan, math.nan, 0)
+    share, pull = sum(hits) / count, float(ndtri(0.975)) ** 2 / count
+    centre = (share + pull / 2) / (1 + pull)
+    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    low, high = centre - half if any(hits) else 0.0, 1.0 if all(hits) else centre + half
+    return Estimate(share, low, high, count)
+
+
+def mean(values: Iterable[float | None]) -> Estimate:
+    """The mean of the values that are there, with Student's interval."""
+    sample = np.array(list(values), float)
+    sample = sample[np.isfinite(sample)]
+    count = len(sample)
+    if count < 2:
+        return Estimate(float(sample[0]) if count else math.nan, math.nan, math.nan, count)
+    centre = float(sample.mean())
+    half = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / math.sqrt(count))
+    return Estimate(centre, centre - half, centre + half, count)

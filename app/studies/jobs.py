@@ -1,0 +1,206 @@
+"""Running many independent jobs on local cores or a Dask cluster, in order and resumably."""
+
+import contextlib
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from pydantic import BaseModel
+
+from ...protocols.errors import InputError
+from ..progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
+    from distributed import Client
+
+Job = TypeVar("Job")
+Finished = Generator[tuple[str, str], None, None]
+
+_CONNECT_TIMEOUT_S = 10
+# Jobs handed out at a time. A scheduler slows down under a million, and needs no more than this.
+_CLUSTER_WINDOW = 4096
+_KEPT = "Finished jobs are kept: repeat the command to carry on."
+
+
+class Mapper:
+    """Maps functions over jobs. Use it in a `with` block; it starts workers when it needs them.
+
+    `workers` is the number of local processes: by default one for each core; with 1 the jobs run
+    in this process. `scheduler` is a Dask scheduler's address, used instead. Each result is
+    appended to `journal`, and a job whose result is there is not run again.
+    """
+
+    def __init__(
+        self, workers: int | None = None, scheduler: str | None = None, journal: Path | None = None
+    ) -> None:
+        # Windows cannot wait on more than 61 processes.
+        self._workers = min(workers or _cores(), 61 if os.name == "nt" else 4096)
+        self._scheduler, self._journal = scheduler, journal
+        self._done = _read_journal(journal) if journal else {}
+        self._pool: ProcessPoolExecutor | None = None
+        self._client: Client | None = None
+        self._cleanup = contextlib.ExitStack()
+        # How many jobs were run, rather than found in the journal.
+        self.computed = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def map(
+        self, function: Callable[[Job], Any], jobs: Sequence[Job], progress: Progress = no_progress
+    ) -> list[Any]:
+        """`function(job)` for each job, in the jobs' order.
+
+        `function` is defined at the top of a module and draws its random numbers from the job.
+        A job is plain data or protocols. A result comes back as JSON would give it, so arrays and
+        tuples become lists, whether it was just computed or read from the journal.
+        """
+        name = f"{version('bzloop')} {function.__module__}.{function.__qualname__}"
+        keys = [hashlib.sha256(_encode([name, job]).encode()).hexdigest()[:32] for job in jobs]
+        todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._done}
+        if todo:
+            run = self._on_cluster if self._scheduler else self._on_cores
+            with self._appending() as append, contextlib.closing(run(function, todo)) as finished:
+                for count, (key, result) in enumerate(finished, 1):
+                    append(key, result)
+                    self._done[key] = result
+                    self.computed += 1
+                    progress(1 - (len(todo) - count) / len(jobs))
+        return [json.loads(self._done[key]) for key in keys]
+
+    @contextlib.contextmanager
+    def _appending(self) -> Iterator[Callable[[str, str], object]]:
+        if self._journal is None:
+            yield lambda key, result: None
+            return
+        self._journal.parent.mkdir(parents=True, exist_ok=True)
+        with self._journal.open("a", encoding="ascii", buffering=1) as file:
+            # Ends a line that a kill cut short.
+            file.write("\n")
+            yield lambda key, result: file.write(f'["{key}", {result}]\n')
+
+    def _on_cores(self, function: Callable[[Job], Any], todo: Mapping[str, Job]) -> Finished:
+        if self._workers == 1:
+            yield from (_run(function, *item) for item in todo.items())
+            return
+        self._pool = pool = self._pool or self._start_pool()
+        waiting = iter(todo.items())
+        running: set[Future[tuple[str, str]]] = set()
+        try:
+            while True:
+                more = islice(waiting, 4 * self._workers - len(running))
+                running |= {pool.submit(_run, function, *item) for item in more}
+                if not running:
+                    return
+                # On Windows, Ctrl-C does not interrupt a wait that has no timeout.
+                done, running = wait(running, 0.5, FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+        except BrokenProcessPool:
+            raise InputError(
+                f"A worker process died, perhaps for lack of memory; try fewer --workers. {_KEPT}"
+            ) from None
+
+    def _start_pool(self) -> ProcessPoolExecutor:
+        context = multiprocessing.get_context("spawn")
+        lifeline, held = context.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(self._workers, context, _start_worker, (lifeline,))
+        self._cleanup.callback(lifeline.close)
+        self._cleanup.callback(pool.shutdown, cancel_futures=True)
+        self._cleanup.callback(held.close)
+        return pool
+
+    def _on_cluster(self, function: Callable[[Job], Any], todo: Mapping[str, Job]) -> Finished:
+        self._client = client = self._client or self._connect()
+        from distributed import KilledWorker, as_completed
+        from distributed.client import FutureCancelledError
+
+        waiting = iter(todo.items())
+        running = as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for item in islice(waiting, count):
+                running.add(client.submit(_run, function, *item, pure=False))
+
+        try:
+            submit(_CLUSTER_WINDOW)
+            for future in running:
+                # The scheduler itself runs again whatever a lost worker had begun or was holding.
+                yield future.result()
+                submit(1)
+        except (KilledWorker, FutureCancelledError, OSError) as error:
+            raise InputError(
+                f"The cluster at {self._scheduler} failed ({str(error).splitlines()[0]}). {_KEPT}"
+            ) from None
+
+    def _connect(self) -> "Client":
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+            ) from None
+        try:
+            client = Client(self._scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {self._scheduler}: no Dask scheduler answers there ({error}). "
+                "Give the address that 'dask scheduler' printed, as in tcp://host:8786."
+            ) from None
+        self._cleanup.callback(client.close)
+        return client
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _encode(value: Any) -> str:
+    def plain(item: Any) -> Any:
+        if isinstance(item, BaseModel):
+            return item.model_dump(mode="json")
+        return item.tolist() if hasattr(item, "tolist") else vars(item)
+
+    return json.dumps(value, default=plain)
+
+
+def _run(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, str]:
+    return key, _encode(function(job))
+
+
+def _read_journal(path: Path) -> dict[str, str]:
+    done = {}
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        for line in file:
+            # A line that does not parse was cut short, and its job runs again.
+            with contextlib.suppress(ValueError, TypeError):
+                key, result = json.loads(line)
+                done[key] = json.dumps(result)
+    return done
+
+
+def _start_worker(lifeline: "Connection") -> None:
+    """End this worker as soon as its parent closes the pipe, or is killed."""
+
+    def watch() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
