@@ -29,5 +29,9 @@ def load_protocol(name: str | Path, overrides: Sequence[str] = ()) -> Protocol:
                 f"The presets are: {', '.join(preset_names())}."
             )
         path = _PRESETS / f"{preset}.yaml"
-    protocol = load_yaml(path, Protocol, overrides)
+    return standing_alone(load_yaml(path, Protocol, overrides), folder)
+
+
+def standing_alone(protocol: Protocol, folder: Path) -> Protocol:
+    """With any file that it names, relative to `folder`, read into it."""
     return protocol.replace(network=inline_file(protocol.network, folder))

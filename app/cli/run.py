@@ -26,9 +26,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-# Times real time, in the window: a bead then fires every 6 s.
-WATCHABLE_SPEED = 20.0
-
 Headless = Annotated[bool, typer.Option("--headless", help="Run without the operator's window.")]
 Duration = Annotated[
     str | None, typer.Option(metavar="S", help="Seconds, or with a unit, as in '25 min'.")
@@ -116,6 +113,8 @@ def _headless(asked: bool) -> bool:
 
 
 def _speed(text: str | None, headless: bool) -> float:
+    from ..loop.launch import WATCHABLE_SPEED
+
     if text is None:
         return math.inf if headless else WATCHABLE_SPEED
     try:
@@ -151,6 +150,7 @@ def _run_headless(plan: "Plan") -> None:
     from ..loop.controls import Controls
     from ..loop.launch import run_plan
     from ..loop.loop import Report
+    from ..memory import remember_run
 
     controls, announced = Controls(), False
 
@@ -160,6 +160,8 @@ def _run_headless(plan: "Plan") -> None:
             nonlocal announced
             if not announced:
                 announced = True
+                if not plan.rig.is_virtual:
+                    remember_run(plan.path)
                 say(f"Recording {'a simulated run ' * plan.rig.is_virtual}to {plan.path}")
             for event in report.events:
                 say(f"{event.time_s:g} s, {event.kind}: {event.text}")

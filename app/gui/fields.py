@@ -195,6 +195,7 @@ def make_editor(key: str, field: FieldInfo) -> Editor:
     elif get_origin(kind) is tuple and is_section(get_args(kind)[0]):
         editor = Rows(get_args(kind)[0])
     else:
-        editor = Line(key, kind, optional)
+        editor = line = Line(key, kind, optional)
+        line.control.setPlaceholderText((field.description or "").partition("Empty: ")[2][:-1])
     editor.setToolTip(tip(field.description or ""))
     return editor

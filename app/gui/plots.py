@@ -24,6 +24,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.setMinimumSize(120, 90)
         for side in ("bottom", "left"):
             self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setStyle(maxTickLevel=1, tickLength=-3)
+        self.plotItem.layout.setContentsMargins(3, 1, 6, 3)
         self._recolour()
 
     def set_labels(self, **texts: str) -> None:
@@ -43,6 +45,12 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         colour = ink()
         self.setBackground(QApplication.palette().color(QPalette.ColorRole.Base))
         self.plotItem.setTitle(self._texts["title"] or None, color=colour, size="9pt")
+        if self._texts["title"]:
+            # pyqtgraph spends 30 pixels on a title, and widens the plot for a long one.
+            height = self.fontMetrics().height() + 6
+            self.plotItem.titleLabel.setMaximumHeight(height)
+            self.plotItem.titleLabel.setMinimumSize(0, 0)
+            self.plotItem.layout.setRowFixedHeight(0, height)
         for side in ("bottom", "left"):
             axis = self.getAxis(side)
             axis.setPen(colour)

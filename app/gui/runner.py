@@ -38,6 +38,14 @@ class Runner(QObject):
     def busy(self) -> bool:
         return self.state is not State.IDLE
 
+    @property
+    def plan(self) -> Plan | None:
+        return self.process.plan if self.process else None
+
+    @property
+    def holds_safe_light(self) -> bool:
+        return self._recorded and self.plan is not None and not self.plan.rig.is_virtual
+
     def start(self, plan: Plan) -> None:
         self.release()
         self.process = LoopProcess(plan)

@@ -36,6 +36,7 @@ class Timeline(QWidget):
         self.speed.setRange(0.001, 100_000)
         self.speed.setDecimals(3)
         self.speed.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+        self.speed.setPrefix("at ")
         self.speed.setSuffix(" ×")
         self.speed.setToolTip("Playing speed, in times real time.")
         self.speed.textFromValue = lambda value: self.locale().toString(value, "g", 6)  # type: ignore[method-assign]

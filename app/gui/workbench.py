@@ -1,5 +1,6 @@
 """The protocol and the rig that the next run will use, and the files they are kept in."""
 
+import contextlib
 import shutil
 from pathlib import Path
 
@@ -9,9 +10,11 @@ from ...calibration.rig import Rig, load_rig, save_rig
 from ...protocols.errors import InputError
 from ...protocols.library import load_protocol
 from ...protocols.schema import Protocol
+from ...protocols.textfiles import read_text, write_text
+from ...protocols.yamlfiles import dump_yaml, read_plain
 from ..loop.launch import demo_rig
-from ..memory import remember
-from ..places import data_folder, unused_path
+from ..memory import recall, remember
+from ..places import data_folder, settings_folder, unused_path
 
 
 class Workbench(QObject):
@@ -19,6 +22,8 @@ class Workbench(QObject):
 
     protocol_changed = Signal()
     rig_changed = Signal()
+    # Another rig altogether, as opposed to an edit.
+    rig_replaced = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -28,18 +33,59 @@ class Workbench(QObject):
         self.rig_file: Path | None = None
         self._rig: Rig | None = None
 
+    def restore(self) -> None:
+        """Take up the rig and the protocol that were last used."""
+        try:
+            if path := recall().rig:
+                self.open_rig(path)
+        finally:
+            if _last_protocol().exists():
+                self.set_protocol(load_protocol(_last_protocol()))
+
+    def adopt(self, protocol: Protocol, rig: Rig, rig_file: Path | None) -> None:
+        """Take up a run from the command line. A demo must not displace the lab's own rig."""
+        self.protocol = protocol
+        self.protocol_changed.emit()
+        if rig_file:
+            self._replace_rig(rig, rig_file)
+        elif not rig.is_virtual:
+            self._rig = rig
+            self.rig_changed.emit()
+
     def rig(self) -> Rig:
         return self._rig or demo_rig(self.protocol)
 
+    @property
+    def is_virtual(self) -> bool:
+        return self._rig is None or self._rig.is_virtual
+
+    def next_step(self) -> str:
+        if self._rig is None:
+            return "Press Start to watch the demo. The Rig menu sets up a practice rig or your own."
+        if not self._rig.beads or self._rig.map is None:
+            return f"'{self._rig.name}' is not calibrated yet. Go to Calibrate."
+        return f"Rehearse or Start '{self.protocol.name}' on '{self._rig.name}'."
+
     def set_protocol(self, protocol: Protocol, problem: str | None = None) -> None:
+        if protocol != self.protocol:
+            with contextlib.suppress(InputError):
+                write_text(_last_protocol(), dump_yaml(protocol))
         self.protocol, self.protocol_problem = protocol, problem
         self.protocol_changed.emit()
 
+    def open_protocol_or_rig(self, path: Path) -> None:
+        data = read_plain(read_text(path), str(path))
+        keys = {str(key).lower() for key in data} if isinstance(data, dict) else set()
+        if keys & (Rig.model_fields.keys() - Protocol.model_fields.keys()):
+            self.open_rig(path)
+        else:
+            self.set_protocol(load_protocol(path))
+
     def use_demo_rig(self) -> None:
-        self.use_rig(None, None)
+        self._replace_rig(None, None)
 
     def open_rig(self, path: Path) -> None:
-        self.use_rig(load_rig(path), path)
+        self._replace_rig(load_rig(path), path)
 
     def new_rig(self, rig: Rig) -> None:
         self.save_rig_as(self._new_file(rig), rig)
@@ -47,12 +93,7 @@ class Workbench(QObject):
     def save_rig_as(self, path: Path, rig: Rig | None = None) -> None:
         rig = rig or self.rig()
         save_rig(rig, path)
-        self.use_rig(rig, path)
-
-    def use_rig(self, rig: Rig | None, path: Path | None) -> None:
-        self._rig, self.rig_file = rig, path
-        remember(rig=path.resolve() if path else None)
-        self.rig_changed.emit()
+        self._replace_rig(rig, path)
 
     def edit_rig(self, rig: Rig) -> None:
         """Take a change and save it at once. If saving fails the change still holds."""
@@ -63,10 +104,23 @@ class Workbench(QObject):
             _keep_comments(path)
             save_rig(rig, path)
         finally:
-            self.use_rig(rig, path)
+            self._use_rig(rig, path)
+
+    def _replace_rig(self, rig: Rig | None, path: Path | None) -> None:
+        self._use_rig(rig, path)
+        self.rig_replaced.emit()
+
+    def _use_rig(self, rig: Rig | None, path: Path | None) -> None:
+        self._rig, self.rig_file = rig, path
+        remember(rig=path.resolve() if path else None)
+        self.rig_changed.emit()
 
     def _new_file(self, rig: Rig) -> Path:
         return unused_path(data_folder() / "rigs", rig.name, ".yaml")
+
+
+def _last_protocol() -> Path:
+    return settings_folder() / "last-protocol.yaml"
 
 
 def _keep_comments(path: Path) -> None:

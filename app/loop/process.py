@@ -42,6 +42,10 @@ class Over:
     error: Exception | None = None
     died: bool = False
 
+    @property
+    def needs_main_screen(self) -> bool:
+        return type(self.error).__name__ == "MainScreenError"
+
 
 class LoopProcess:
     """After the run the process keeps the safe light on, until `close`."""

@@ -118,7 +118,7 @@ class RasterPanel(_History):
 
 class SpectrumPanel(_History):
     def __init__(self) -> None:
-        super().__init__("Spectrum", "Power (relative)", "Frequency (Hz)")
+        super().__init__("Spectrum", "Power / peak", "Frequency (Hz)")
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.GREEN))
         self.addItem(self.curve)
         self.setYRange(0, 1.05, padding=0)

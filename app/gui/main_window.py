@@ -1,0 +1,197 @@
+"""The operator's window: its pages, and the life of a run from start-up to closing."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QSize, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QMainWindow,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...calibration.rig import Rig
+from ...protocols.errors import InputError
+from ..loop.launch import Plan
+from ..memory import recall, remember
+from ..places import SESSION_SUFFIX, data_folder, log_file
+from ..session.format import Ending
+from ..session.reader import Session
+from .banner import resumable
+from .experiment import ExperimentPage
+from .menus import Menus
+from .messages import ElidedLabel, confirm, guarded, text_label, tip
+from .protocol_page import ProtocolPage
+from .runner import Runner
+from .workbench import Workbench
+
+# Pages that use the devices, built when first visited: title -> (module, class).
+_RIG_PAGES = {
+    "Devices": (".devices_page", "DevicesPage"),
+    "Calibrate": (".calibrate.page", "CalibratePage"),
+}
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.bench, self.runner = Workbench(self), Runner(self)
+        self.experiment = ExperimentPage(self.bench, self.runner)
+        self.protocol_page = ProtocolPage(self.bench)
+        self.rig_pages: dict[str, Any] = {}
+        self.tabs = QTabWidget()
+        self.tabs.setDocumentMode(True)
+        self._tabs: dict[str, QWidget] = {
+            "Experiment": self.experiment,
+            "Protocol": self.protocol_page,
+            **{title: QWidget() for title in _RIG_PAGES},
+        }
+        for title, page in self._tabs.items():
+            self.tabs.addTab(page, title)
+        self.setCentralWidget(self.tabs)
+        self.timing, self.places = text_label(wrap=False), ElidedLabel()
+        self.statusBar().addWidget(self.timing)
+        self.statusBar().addWidget(self.places, stretch=1)
+        self.menus = Menus(self)
+        self.setAcceptDrops(True)
+        room = self.screen().availableSize() - QSize(0, 30)
+        self.resize(QSize(1600, 950).boundedTo(room))
+        self._interrupted = False
+        self.tabs.currentChanged.connect(guarded(self, "bzloop", self._visit))
+        self.bench.rig_replaced.connect(guarded(self, "bzloop", self._visit))
+        self.experiment.starting.connect(self._release_pages)
+        self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
+        for signal in (self.runner.changed, self.bench.rig_changed, self.experiment.viewer.changed):
+            signal.connect(self._update)
+        self._update()
+
+    def begin(
+        self, plan: Plan | None = None, session: Path | None = None, rig_file: Path | None = None
+    ) -> None:
+        """What happens once the window is up."""
+        bench = self.bench
+        if plan:
+            bench.adopt(plan.protocol, plan.rig, rig_file)
+            self.experiment.run(plan)
+            return
+        guarded(self, "The last rig or protocol cannot be opened", bench.restore)()
+        if session:
+            self.open_session(session)
+        elif last := _interrupted_run():
+            self.open_session(last.path)
+            guarded(self, "Resume", lambda: self.offer_resume(last))()
+
+    def offer_resume(self, session: Session) -> None:
+        stimulate = QCheckBox("Repeat the opening stimulus")
+        stimulate.setChecked(True)
+        text = (
+            f"The run '{session.protocol.name}' ended early ({session.ended}), after "
+            f"{session.summary()['duration_s']:g} of {session.protocol.timing.duration_s:g} s. "
+            "Carry it on with its learned weights, in the same session?"
+        )
+        remember(last_run=None)
+        if confirm(self, "Resume the run?", text, "Resume", "Not now", stimulate):
+            self.go_to("Experiment")
+            self.experiment.resume(session.path, stimulate.isChecked())
+
+    def open_session(self, path: Path) -> None:
+        self.go_to("Experiment")
+        guarded(self, "Open a session", lambda: self.experiment.open(path))()
+
+    def go_to(self, title: str) -> None:
+        if self.tabs.isTabEnabled(self.tabs.indexOf(self._tabs[title])):
+            self.tabs.setCurrentWidget(self._tabs[title])
+
+    def interrupt(self, signal_name: str) -> None:
+        """Close without asking. Safe to call from a signal handler."""
+        self._interrupted = True
+        text = f"Interrupted by {signal_name}."
+        QTimer.singleShot(0, lambda: self.runner.stop(Ending.INTERRUPTED, text))
+        QTimer.singleShot(0, QApplication.exit)
+
+    def release_devices(self) -> None:
+        self._release_pages()
+        self.runner.release()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.runner.busy and not self._interrupted:
+            text = "A run is going on. Closing stops it; all that was recorded is kept."
+            if not confirm(self, "Stop the run?", text, "Stop and close", "Keep running"):
+                event.ignore()
+                return
+            self.runner.stop(Ending.STOPPED, "The operator closed the window.")
+        self.release_devices()
+        super().closeEvent(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        urls = event.mimeData().urls()
+        if len(urls) == 1 and urls[0].isLocalFile() and not self.runner.busy:
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        path = Path(event.mimeData().urls()[0].toLocalFile())
+        openers: dict[str, Callable[[Path], object]] = {
+            SESSION_SUFFIX: self.open_session,
+            **dict.fromkeys((".yaml", ".yml"), self.bench.open_protocol_or_rig),
+        }
+        opener = openers.get(path.suffix.lower(), self.menus.import_)
+        # Later, so that the program that the file came from is not kept waiting by a dialog.
+        QTimer.singleShot(0, guarded(self, "Open", lambda: opener(path)))
+
+    def _visit(self) -> None:
+        self._release_pages()
+        title = self.tabs.tabText(self.tabs.currentIndex())
+        if title not in _RIG_PAGES:
+            return
+        self.runner.release()
+        if title not in self.rig_pages:
+            module, name = _RIG_PAGES[title]
+            page = self.rig_pages[title] = getattr(import_module(module, __package__), name)()
+            page.rig_changed.connect(self._rig_edited)
+            if title == "Calibrate":
+                page.run_requested.connect(lambda: self.go_to("Experiment"))
+            layout = QVBoxLayout(self._tabs[title])
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.addWidget(page)
+        if title == "Calibrate":
+            self.rig_pages[title].set_protocol(self.bench.protocol)
+        self.rig_pages[title].set_rig(self.bench.rig())
+
+    def _rig_edited(self, rig: Rig) -> None:
+        guarded(self, "The rig was not saved", lambda: self.bench.edit_rig(rig))()
+
+    def _release_pages(self) -> None:
+        for page in self.rig_pages.values():
+            page.release()
+
+    def _update(self) -> None:
+        viewer, bench = self.experiment.viewer, self.bench
+        for title in _RIG_PAGES:
+            index = self.tabs.indexOf(self._tabs[title])
+            self.tabs.setTabEnabled(index, not self.runner.busy)
+            self.tabs.setTabToolTip(index, "The run has the devices." * self.runner.busy)
+        data = viewer.session.path.resolve() if viewer.session else data_folder()
+        rig = bench.rig_file.name if bench.rig_file else "demo rig"
+        name = f"{viewer.session.path.name} – " if viewer.session else ""
+        self.setWindowTitle(f"{name}{rig} – bzloop")
+        self.timing.setText(viewer.timing_line())
+        self.places.set_full_text(f"Data: {data}    Log: {log_file()}")
+        self.places.setToolTip(
+            tip(f"Data: {data}\nRig: {bench.rig_file or rig}\nLog: {log_file()}")
+        )
+        self.menus.update()
+
+
+def _interrupted_run() -> Session | None:
+    path = recall().last_run
+    try:
+        session = Session(path) if path else None
+    except InputError:
+        return None
+    return session if session and resumable(session) and session.ended != Ending.STOPPED else None

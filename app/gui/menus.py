@@ -1,0 +1,154 @@
+"""The main window's menus."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, QUrl
+from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
+from PySide6.QtWidgets import QMenu
+
+from ...calibration.rig import Rig
+from ...calibration.virtual import VirtualSettings
+from ..memory import recall, remember
+from ..places import SESSION_SUFFIX, data_folder, log_file
+from ..session.reader import Session
+from .banner import resumable
+from .messages import YAML_FILES, allow, ask_to_open, ask_to_save, guarded
+from .theme import apply_theme
+
+if TYPE_CHECKING:
+    from .main_window import MainWindow
+
+# More beads than the grid needs, a few of them bad, as in a real dish.
+_PRACTICE_DISH = VirtualSettings(bead_count=60, faulty_beads=4)
+
+
+class Menus(QObject):
+    """`actions` holds each entry by its text."""
+
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self._window, bench = window, window.bench
+        self.actions: dict[str, QAction] = {}
+        file = self._menu("&File")
+        idle = [self._add(file, "Open session…", self._open, "Ctrl+O")]
+        self.recent = file.addMenu("Recent sessions")
+        self.recent.aboutToShow.connect(self._list_recent)
+        idle += [self.recent.menuAction(), self._add(file, "Import video or images…", self.import_)]
+        self._add(file, "Resume…", lambda: window.offer_resume(self._session))
+        file.addSeparator()
+        self._add(file, "Re-analyse…", self._reanalyse)
+        self._add(file, "Export…", self._export, "Ctrl+E")
+        self._add(file, "Report…", self._report, "Ctrl+R")
+        file.addSeparator()
+        self._add(file, "Show the data folder", lambda: _reveal(data_folder()))
+        self._add(file, "Show the log folder", lambda: _reveal(log_file().parent))
+        self._add(file, "Quit", window.close, "Ctrl+Q")
+        rig = self._menu("&Rig")
+        self._when_idle = [
+            *idle,
+            self._add(rig, "Open rig…", self._open_rig),
+            self._add(rig, "New rig with real hardware", self._new_rig),
+            self._add(rig, "New practice rig", self._new_practice_rig),
+            self._add(rig, "Use the demo's rig", bench.use_demo_rig),
+        ]
+        self._add(rig, "Save rig as…", self._save_rig)
+        view, themes = self._menu("&View"), QActionGroup(self)
+        for name, text in (("system", "System colours"), ("light", "Light"), ("dark", "Dark")):
+            action = themes.addAction(self._add(view, text, _theme_setter(name)))
+            action.setCheckable(True)
+            action.setChecked(name == recall().theme)
+
+    def update(self) -> None:
+        session = self._window.experiment.viewer.session
+        busy = "Stop the run first." if self._window.runner.busy else None
+        none = None if session else "Open a session first."
+        for action in self._when_idle:
+            allow(action, busy)
+        whole = None if session and resumable(session) else "It is not a run that ended early."
+        allow(self.actions["Resume…"], busy or none or whole)
+        allow(self.actions["Re-analyse…"], busy or none)
+        allow(self.actions["Export…"], none)
+        allow(self.actions["Report…"], none)
+
+    def import_(self, path: Path | None = None) -> None:
+        from .publishing import import_dialog
+
+        import_dialog(self._window, self._window.open_session, path)
+
+    def _menu(self, title: str) -> QMenu:
+        menu = self._window.menuBar().addMenu(title)
+        menu.setToolTipsVisible(True)
+        return menu
+
+    def _add(self, menu: QMenu, text: str, slot: Callable[[], object], keys: str = "") -> QAction:
+        action = self.actions[text] = menu.addAction(text)
+        action.setShortcut(keys)
+        action.triggered.connect(guarded(self._window, text, slot))
+        return action
+
+    @property
+    def _session(self) -> Session:
+        session = self._window.experiment.viewer.session
+        assert session is not None
+        return session
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        for path in recall().recent:
+            text = str(path).replace("&", "&&")
+            self.recent.addAction(text, lambda path=path: self._window.open_session(path))
+        if self.recent.isEmpty():
+            self.recent.addAction("None yet").setEnabled(False)
+
+    def _open(self) -> None:
+        if path := ask_to_open(self._window, "Open a session", f"Sessions (*{SESSION_SUFFIX})"):
+            self._window.open_session(path)
+
+    def _reanalyse(self) -> None:
+        from .publishing import reanalyse_dialog
+
+        reanalyse_dialog(self._window, self._session, self._window.open_session)
+
+    def _export(self) -> None:
+        from .publishing import export_dialog
+
+        export_dialog(self._window, self._session, self._window.experiment.viewer.timeline.cycle)
+
+    def _report(self) -> None:
+        from .publishing import report_dialog
+
+        report_dialog(self._window, self._session)
+
+    def _open_rig(self) -> None:
+        if path := ask_to_open(self._window, "Open a rig", YAML_FILES):
+            self._window.bench.open_rig(path)
+
+    def _new_rig(self) -> None:
+        self._window.bench.new_rig(Rig())
+        self._window.go_to("Devices")
+
+    def _new_practice_rig(self) -> None:
+        from ...sim_backend.virtual_rig import empty_rig
+
+        self._window.bench.new_rig(empty_rig(_PRACTICE_DISH).replace(name="practice rig"))
+        self._window.go_to("Calibrate")
+
+    def _save_rig(self) -> None:
+        bench = self._window.bench
+        if path := ask_to_save(self._window, "Save the rig", YAML_FILES, bench.rig().name, ".yaml"):
+            bench.save_rig_as(path)
+
+
+def _theme_setter(name: str) -> Callable[[], None]:
+    def choose() -> None:
+        remember(theme=name)
+        apply_theme(name)
+
+    return choose
+
+
+def _reveal(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    QDesktopServices.openUrl(QUrl.fromLocalFile(folder.resolve()))
