@@ -1,12 +1,28 @@
 """The protocol's settings for simulating its network directly, without a camera."""
 
+from typing import NamedTuple
+
 from pydantic import Field, field_validator
 
 from .section import Section
+from .units import MODEL_TIME_UNIT_S
 
-# Each model's name, and the module of sim_backend that defines it as `MODEL`.
+
+class ModelEntry(NamedTuple):
+    """The module of sim_backend that defines a model as `MODEL`, and how to label its results."""
+
+    module: str
+    # What a session stores in place of a gray level.
+    signal: str
+    time_label: str = "time units"
+    # The model's unit of time, in a protocol's seconds.
+    time_unit_s: float = MODEL_TIME_UNIT_S
+
+
 MODELS = {
-    "oregonator": "oregonator_network",
+    "oregonator": ModelEntry("oregonator_network", "v"),
+    "fitzhugh-nagumo": ModelEntry("fitzhugh_nagumo", "u"),
+    "hodgkin-huxley": ModelEntry("hodgkin_huxley", "V (mV)", "ms", 1e-3),
 }
 
 
@@ -27,6 +43,10 @@ class SimulationSettings(Section):
     firing_threshold: float | None = Field(
         None, description="In the model's units. Empty: the model's own for that variable."
     )
+
+    @property
+    def entry(self) -> ModelEntry:
+        return MODELS[self.model]
 
     @field_validator("model")
     @classmethod

@@ -1,8 +1,8 @@
 """What a model of the nodes provides, so that `simulate` and `sweep` can run it.
 
 A model is one module of this package that defines `MODEL`, and one line in
-`protocols.simulation.MODELS`. Times here are a protocol's seconds: one time unit of any model is
-`MODEL_TIME_UNIT_S` of them, which a protocol writes as `1 tu`.
+`protocols.simulation.MODELS`. Times here are a protocol's seconds: that line says how many of them
+make the model's own unit.
 """
 
 import typing
@@ -60,7 +60,7 @@ class Model:
 
 
 def load_model(name: str) -> Model:
-    model: Model = import_module(f".{MODELS[name]}", __package__).MODEL
+    model: Model = import_module(f".{MODELS[name].module}", __package__).MODEL
     return model
 
 
