@@ -1,0 +1,202 @@
+"""The longest loop that could be a pacemaker: one with no short cut between any two of its nodes.
+
+Liu et al. (2021) ask that of a pacemaker; graph theory calls it an isometric cycle. A loop of L
+nodes is one exactly when each node is L // 2 links from the node L // 2 places further round.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ...protocols.arrays import Bools, Ints
+
+# The exact search holds the distance between every two nodes that lie on or between loops.
+EXACT_NODES = 2500
+# The links that the estimate may follow: about a tenth of a second's work.
+_ESTIMATE_WORK = 20_000_000
+_TRIES_PER_ROOT = 300
+
+
+@dataclass(frozen=True)
+class LongestLoop:
+    """`nodes` go round the loop; a forest has none. Unless `exact`, a longer one may exist."""
+
+    nodes: tuple[int, ...]
+    exact: bool
+
+
+def longest_pacemaker_loop(
+    size: int, edges: Ints, removed: Ints | None = None, exact_nodes: int = EXACT_NODES
+) -> LongestLoop:
+    """Of the undirected graph whose `edges` are rows of two nodes, less the `removed` nodes."""
+    ends = np.concatenate([edges, edges[:, ::-1]]).T
+    ends = ends[:, ends[0] != ends[1]]
+    matrix = csr_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(size, size))
+    kept = np.ones(size, bool)
+    if removed is not None:
+        kept[removed] = False
+    core = np.flatnonzero(_strip_trees(*_lists(matrix), kept))
+    if not len(core):
+        return LongestLoop((), True)
+    starts, neighbours = _lists(matrix[core][:, core])
+    exact = len(core) <= exact_nodes
+    if exact:
+        loop = _longest(starts, neighbours)
+    else:
+        loop = _long(starts, neighbours, np.random.default_rng(0).permutation(len(core)))
+    return LongestLoop(tuple(core[loop].tolist()), exact)
+
+
+def _lists(matrix: csr_array) -> tuple[Ints, Ints]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+
+
+@njit(cache=True)
+def _strip_trees(starts: Ints, neighbours: Ints, kept: Bools) -> Bools:
+    degree = np.zeros(len(kept), np.int64)
+    for node in range(len(kept)):
+        for link in range(starts[node], starts[node + 1]):
+            degree[node] += kept[neighbours[link]]
+    leaves = [node for node in range(len(kept)) if kept[node] and degree[node] < 2]
+    while leaves:
+        node = leaves.pop()
+        kept[node] = False
+        for link in range(starts[node], starts[node + 1]):
+            other = neighbours[link]
+            degree[other] -= 1
+            if kept[other] and degree[other] == 1:
+                leaves.append(other)
+    return kept
+
+
+@njit(cache=True)
+def _spread(
+    starts: Ints, neighbours: Ints, root: int, radius: int, depth: NDArray[np.int32], queue: Ints
+) -> int:
+    """Search breadth first to `radius`, where `depth` is −1. Returns how many `queue` now lists."""
+    depth[root], queue[0], head, tail = 0, root, 0, 1
+    while head < tail and depth[queue[head]] < radius:
+        node = queue[head]
+        head += 1
+        for link in range(starts[node], starts[node + 1]):
+            other = neighbours[link]
+            if depth[other] < 0:
+                depth[other], queue[tail] = depth[node] + 1, other
+                tail += 1
+    return tail
+
+
+@njit(cache=True)
+def _longest(starts: Ints, neighbours: Ints) -> Ints:
+    """Two walkers start from every two nodes and try to change places, always as far apart."""
+    size = len(starts) - 1
+    distance, queue = np.full((size, size), -1, np.int32), np.empty(size, np.int64)
+    reach = np.empty(size, np.int64)
+    for root in range(size):
+        count = _spread(starts, neighbours, root, size, distance[root], queue)
+        reach[root] = distance[root, queue[count - 1]]
+    # For each two places: the search that last stood there. The walks are rows of `trail`.
+    seen, search = np.zeros((size, size), np.int32), 0
+    trail = [(0, 0, 0)]
+    for length in range(2 * reach.max() + 1, 2, -1):
+        half, odd = length // 2, length % 2
+        for u in range(size):
+            for v in range(u + 1, size if reach[u] >= half else 0):
+                if distance[u, v] != half:
+                    continue
+                search += 1
+                trail.clear()
+                trail.append((u, v, -1))
+                head = 0
+                while head < len(trail):
+                    a, b, _ = trail[head]
+                    if a == v and distance[u, b] == odd:
+                        loop = np.empty(length, np.int64)
+                        for place in range(half, -1, -1):
+                            loop[place], loop[(place + half) % length], head = trail[head]
+                        return loop
+                    for b_link in range(starts[b], starts[b + 1]):
+                        next_b = neighbours[b_link]
+                        if distance[v, next_b] != distance[u, a] + 1:
+                            continue
+                        # On an odd loop each node has two opposite it.
+                        if odd and distance[a, next_b] != half:
+                            continue
+                        for a_link in range(starts[a], starts[a + 1]):
+                            next_a = neighbours[a_link]
+                            if (
+                                distance[v, next_a] == distance[v, a] - 1
+                                and distance[next_a, next_b] == half
+                                and seen[next_a, next_b] != search
+                            ):
+                                seen[next_a, next_b] = search
+                                trail.append((next_a, next_b, head))
+                    head += 1
+    return np.empty(0, np.int64)
+
+
+@njit(cache=True)
+def _long(starts: Ints, neighbours: Ints, roots: Ints) -> Ints:
+    """The longest that passes the test, of loops closed by two shortest paths from a root."""
+    size = len(roots)
+    depths, queues = np.full((3, size), -1, np.int32), np.empty((3, size), np.int64)
+    depth, queue = depths[0], queues[0]
+    parent, branch = np.empty(size, np.int64), np.empty(size, np.int64)
+    best, work = np.empty(0, np.int64), 0
+    for root in roots:
+        if work > _ESTIMATE_WORK and len(best):
+            break
+        count, tries = _spread(starts, neighbours, root, size, depth, queue), 0
+        work += 4 * count
+        for rank in range(1, count):
+            node = queue[rank]
+            parent[node] = -1
+            for link in range(starts[node], starts[node + 1]):
+                other = neighbours[link]
+                if depth[other] < depth[node] and parent[node] < 0:
+                    parent[node], branch[node] = other, node if other == root else branch[other]
+        for rank in range(1, count):
+            node = queue[rank]
+            for link in range(starts[node], starts[node + 1]):
+                other = neighbours[link]
+                length = depth[node] + depth[other] + 1
+                if length <= len(best) or tries > _TRIES_PER_ROOT or other == root:
+                    continue
+                if (depth[other], other) > (depth[node], node) or branch[other] == branch[node]:
+                    continue
+                loop = np.full(length, root)
+                for end, sign in ((node, 1), (other, -1)):
+                    while end != root:
+                        loop[sign * depth[end]], end = end, parent[end]
+                passed, visited = _has_no_short_cut(starts, neighbours, loop, depths, queues)
+                work += 3 * visited
+                best, tries = (loop, 0) if passed else (best, tries + 1)
+        for rank in range(count):
+            depth[queue[rank]] = -1
+    return best
+
+
+@njit(cache=True)
+def _has_no_short_cut(
+    starts: Ints, neighbours: Ints, loop: Ints, depths: NDArray[np.int32], queues: Ints
+) -> tuple[bool, int]:
+    """Opposite nodes are too close if searches from both meet. Also gives the nodes visited."""
+    half, visited = len(loop) // 2, 0
+    for turn in range(len(loop)):
+        # A short cut is likeliest a quarter of the way round from the root.
+        a, b = loop[(turn + half // 2) % len(loop)], loop[(turn + half // 2 + half) % len(loop)]
+        from_a = _spread(starts, neighbours, a, half // 2, depths[1], queues[1])
+        from_b = _spread(starts, neighbours, b, half - 1 - half // 2, depths[2], queues[2])
+        visited += from_a + from_b
+        met = False
+        for rank in range(from_b):
+            met |= depths[1, queues[2, rank]] >= 0
+            depths[2, queues[2, rank]] = -1
+        for rank in range(from_a):
+            depths[1, queues[1, rank]] = -1
+        if met:
+            return False, visited
+    return True, visited
