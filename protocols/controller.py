@@ -12,7 +12,7 @@ from .detection import Detector
 from .network import Network
 from .rules import RULES
 from .schema import Protocol
-from .stdp import apply_stdp
+from .stdp import Plasticity
 from .stimuli import Hold, checked_beads, stimulus_holds
 from .units import PHI_HIGH, TIME_TOLERANCE_S
 
@@ -52,7 +52,7 @@ class Controller:
 
     def _forget(self) -> None:
         self._detector = Detector(self.protocol.detection, self._signs)
-        self._last_firing_s = np.full(self.network.size, -math.inf)
+        self._plasticity = Plasticity(self.protocol.stdp, self.network)
         self._links_on_s = np.full(self.network.size, -math.inf)
         self._delayed: deque[tuple[float, Ints]] = deque()
 
@@ -80,12 +80,8 @@ class Controller:
         beads = np.flatnonzero(fired)
         changed = np.empty(0, np.int64)
         if beads.size:
-            self._last_firing_s[beads] = time_s
             self._delayed.append((time_s + protocol.rule.link_delay_s, beads))
-            if protocol.stdp.enabled and not self.paused:
-                changed = apply_stdp(
-                    protocol.stdp, network, self.weights, fired, self._last_firing_s
-                )
+            changed = self._plasticity.update(time_s, fired, self.weights, not self.paused)
         now_s = time_s + TIME_TOLERANCE_S
         while self._delayed and self._delayed[0][0] <= now_s:
             on_s, sources = self._delayed.popleft()

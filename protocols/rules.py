@@ -16,14 +16,15 @@ TIE_TOLERANCE = 1e-9
 
 def discrete(drive: Floats, threshold: float) -> Floats:
     """The low light where the drive exceeds the threshold; a tie gives the high light."""
-    return np.where(threshold - drive < -TIE_TOLERANCE, 0.0, PHI_HIGH)
+    return PHI_HIGH * (threshold - drive >= -TIE_TOLERANCE)
 
 
 def continuous(drive: Floats, threshold: float) -> Floats:
     return np.maximum(0.0, threshold - drive)
 
 
-# Each rule gives the model's φ: 0 is the low light and PHI_HIGH the high light.
+# Each rule gives the model's φ: 0 is the low light and PHI_HIGH the high light. The simulator
+# compiles these same functions, so each must work on one number as well as on an array.
 RULES: dict[str, Callable[[Floats, float], Floats]] = {
     "discrete": discrete,
     "continuous": continuous,
