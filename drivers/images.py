@@ -6,6 +6,7 @@ cannot open a path with letters outside the computer's code page.
 
 import contextlib
 import io
+import logging
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +26,14 @@ MAX_IMAGE_BYTES = 2**30
 TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg", ".pgm", ".ppm", *TIFF_SUFFIXES)
 
+# tifffile logs damage that is reported here in plain words; unhandled, it would reach the terminal.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+class DamagedImage(DeviceError):
+    """One picture cannot be had. The others of its series may be sound."""
 
 
 def read_image(path: Path, channel: Channel = "gray") -> Pixels:
@@ -40,7 +48,7 @@ def read_image(path: Path, channel: Channel = "gray") -> Pixels:
                 "Check that it is the right file."
             )
         data = path.read_bytes()
-    with _decoding(path), warnings.catch_warnings():
+    with decoding(path), warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         with Image.open(io.BytesIO(data), formats=("PNG", "BMP", "JPEG", "PPM")) as header:
             check_size(path, *header.size)
@@ -96,7 +104,7 @@ def is_tiff(path: Path) -> bool:
 @contextlib.contextmanager
 def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
     with contextlib.ExitStack() as stack:
-        with _decoding(path):
+        with decoding(path):
             tiff = stack.enter_context(tifffile.TiffFile(path))
             if not tiff.pages:
                 raise ValueError("it has no page")
@@ -105,7 +113,7 @@ def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
 
 def read_tiff_page(path: Path, page: tifffile.TiffPage, index: int, channel: Channel) -> Pixels:
     check_size(path, page.imagewidth, page.imagelength)
-    with _decoding(path):
+    with decoding(path):
         if page.imagedepth != 1 or page.samplesperpixel > 4 or not page.size:
             raise ValueError("a page is not one gray or colour picture")
         if page.compression in tifffile.TIFF.DECOMPRESSORS:
@@ -147,19 +155,19 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _decoding(path: Path) -> Iterator[None]:
+def decoding(path: Path) -> Iterator[None]:
     try:
         yield
     except DeviceError:
         raise
     except Image.UnidentifiedImageError:
-        raise DeviceError(f"{path} is not a picture. Use PNG, TIFF, BMP, JPEG or PGM.") from None
+        raise DamagedImage(f"{path} is not a picture. Use PNG, TIFF, BMP, JPEG or PGM.") from None
     except Image.DecompressionBombError:
         raise DeviceError(
             f"{path} is past the limit of {MAX_PIXELS // 10**6} million pixels. Crop it, or bin it."
         ) from None
     # Decoders raise all manner of errors on damaged bytes.
     except Exception as error:
-        raise DeviceError(
+        raise DamagedImage(
             f"{path} is damaged or cut short ({error}). Copy or save it again."
         ) from None
