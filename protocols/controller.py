@@ -3,18 +3,23 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .actions import Action
 from .arrays import Bools, Floats, Ints
 from .detection import Detector
+from .errors import InputError
 from .network import Network
 from .rules import RULES
 from .schema import Protocol
 from .stdp import Plasticity
 from .stimuli import Hold, checked_beads, stimulus_holds
 from .units import PHI_HIGH, TIME_TOLERANCE_S
+
+if TYPE_CHECKING:
+    from .helm import Helm
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,20 @@ class Decision:
 
 def scheduled_holds(protocol: Protocol, network: Network) -> list[Hold]:
     """Everything that the protocol itself imposes on the light."""
-    return stimulus_holds(protocol.stimuli, network)
+    return _holds(protocol, network, take_helm(protocol, network))
+
+
+def take_helm(protocol: Protocol, network: Network) -> "Helm | None":
+    """The protocol's steering, if it has any. Only then is the compiled search loaded."""
+    if not protocol.steering.enabled:
+        return None
+    from .helm import Helm
+
+    return Helm(protocol, network)
+
+
+def _holds(protocol: Protocol, network: Network, helm: "Helm | None") -> list[Hold]:
+    return stimulus_holds(protocol.stimuli, network) + (helm.holds() if helm else [])
 
 
 class Controller:
@@ -44,7 +62,8 @@ class Controller:
         if polarity != "rig" or rig_signs is None:
             rig_signs = np.full(network.size, -1.0 if polarity == "dark" else 1.0)
         self._signs = rig_signs
-        self._holds = scheduled_holds(protocol, network)
+        self.helm = take_helm(protocol, network)
+        self._holds = _holds(protocol, network, self.helm)
         # The operator's holds, which win over the protocol's.
         self._held_phi = np.zeros(network.size)
         self._held_until_s = np.full(network.size, -math.inf)
@@ -59,6 +78,12 @@ class Controller:
     def act(self, time_s: float, action: Action) -> None:
         """Apply an operator's action; it takes effect in the step at `time_s`."""
         beads = checked_beads(action.beads, self.network, f"'{action.kind}'")
+        if action.steers and self.helm is None:
+            raise InputError(f"'{action.kind}' needs a protocol with steering.enabled: true.")
+        if self.helm and (action.steers or action.kind == "restart"):
+            self.helm.act(time_s, action)
+            holds = _holds(self.protocol, self.network, self.helm)
+            self._holds = [hold for hold in holds if hold.end_s > time_s]
         if action.kind in ("stimulate", "silence"):
             self._held_phi[beads] = 0.0 if action.kind == "stimulate" else PHI_HIGH
             self._held_until_s[beads] = time_s + (action.duration_s or math.inf)

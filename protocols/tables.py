@@ -125,13 +125,16 @@ class Table:
         return value
 
 
-def read_table(path: Path, header_words: frozenset[str] | None = None) -> Table:
+def read_table(
+    path: Path, header_words: frozenset[str] | None = None, text: str | None = None
+) -> Table:
     """Read a table, passing over titles, comments and empty rows.
 
     The header is the row of words above the first numbers. For a table of names, give
     `header_words`: the header is then a leading row that starts with one of them.
+    `text` stands in for the file's own, where the caller has read it already.
     """
-    text = read_text(path)
+    text = read_text(path) if text is None else text
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
