@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from ..protocols.arrays import Floats
+from ..protocols.arrays import Bools, Floats
 from ..protocols.section import Section
 
 _Row = tuple[float, float, float]
@@ -33,6 +33,12 @@ class ProjectorMap(Section):
         for _ in range(12):
             offset = straight / (1 + self.distortion * (offset**2).sum(axis=-1, keepdims=True))
         return offset + self.centre_px
+
+    def covers(self, points: Floats) -> Bools:
+        """Which camera points lie in the projector's picture."""
+        mapped = self.to_projector(points)
+        far = np.subtract(self.projector_size_px, 1)
+        return np.asarray(((mapped >= 0) & (mapped <= far)).all(axis=-1))
 
 
 def _project(matrix: Floats, points: Floats) -> Floats:
