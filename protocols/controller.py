@@ -80,7 +80,7 @@ class Controller:
         beads = checked_beads(action.beads, self.network, f"'{action.kind}'")
         if action.steers and self.helm is None:
             raise InputError(f"'{action.kind}' needs a protocol with steering.enabled: true.")
-        if self.helm and (action.steers or action.kind == "restart"):
+        if self.helm:
             self.helm.act(time_s, action)
             holds = _holds(self.protocol, self.network, self.helm)
             self._holds = [hold for hold in holds if hold.end_s > time_s]

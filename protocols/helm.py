@@ -1,7 +1,7 @@
 """Steering at work: the set, which of its nodes are released when, and the light that does it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,9 @@ from .schema import Protocol
 from .steering import SteeringStep
 from .stimuli import Hold
 from .units import PHI_HIGH, TIME_TOLERANCE_S
+
+# From the low light on a rested bead until its firing is seen, and until it can fire again.
+_RESPONSE_S, _RECOVERY_S = 6.0, 130.0
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,16 @@ class Helm:
         self.forest = Forest(network.graph, self.nodes)
         # Whether the operator has taken over from the schedule.
         self.by_hand = False
+        self._paused = False
         self.stages = [Stage(0.0, (), (), False, self._settings.inhibited_coupling)]
         for index, step in enumerate(self._settings.schedule):
             node = self._node_of(step, f"steering.schedule.{index}")
             self._add(step.start_s, step.action, node, step.pace, step.coupling)
+
+    def spans(self, end_s: float = math.inf) -> list[tuple[Stage, float]]:
+        """Each stage that holds for some time before `end_s`, with the time at which it ends."""
+        ends_s = [min(stage.start_s, end_s) for stage in self.stages[1:]] + [end_s]
+        return [(s, end) for s, end in zip(self.stages, ends_s, strict=True) if s.start_s < end]
 
     def stage_at(self, time_s: float) -> Stage:
         return next(s for s in reversed(self.stages) if s.start_s <= time_s + TIME_TOLERANCE_S)
@@ -56,36 +65,42 @@ class Helm:
         return np.setdiff1d(self.nodes, np.array(stage.released, np.int64))
 
     def act(self, time_s: float, action: Action) -> None:
-        """A switch, release or inhibition by the operator ends the schedule. A restart does not,
-        but paces the loop again, since no wave outlasts an interruption.
+        """A switch, release or inhibition by the operator ends the schedule. After a pause or an
+        interruption, which no wave outlasts, the loop is paced again and the schedule goes on.
         """
         past = [s for s in self.stages if s.start_s <= time_s + TIME_TOLERANCE_S]
-        if action.kind == "restart":
-            now = past[-1]
-            again = Stage(time_s, now.released, now.loop, bool(now.loop), now.coupling)
-            self.stages.insert(len(past), again)
-        elif action.steers:
+        if action.steers:
             for bead in action.beads:
                 self._require_in_set(bead, f"'{action.kind}'")
             self.stages, self.by_hand = past, True
             self._add(time_s, action.kind, action.beads[0] if action.beads else None, True, None)
+        elif action.kind in ("pause", "continue", "restart"):
+            if past[-1].loop and (
+                action.kind == "restart" or (self._paused and action.kind == "continue")
+            ):
+                again = replace(past[-1], start_s=time_s, pace=True)
+                self.stages = [*past, again, *self.stages[len(past) :]]
+            self._paused = action.kind == "pause"
 
     def pacing_s(self, stage: Stage) -> tuple[float, float]:
         """When the stage's paced lap begins and ends. A loop that may have fired rests first."""
         earlier = self.stages[: self.stages.index(stage)]
         stirred = self._protocol.stimuli or self.by_hand or any(s.released for s in earlier)
         start_s = stage.start_s + (self._settings.rest_s if stirred else 0.0)
-        return start_s, start_s + len(stage.loop) * self._settings.pace_s
+        return start_s, start_s + len(stage.loop) * self._pace_s(stage)
+
+    def _pace_s(self, stage: Stage) -> float:
+        hop_s = self._protocol.rule.link_delay_s + _RESPONSE_S
+        return self._settings.pace_s or max(hop_s, _RECOVERY_S / max(len(stage.loop), 1))
 
     def holds(self) -> list[Hold]:
         """Inhibited beads get the high light. In a paced lap each bead of the loop has it until
         its turn, which keeps the wave from running backwards, and then gets the low light.
         """
-        holds, pace_s = [], self._settings.pace_s
-        ends_s = [stage.start_s for stage in self.stages[1:]] + [math.inf]
-        for stage, end_s in zip(self.stages, ends_s, strict=True):
+        holds = []
+        for stage, end_s in self.spans():
             holds.append(Hold(stage.start_s, end_s, self.inhibited(stage), PHI_HIGH))
-            first_s = self.pacing_s(stage)[0]
+            first_s, pace_s = self.pacing_s(stage)[0], self._pace_s(stage)
             for place, bead in enumerate(stage.loop if stage.pace else ()):
                 turn_s, beads = first_s + place * pace_s, np.array([bead])
                 holds.append(Hold(stage.start_s, min(turn_s, end_s), beads, PHI_HIGH))
@@ -113,7 +128,7 @@ class Helm:
             loop = tuple(self.forest.shortest_loop(node))
         pace = pace and action != "inhibit" and bool(loop)
         coupling = before.coupling if coupling is None else coupling
-        self.stages.append(Stage(start_s, released, loop, pace, coupling))
+        self.stages = [*self.stages, Stage(start_s, released, loop, pace, coupling)]
 
     def _the_set(self, network: Network) -> Ints:
         if not self._settings.nodes:

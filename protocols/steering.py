@@ -54,8 +54,11 @@ class SteeringSettings(Section):
         ge=0,
         description="Beads: how long a loop rests in the high light before it is paced.",
     )
-    pace_s: float = Field(
-        30.0, gt=0, description="Beads: the time from one bead to the next in the paced lap."
+    pace_s: float | None = Field(
+        None,
+        gt=0,
+        description="Beads: the time from one bead to the next in the paced lap. "
+        "Empty: to suit the link delay.",
     )
     inhibited_coupling: float = Field(
         0.0,
