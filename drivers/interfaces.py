@@ -1,10 +1,13 @@
 """All that the loop knows of a camera, a projector and a clock."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .settings import CameraSettings
 
 # Rows × columns of one channel. A camera's pixels keep their bit depth; a mask's are 0–255.
 Pixels = NDArray[np.uint8 | np.uint16]
@@ -15,9 +18,20 @@ class DeviceError(Exception):
     """A device or an image source failed. The message says what happened and what to do."""
 
 
+class MainScreenError(DeviceError):
+    """The mask would cover the operator's screen. Ask, then set `allow_main_screen`."""
+
+
+class ScreenLostError(DeviceError):
+    """The open projector's screen is gone. It takes the screen again by itself when it returns."""
+
+
 @dataclass(frozen=True)
 class CameraInfo:
-    """What the camera is really set to, read back from it."""
+    """What the camera is really set to, read back from it.
+
+    `settings` would open this very camera in this very state; `warnings` are for the operator.
+    """
 
     name: str
     width: int
@@ -27,6 +41,21 @@ class CameraInfo:
     offset: tuple[int, int] = (0, 0)
     binning: tuple[int, int] = (1, 1)
     details: dict[str, str] = field(default_factory=dict)
+    settings: "CameraSettings | None" = None
+    pixel_formats: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class CameraSource:
+    """A GenTL producer or another way to cameras: what it offers, or why it offers nothing."""
+
+    driver: str
+    producer: str | None = None
+    # The value for `camera.device`, and the camera's name.
+    cameras: dict[str, str] = field(default_factory=dict)
+    problem: str | None = None
+    simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,6 +63,7 @@ class ProjectorInfo:
     name: str
     width: int
     height: int
+    is_main: bool = False
 
 
 class Camera(Protocol):
