@@ -39,7 +39,7 @@ def find_set(
     must never change.
     """
     forced = graph.self_loops
-    core = _core(graph.without(forced))
+    core = looped_core(graph.without(forced))
     part = core.components()
     bound = _lower_bounds(core, part)
     if restarts is None:
@@ -67,7 +67,7 @@ def find_set(
     return FeedbackSet(nodes, int(bound.sum()) + len(forced))
 
 
-def _core(graph: Graph) -> Graph:
+def looped_core(graph: Graph) -> Graph:
     """The graph without the trees that hang from its loops."""
     first, others = graph.adjacency
     degree = np.diff(first)

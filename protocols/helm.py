@@ -119,7 +119,9 @@ class Helm:
     ) -> None:
         before = self.stages[-1]
         others = tuple(other for other in before.released if other != node)
-        if node is None:
+        if action == "keep":
+            released, loop, pace = before.released, before.loop, False
+        elif node is None:
             released, loop = (), ()
         elif action == "inhibit":
             released, loop = others, () if node in before.loop else before.loop
@@ -146,7 +148,7 @@ class Helm:
             node = self._bead(step.node, f"{place}.node")
             self._require_in_set(node, place)
             return node
-        if step.action == "inhibit":
+        if step.action in ("inhibit", "keep"):
             return None
         if not self.usable:
             raise InputError(

@@ -1,6 +1,6 @@
 """The protocol's settings for simulating its network directly, without a camera."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -42,6 +42,17 @@ class SimulationSettings(Section):
     )
     firing_threshold: float | None = Field(
         None, description="In the model's units. Empty: the model's own for that variable."
+    )
+    coupling: float | None = Field(
+        None,
+        ge=0,
+        le=100,
+        description="FitzHugh–Nagumo and Hodgkin–Huxley: the coupling D of nodes that are not "
+        "inhibited. Empty: 0.4, and 0.1 mS/cm².",
+    )
+    initial_state: Literal["rest", "random"] = Field(
+        "rest",
+        description="FitzHugh–Nagumo and Hodgkin–Huxley: 'random' draws the start from the seed.",
     )
 
     @property

@@ -14,10 +14,11 @@ class SteeringStep(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     start_s: float = Field(0.0, ge=0, description="When it happens.")
-    action: Literal["switch", "release", "inhibit"] = Field(
+    action: Literal["switch", "release", "inhibit", "keep"] = Field(
         "switch",
         description="'switch' releases a node and inhibits the rest of the set; 'release' adds a "
-        "node to those released; 'inhibit' inhibits a node, or with none the whole set.",
+        "node to those released; 'inhibit' inhibits a node, or with none the whole set; "
+        "'keep' changes only the coupling.",
     )
     node: str | None = Field(
         None,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...protocols.arrays import Floats, Ints
-from ...protocols.network import Network
+from ...protocols.graphs import Graph
 from .measures import power_spectrum
 
 # A pattern is periodic if this share of its firings comes again one period later.
@@ -67,14 +67,14 @@ class Pacemaker:
     lap: float
 
 
-def find_pacemaker(times: Floats, nodes: Ints, network: Network) -> Pacemaker | None:
+def find_pacemaker(times: Floats, nodes: Ints, graph: Graph) -> Pacemaker | None:
     """Follow the latest firings back, cause by cause, to the loop that they came from.
 
     None unless one loop makes at least two laps, and most of the laps on the way back.
     """
     order = np.argsort(times, kind="stable")
     times, nodes = times[order], nodes[order]
-    causes = _causes(times, nodes, network)
+    causes = _causes(times, nodes, graph)
     for firing in np.flatnonzero(causes >= 0)[::-1][:_TRACED_FIRINGS]:
         laps = list(_laps(int(firing), causes, times, nodes))
         for loop, count in Counter(lap.nodes for lap in laps).most_common(1):
@@ -84,19 +84,17 @@ def find_pacemaker(times: Floats, nodes: Ints, network: Network) -> Pacemaker | 
     return None
 
 
-def _causes(times: Floats, nodes: Ints, network: Network) -> Ints:
+def _causes(times: Floats, nodes: Ints, graph: Graph) -> Ints:
     """For each firing in time order, the one that set it off, or −1.
 
-    That is the latest firing of a node with an excitatory link to it. One that came far sooner
-    before it than links usually take was set off alongside it, and is passed over.
+    That is the latest firing of a neighbour. One that came only just before it, by much less
+    than a link usually takes, was set off alongside it, and is passed over.
     """
-    source, target = network.source[network.excitatory], network.target[network.excitatory]
-    sources = source[np.argsort(target, kind="stable")]
-    degree = np.bincount(target, minlength=network.size)
-    fan = degree[nodes]
+    starts, neighbours = graph.adjacency
+    fan = np.diff(starts)[nodes]
     effect = np.repeat(np.arange(len(nodes)), fan)
     within = np.arange(len(effect)) - (np.cumsum(fan) - fan)[effect]
-    neighbour = sources[(np.cumsum(degree) - degree)[nodes][effect] + within]
+    neighbour = neighbours[starts[nodes][effect] + within]
     # Sorted by node and then by time, so that one search finds a node's last firing before any.
     line = np.concatenate([[-1], np.sort(nodes * len(nodes) + np.arange(len(nodes)))])
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from ...protocols.arrays import Bools, Ints
+from ...protocols.arrays import Ints
+from ...protocols.fvs import looped_core
+from ...protocols.graphs import Graph
 
 # The exact search holds the distance between every two nodes that lie on or between loops.
 EXACT_NODES = 2500
@@ -28,48 +29,18 @@ class LongestLoop:
     exact: bool
 
 
-def longest_pacemaker_loop(
-    size: int, edges: Ints, removed: Ints | None = None, exact_nodes: int = EXACT_NODES
-) -> LongestLoop:
-    """Of the undirected graph whose `edges` are rows of two nodes, less the `removed` nodes."""
-    ends = np.concatenate([edges, edges[:, ::-1]]).T
-    ends = ends[:, ends[0] != ends[1]]
-    matrix = csr_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(size, size))
-    kept = np.ones(size, bool)
-    if removed is not None:
-        kept[removed] = False
-    core = np.flatnonzero(_strip_trees(*_lists(matrix), kept))
+def longest_pacemaker_loop(graph: Graph, exact_nodes: int = EXACT_NODES) -> LongestLoop:
+    edges = looped_core(graph).edges
+    core = np.unique(edges)
     if not len(core):
         return LongestLoop((), True)
-    starts, neighbours = _lists(matrix[core][:, core])
+    starts, neighbours = Graph.of(len(core), np.searchsorted(core, edges)).adjacency
     exact = len(core) <= exact_nodes
     if exact:
         loop = _longest(starts, neighbours)
     else:
         loop = _long(starts, neighbours, np.random.default_rng(0).permutation(len(core)))
     return LongestLoop(tuple(core[loop].tolist()), exact)
-
-
-def _lists(matrix: csr_array) -> tuple[Ints, Ints]:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-
-
-@njit(cache=True)
-def _strip_trees(starts: Ints, neighbours: Ints, kept: Bools) -> Bools:
-    degree = np.zeros(len(kept), np.int64)
-    for node in range(len(kept)):
-        for link in range(starts[node], starts[node + 1]):
-            degree[node] += kept[neighbours[link]]
-    leaves = [node for node in range(len(kept)) if kept[node] and degree[node] < 2]
-    while leaves:
-        node = leaves.pop()
-        kept[node] = False
-        for link in range(starts[node], starts[node + 1]):
-            other = neighbours[link]
-            degree[other] -= 1
-            if kept[other] and degree[other] == 1:
-                leaves.append(other)
-    return kept
 
 
 @njit(cache=True)
