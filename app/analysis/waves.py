@@ -55,15 +55,17 @@ class Result:
     failure: str | None
 
 
-def judge(protocol: Protocol, helm: Helm, times_s: Floats, beads: Ints) -> list[Result]:
-    """A result for each stage of a whole run on beads, but for the wait before the first step.
+def judge(
+    protocol: Protocol, helm: Helm, times_s: Floats, beads: Ints, until_s: float | None = None
+) -> list[Result]:
+    """A result for each stage of a run on beads, but for the wait before the first step.
 
     No inhibited bead may fire. A released loop must carry one wave, in the loop's order, from the
     end of its paced lap to the end of the stage; with several released, any activity will do.
     With none released, the stage must end in silence.
     """
     results, rule = [], protocol.rule
-    for stage, end_s in helm.spans(protocol.timing.duration_s):
+    for stage, end_s in helm.spans(protocol.timing.duration_s if until_s is None else until_s):
         if stage is helm.stages[0] and len(helm.stages) > 1:
             continue
         during = (times_s >= stage.start_s) & (times_s < end_s)

@@ -52,6 +52,7 @@ class ExperimentPage(QWidget):
             bar.stimulate: lambda: self._hold("stimulate", Stimulus().duration_s),
             bar.silence: lambda: self._hold("silence"),
             bar.free: lambda: self._hold("free"),
+            bar.inhibit: lambda: runner.send(Action(kind="inhibit")),
             bar.edit_beads: self._edit_beads,
         }
         for button, slot in clicks.items():
@@ -60,6 +61,7 @@ class ExperimentPage(QWidget):
         bar.speed.currentIndexChanged.connect(lambda: runner.set_speed(bar.speed.currentData()))
         runner.recording.connect(lambda plan: self.open(plan.path))
         runner.over.connect(self._over)
+        self.viewer.board.network.acted.connect(runner.send)
         self.viewer.lost.connect(lambda error: show_error(self, "The session", error))
         bench.rig_replaced.connect(self._stop_editing)
         for signal in (runner.changed, bench.rig_changed, bench.protocol_changed):
@@ -180,6 +182,7 @@ class ExperimentPage(QWidget):
         allow(bar.note, idle, "Recorded with the time.")
         allow(bar.edit_beads, None, "Add, move or remove beads by clicking the camera's picture.")
         plan = runner.plan if runner.busy else None
+        self.viewer.board.network.set_steerable(not idle)
         bar.inhibit.setVisible((plan.protocol if plan else bench.protocol).steering.enabled)
         bar.speed.setVisible(plan.rig.is_virtual if plan else bench.is_virtual)
         self._announce(plan, problem)

@@ -16,7 +16,7 @@ steering:
   enabled: true
   schedule:
     - {start_s: 20, action: switch}
-    - {start_s: 2700, action: switch}
-    - {start_s: 4200, action: inhibit}
+    - {start_s: 2400, action: switch}
+    - {start_s: 3600, action: inhibit}
 timing:
-  duration_s: 5400
+  duration_s: 4800

@@ -1,16 +1,23 @@
-"""The virtual network, with the links that are active."""
+"""The virtual network, with the links that are active or, if it is steered, its set and loop."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, Signal
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor
 
+from ....protocols.actions import Action
 from ....protocols.arrays import Floats, Ints
 from ... import palette
 from ...session.moment import Moment
+from ...session.reader import Session
 from ..image_view import ImageView
+from ..messages import tip
+from ..plots import ink
+
+if TYPE_CHECKING:
+    from .steering import SteeringLayer
 
 # More lines than this are a smear, and slow to draw.
 _MAX_LINKS = 1500
@@ -18,9 +25,13 @@ _MAX_NODES = 5000
 
 
 class NetworkPanel(ImageView):
-    """`picked` gives the bead under a click, or None, and the keyboard modifiers."""
+    """`picked` gives the bead under a click, or None, and the keyboard modifiers.
+
+    While it is steerable, a plain click on a node of the set gives `acted` an Action instead.
+    """
 
     picked = Signal(object, object)
+    acted = Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,7 +48,18 @@ class NetworkPanel(ImageView):
             self.addItem(item)
         self._positions: Floats = np.empty((0, 2))
         self._spacing = 1.0
+        self.steering: SteeringLayer | None = None
+        self._steerable = False
+        self._legend = pg.LabelItem(size="8pt")
+        self.plotItem.layout.addItem(self._legend, 4, 1)
+        self._update_legend()
         self.clicked.connect(self._pick)
+        self.scene().sigMouseMoved.connect(self._hover)
+
+    def set_steerable(self, steerable: bool) -> None:
+        """Whether a run is going on that a click can steer."""
+        self._steerable = steerable
+        self._update_legend()
 
     def show_moment(self, moment: Moment) -> None:
         network = moment.session.network
@@ -46,12 +68,21 @@ class NetworkPanel(ImageView):
         self._spacing = max(float((high - low).max()) / np.sqrt(network.size), 1e-9)
         margin = 0.6 * self._spacing
         self.set_extent(QRectF(QPointF(*(low - margin)), QPointF(*(high + margin))))
+        self._follow(moment.session)
         active = moment.active_links
         title = f"Network: {active.sum()} of {len(active)} links active"
         if moment.selected:
             active = active & np.isin(network.target, moment.selected)
             title = f"Network: {active.sum()} active links into the selection"
+        px_size = self.box.viewPixelSize()[1]
+        size = float(np.clip(0.4 * self._spacing / px_size, 2, 16))
+        if self.steering:
+            size = max(2, 0.8 * size)
+            title = self.steering.show_moment(moment, size, px_size)
+            # Active links would hide the loop, so they show only for a selection.
+            active = active & bool(moment.selected)
         self.set_labels(title=title)
+        self._update_legend()
         links = np.flatnonzero(active)
         links = links[:: len(links) // _MAX_LINKS + 1]
         alpha = int(np.clip(255 * 60 / max(len(links), 1), 60, 255))
@@ -63,9 +94,11 @@ class NetworkPanel(ImageView):
             pen = QColor(colour)
             pen.setAlpha(alpha)
             curve.setData(*ends.reshape(-1, 2).T, connect="pairs", pen=pg.mkPen(pen))
-        size = float(np.clip(0.4 * self._spacing / self.box.viewPixelSize()[1], 2, 16))
         fired, lit = moment.just_fired(), moment.active_beads
-        self._draw(self._resting, np.flatnonzero(~lit & ~fired), 0.7 * size, palette.GRAY)
+        resting = ~lit & ~fired
+        if self.steering:
+            resting[self.steering.nodes] = False
+        self._draw(self._resting, np.flatnonzero(resting), 0.7 * size, palette.GRAY)
         self._draw(self._active, np.flatnonzero(lit & ~fired), size, palette.GREEN)
         self._draw(self._fired, np.flatnonzero(fired), 1.3 * size, palette.FIRING)
         self._selected.setData(
@@ -79,9 +112,54 @@ class NetworkPanel(ImageView):
         beads = beads[:: len(self._positions) // _MAX_NODES + 1]
         item.setData(pos=self._positions[beads], size=round(size), pen=None, brush=colour)
 
+    def _recolour(self) -> None:
+        super()._recolour()
+        # The base class calls this before the legend exists.
+        if "_legend" in vars(self) and self.steering:
+            self.steering.recolour()
+            self._update_legend()
+
+    def _follow(self, session: Session) -> None:
+        if self.steering and self.steering.session is not session:
+            for item in self.steering.items:
+                self.removeItem(item)
+            self.steering = None
+        if self.steering is None and session.protocol.steering.enabled:
+            # Loads the compiled search, which other sessions can do without.
+            from .steering import SteeringLayer
+
+            self.steering = SteeringLayer(session)
+            for item in self.steering.items:
+                self.addItem(item)
+
+    def _update_legend(self) -> None:
+        text = self.steering.legend(self._steerable) if self.steering else ""
+        if (text, ink()) != (self._legend.text, self._legend.opts["color"]):
+            self._legend.setText(text, color=ink())
+            # A narrow panel clips the legend rather than grow.
+            self._legend.setMinimumSize(0, 0)
+            self._legend.setMaximumHeight(18 if text else 0)
+
+    def _bead_at(self, x: float, y: float) -> int | None:
+        distance = np.hypot(*(self._positions - (x, y)).T)
+        near = len(distance) and distance.min() < 0.45 * self._spacing
+        return int(distance.argmin()) if near else None
+
+    def _hover(self, position: QPointF) -> None:
+        point = self.box.mapSceneToView(position)
+        bead, layer = self._bead_at(point.x(), point.y()), self.steering
+        self.setToolTip(tip(layer.describe(bead)) if layer and bead is not None else "")
+        switches = self._steerable and layer and layer.in_set(bead)
+        self.setCursor(
+            Qt.CursorShape.PointingHandCursor if switches else Qt.CursorShape.ArrowCursor
+        )
+
     def _pick(self, x: float, y: float, event: Any) -> None:
         if event.double():
             self.fit()
-        distance = np.hypot(*(self._positions - (x, y)).T)
-        near = len(distance) and distance.min() < 0.45 * self._spacing
-        self.picked.emit(int(distance.argmin()) if near else None, event.modifiers())
+        bead, layer = self._bead_at(x, y), self.steering
+        plain = event.button() == Qt.MouseButton.LeftButton and not event.modifiers()
+        if not (self._steerable and plain and layer and bead is not None and layer.in_set(bead)):
+            self.picked.emit(bead, event.modifiers())
+        elif not (event.double() or layer.is_leading(bead)):
+            self.acted.emit(Action(kind="switch", beads=(bead,)))
