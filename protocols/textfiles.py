@@ -3,6 +3,7 @@
 import codecs
 import locale
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -17,6 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+# Western text has no run of three such bytes, no Shift JIS katakana and no pieces of UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|\x83|[\xc2\xc3][\x80-\xbf]")
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -36,7 +40,10 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
     text = _decode(data)
     if text is None or "\0" in text:
-        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+        raise InputError(
+            f"{path} is not text, or is in another language's code page or a mixture of "
+            "encodings. Save it as UTF-8."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -49,6 +56,8 @@ def _decode(data: bytes) -> str | None:
     # A file that is not UTF-8 was most likely saved in this computer's own code page.
     code_page = [locale.getencoding()] if sys.platform == "win32" else []
     for encoding in encodings or ["utf-8", *code_page, "cp1252"]:
+        if encoding == "cp1252" and _NOT_WESTERN.search(data):
+            return None
         try:
             return data.decode(encoding)
         except UnicodeError:

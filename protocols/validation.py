@@ -26,6 +26,8 @@ def validate(data: Any, model: type[Model], locate: Locate = lambda _: "") -> Mo
         messages = []
         for problem in error.errors()[:5]:
             text = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            if problem["input"] is None:
+                text = "is empty. Give it a value, or remove the line"
             text = text.replace("Field required", "is missing; add it")
             if isinstance(problem["input"], str | int | float):
                 text += f" (found {problem['input']!r})"

@@ -1,5 +1,6 @@
 """Protocol and rig files: YAML with line numbers, limits, versions and `--set` overrides."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,20 @@ from .validation import KeyPath, Model, normal_key, validate
 
 MAX_YAML_BYTES = 8 * 2**20
 MAX_NESTING = 12
+_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels."
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def load_yaml(path: Path, model: type[Model], overrides: Sequence[str] = ()) -> Model:
-    return parse_yaml(read_text(path, MAX_YAML_BYTES), model, str(path), overrides)
+    # Text copied from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(
+        r"(?m)^[ \xa0-]*(?:\w+:\xa0+)?",
+        lambda start: start[0].replace("\xa0", " "),
+        read_text(path, MAX_YAML_BYTES),
+    )
+    return parse_yaml(text, model, str(path), overrides)
 
 
 def parse_yaml(text: str, model: type[Model], source: str, overrides: Sequence[str] = ()) -> Model:
@@ -78,6 +86,9 @@ def read_plain(text: str, source: str, lines: dict[KeyPath, int] | None = None) 
         return data
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        # The parser looks ahead, and may meet a limit of its own before we meet ours.
+        if "nesting" in str(error.problem):
+            raise InputError(f"{source}{line}: {_TOO_DEEP}") from None
         raise InputError(
             f"{source}{line}: not valid YAML ({error.problem}). Indent with spaces, not tabs; "
             "put a space after each colon; start a title or comment with #."
@@ -95,7 +106,7 @@ def _build(
 ) -> Any:
     lines.setdefault(path, event.start_mark.line + 1)
     if len(path) > MAX_NESTING:
-        raise _error(source, event, f"nested deeper than the limit of {MAX_NESTING} levels.")
+        raise _error(source, event, _TOO_DEEP)
     if isinstance(event, yaml.AliasEvent):
         raise _error(source, event, "YAML aliases (*name) are not supported. Write the value out.")
     if isinstance(event, yaml.ScalarEvent):
