@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ...calibration.mask import MaskPainter
-from ...drivers.interfaces import Clock, DeviceError
+from ...drivers.interfaces import Clock, DeviceError, MainScreenError
 from ...protocols.actions import Action
 from ...protocols.errors import InputError
 from ..places import start_log
@@ -44,7 +44,7 @@ class Over:
 
     @property
     def needs_main_screen(self) -> bool:
-        return type(self.error).__name__ == "MainScreenError"
+        return isinstance(self.error, MainScreenError)
 
 
 class LoopProcess:
@@ -179,7 +179,8 @@ def _run(plan: Plan, line: _Line) -> None:
 
 
 def _hold_safe_light(plan: Plan, line: _Line) -> None:
-    safe = MaskPainter(plan.rig, Session(plan.path).beads, plan.protocol.light).safe
+    session = Session(plan.path)
+    safe = MaskPainter(session.rig or plan.rig, session.beads, plan.protocol.light).safe
     devices = make_devices(plan.rig)
     try:
         devices.open_projector(safe, plan.protocol.timing.period_s)
