@@ -3,15 +3,27 @@
 import contextlib
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...protocols.errors import InputError
 from ..places import SESSION_SUFFIX, data_folder
 
 
-def beside(source: Path, ending: str) -> Path:
-    """An unused name next to `source`; in the data folder if nothing can be written there."""
+@dataclass(frozen=True)
+class Written:
+    """The files or folders that were made, and what the user should know of them."""
+
+    paths: list[Path]
+    remarks: list[str]
+
+
+def beside(source: Path, ending: str, also: Callable[[Path], Path] = Path) -> Path:
+    """An unused name next to `source`; in the data folder if nothing can be written there.
+
+    `also` gives a name that goes with it, and must be unused too.
+    """
     source = source.resolve()
     folder, stem = source.parent, source.name if source.is_dir() else source.stem
     try:
@@ -21,7 +33,7 @@ def beside(source: Path, ending: str) -> Path:
         folder = data_folder()
     tag, dot, suffix = ending.partition(".")
     path, number = folder / f"{stem}{ending}", 1
-    while path.exists():
+    while path.exists() or also(path).exists():
         number += 1
         path = folder / f"{stem}{tag}_{number}{dot}{suffix}"
     return path

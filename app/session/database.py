@@ -14,6 +14,8 @@ import filelock
 from ...protocols.errors import InputError
 from .format import APPLICATION_ID, FORMAT_VERSION, lock_path
 
+_CANNOT_WRITE = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR")
+
 
 class Database:
     """Connects anew for each read. The file is then never held open, which would stop its
@@ -21,7 +23,8 @@ class Database:
     """
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        # Absolute, so that a change of the working folder loses nothing.
+        self._path = path.absolute()
         _check_signature(path)
         self._uri = _uri(path, "mode=ro")
         if not self._readable():
@@ -71,19 +74,20 @@ class Database:
             with contextlib.closing(sqlite3.connect(self._uri, uri=True, timeout=10)) as db:
                 db.execute("SELECT count(*) FROM sqlite_master")
         except sqlite3.DatabaseError as error:
-            # Damage is not cured by another way of opening; `reading` reports it.
-            return not isinstance(error, sqlite3.OperationalError)
+            # Damage is not cured by another way of opening, and a file that is busy must not be
+            # read as if nothing could change it; `reading` reports both.
+            return not error.sqlite_errorname.startswith(_CANNOT_WRITE)
         return True
 
     def _without_writing(self) -> str:
         """An interrupted session needs an index file beside it, which a read-only drive refuses."""
-        log = self._path.with_name(self._path.name + "-wal")
-        if not log.exists() or not log.stat().st_size:
+        log = _log(self._path)
+        if not _has_log(self._path):
             return _uri(self._path, "immutable=1")
         self._scratch = tempfile.TemporaryDirectory(prefix="bzloop-", ignore_cleanup_errors=True)
         try:
-            shutil.copyfile(log, Path(self._scratch.name, log.name))
-            copy = shutil.copyfile(self._path, Path(self._scratch.name, self._path.name))
+            shutil.copyfile(log, Path(self._scratch.name, "copy-wal"))
+            copy = shutil.copyfile(self._path, Path(self._scratch.name, "copy"))
         except OSError as error:
             raise InputError(
                 f"{self._path} was interrupted and cannot be read in place ({error.strerror}). "
@@ -99,6 +103,8 @@ def _uri(path: Path, option: str) -> str:
 
 
 def _check_signature(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Choose a session (.bzs), or import the folder.")
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     # SQLite is asked, rather than the file read here: on POSIX, closing any handle of a file
@@ -106,7 +112,28 @@ def _check_signature(path: Path) -> None:
     try:
         with contextlib.closing(sqlite3.connect(_uri(path, "immutable=1"), uri=True)) as db:
             empty = db.execute("PRAGMA page_count").fetchone()[0] == 0
+            page_size = db.execute("PRAGMA page_size").fetchone()[0]
     except sqlite3.DatabaseError as error:
-        empty = error.sqlite_errorname == "SQLITE_NOTADB"
+        if error.sqlite_errorname == "SQLITE_CANTOPEN":
+            raise InputError(
+                f"Cannot open {path}. Check that you may read it, and that its drive is there."
+            ) from None
+        empty, page_size = error.sqlite_errorname == "SQLITE_NOTADB", 1
     if empty:
         raise InputError(f"{path} is not a bzloop session. Sessions end in .bzs.")
+    # SQLite notices lost pages, but fills up a last page that is partly lost with zeros. With a
+    # log, the file may be in the middle of growing, and the log has the whole page.
+    if path.stat().st_size % page_size and not _has_log(path):
+        raise InputError(f"{path} is damaged or cut short. If it is a copy, copy it again.")
+
+
+def _log(path: Path) -> Path:
+    """SQLite keeps it beside the file itself, not beside a link to the file."""
+    return Path(f"{path.resolve()}-wal")
+
+
+def _has_log(path: Path) -> bool:
+    try:
+        return _log(path).stat().st_size > 0
+    except OSError:
+        return False

@@ -33,6 +33,25 @@ CYCLE_COLUMNS = (
 )
 _CYCLES = np.dtype([(name, float) for name in CYCLE_COLUMNS])
 _FIRINGS = np.dtype([("cycle", np.int64), ("bead", np.int64), ("time_s", float)])
+_LINKS = np.dtype([("source", np.int64), ("target", np.int64), ("weight", float)])
+# How much of a session is in memory at once while all of it is gone through.
+_CHUNK_BYTES = 8 * 2**20
+
+
+class _Growing:
+    """Rows with room to spare, so that adding one takes no longer late in a long run."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._room = np.empty(0, dtype)
+        self.rows = self._room
+
+    def extend(self, rows: np.ndarray) -> None:
+        old, new = len(self.rows), len(self.rows) + len(rows)
+        if new > len(self._room):
+            self._room = np.empty(new + old // 2, rows.dtype)
+            self._room[:old] = self.rows
+        self._room[old:new] = rows
+        self.rows = self._room[:new]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +76,13 @@ class Session:
         with self._database.reading() as db:
             meta = dict(db.execute("SELECT key, value FROM meta"))
             nodes = np.array(db.execute("SELECT x, y FROM nodes ORDER BY bead").fetchall(), float)
-            rows = db.execute("SELECT source, target, weight FROM links ORDER BY link").fetchall()
-            links = np.array(rows, float).reshape(-1, 3)
-            source, target = links[:, :2].T.astype(np.int64)
-            self.network = Network(nodes.reshape(-1, 2), source, target, links[:, 2].copy())
-            if len(links) and not 0 <= links[:, :2].min() <= links[:, :2].max() < len(nodes):
-                raise ValueError("a link joins beads that are not there")
+            rows = db.execute("SELECT source, target, weight FROM links ORDER BY link")
+            links = np.fromiter(rows, _LINKS)
+            source, target = links["source"].copy(), links["target"].copy()
+            self.network = Network(nodes.reshape(-1, 2), source, target, links["weight"].copy())
+            if not len(nodes):
+                raise ValueError("it has no beads")
+            self._require_beads(source, target)
             self.kind = Kind(meta["kind"])
             self.software: str = meta["software"]
             self.created: str = meta["created"]
@@ -71,8 +91,8 @@ class Session:
         self.header_intact = stored == str(fmt.header_checksum(protocol, rig, self.network))
         self.protocol = parse_yaml(protocol, Protocol, f"The protocol in {self.path}")
         self.rig = parse_yaml(rig, Rig, f"The rig in {self.path}") if rig else None
-        self.cycles = np.empty(0, _CYCLES)
-        self.firings = np.empty(0, _FIRINGS)
+        self._cycles, self._firings = _Growing(_CYCLES), _Growing(_FIRINGS)
+        self.cycles, self.firings = self._cycles.rows, self._firings.rows
         self.events: list[Event] = []
         # Why it ended; None while it is being recorded.
         self.ended: str | None = None
@@ -86,22 +106,36 @@ class Session:
         running = self._database.has_writer()
         with self._database.reading() as db:
             query = f"SELECT {', '.join(CYCLE_COLUMNS)} FROM cycles WHERE cycle >= ? ORDER BY cycle"
-            if rows := db.execute(query, (len(self.cycles),)).fetchall():
-                self.cycles = np.concatenate([self.cycles, np.array(rows, _CYCLES)])
-            if rows := self._new_rows(db, "firings", "cycle, bead, time_s"):
-                self.firings = np.concatenate([self.firings, np.array(rows, _FIRINGS)])
-            for *row, action in self._new_rows(db, "events", "cycle, time_s, kind, text, action"):
-                row.append(Action.model_validate_json(action) if action else None)
-                self.events.append(Event(*row))
+            cycles = np.fromiter(db.execute(query, (len(self.cycles),)), _CYCLES)
+            firings = np.fromiter(self._new_rows(db, "firings", "cycle, bead, time_s"), _FIRINGS)
+            self._require_beads(firings["bead"])
+            events = [
+                Event(cycle, time_s, kind, text, action and Action.model_validate_json(action))
+                for cycle, time_s, kind, text, action in self._new_rows(
+                    db, "events", "cycle, time_s, kind, text, action"
+                )
+            ]
+            last_row = {
+                table: db.execute(f"SELECT max(rowid) FROM {table}").fetchone()[0] or 0
+                for table in self._last_row
+            }
             ended = db.execute("SELECT value FROM meta WHERE key = 'ended'").fetchone()
+        # Only now: a read that fails half way must leave nothing half taken in.
+        self._cycles.extend(cycles)
+        self._firings.extend(firings)
+        self.cycles, self.firings = self._cycles.rows, self._firings.rows
+        self.events += events
+        self._last_row = last_row
         self.ended = ended[0] if ended else None if running else str(Ending.KILLED)
         return before != (len(self.cycles), len(self.events), self.ended)
 
-    def _new_rows(self, db: sqlite3.Connection, table: str, columns: str) -> list[Any]:
+    def _new_rows(self, db: sqlite3.Connection, table: str, columns: str) -> sqlite3.Cursor:
         query = f"SELECT {columns} FROM {table} WHERE rowid > ? ORDER BY rowid"
-        rows = db.execute(query, (self._last_row[table],)).fetchall()
-        self._last_row[table] = db.execute(f"SELECT max(rowid) FROM {table}").fetchone()[0] or 0
-        return rows
+        return db.execute(query, (self._last_row[table],))
+
+    def _require_beads(self, *numbers: Ints) -> None:
+        if any(len(n) and not 0 <= n.min() <= n.max() < self.network.size for n in numbers):
+            raise ValueError("it names beads that are not there")
 
     @property
     def times_s(self) -> Floats:
@@ -110,6 +144,11 @@ class Session:
     @property
     def simulated(self) -> bool:
         return self.kind == Kind.SIMULATION or (self.rig is not None and self.rig.is_virtual)
+
+    @property
+    def has_light(self) -> bool:
+        """False for an import and its re-analyses, whose light is NaN."""
+        return self.rig is None or self.rig.map is not None
 
     @cached_property
     def beads(self) -> tuple[Bead, ...]:
@@ -148,6 +187,12 @@ class Session:
             row = db.execute("SELECT png FROM frames WHERE cycle = ?", (cycle,)).fetchone()
         return fmt.decode_frame(row[0]) if row else None
 
+    def first_frame(self) -> Pixels | None:
+        """The frame that the beads' marked positions refer to."""
+        with self._database.reading() as db:
+            rows = db.execute("SELECT png FROM frames ORDER BY cycle")
+            return next((f for row in rows if (f := fmt.decode_frame(row[0])) is not None), None)
+
     def frame_cycles(self) -> Ints:
         """The cycles whose frames were kept."""
         with self._database.reading() as db:
@@ -183,7 +228,11 @@ class Session:
             "LEFT JOIN weight_snapshots s USING (cycle) "
             "WHERE cycle >= ? AND cycle < ? ORDER BY cycle"
         )
-        count, chunk = len(self.cycles), 8 if frames else 512
+        size = 40 * self.network.size + 12 * len(self.network.weights)
+        if frames and self.rig:
+            geometry = self.rig.geometry
+            size += 2 * geometry.width * geometry.height if geometry else _CHUNK_BYTES // 4
+        count, chunk = len(self.cycles), min(512, 1 + _CHUNK_BYTES // size)
         for start in range(0, count, chunk):
             with self._database.reading() as db:
                 records = [
@@ -201,6 +250,11 @@ class Session:
                     )
                 ]
             yield from records
+
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """`start` and `stop` for going through `gray` or `light` in bounded memory."""
+        count, chunk = len(self.cycles), 1 + _CHUNK_BYTES // (8 * self.network.size)
+        return ((start, min(count, start + chunk)) for start in range(0, count, chunk))
 
     def summary(self) -> dict[str, Any]:
         """What `bzloop info` prints."""

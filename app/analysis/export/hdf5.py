@@ -1,0 +1,68 @@
+"""HDF5 with only what every MATLAB's `h5read` has: the oldest layout, plain numbers, text, gzip."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ....protocols.yamlfiles import dump_yaml
+from ...progress import Progress
+from ...session.reader import Session
+from .. import overview
+from .settings import ExportSettings
+from .tables import TABLES, table_progress
+
+_CHUNK_VALUES = 2**15
+_UNITS = {"_s": "s", "_px": "px", "_mw_cm2": "mW/cm^2", "_per_hz": "firings^2/Hz", "_hz": "Hz"}
+# In /traces these are the two axes of the other columns, which become matrices.
+_AXES = ("cycle", "time_s", "bead")
+
+
+def write_hdf5(
+    session: Session, draft: Path, settings: ExportSettings, progress: Progress
+) -> list[str]:
+    # Nobody else knows of the draft, and many network drives refuse HDF5's lock.
+    with h5py.File(draft, "w", libver="earliest", locking=False) as file:
+        about = {
+            "kind": str(session.kind),
+            "software": f"bzloop {session.software}",
+            "created": session.created,
+            "ended": session.ended or "still being recorded",
+            "caveats": "\n".join(overview.caveats(session)),
+        }
+        file.attrs.update(about, format_version=1)
+        file["protocol"] = dump_yaml(session.protocol)
+        if session.rig:
+            file["rig"] = dump_yaml(session.rig)
+        for name, table in TABLES.items():
+            group = file.create_group(name)
+            for piece in table(session, table_progress(name, progress)):
+                for column, values in piece.items():
+                    if name != "traces":
+                        _append(group, column, values)
+                    elif column not in _AXES:
+                        _append(group, column, values.reshape(-1, session.network.size))
+        _append(file["traces"], "time_s", session.times_s)
+    return []
+
+
+def _append(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    text, across = values.dtype == object, values.shape[1:]
+    if name not in group:
+        chunks = (1 + _CHUNK_VALUES // int(np.prod(across)), *across)
+        packing = {} if text else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+        dataset = group.create_dataset(
+            name,
+            (0, *across),
+            h5py.string_dtype() if text else values.dtype,
+            maxshape=(None, *across),
+            chunks=(256,) if text else chunks,
+            **packing,
+        )
+        if unit := next((unit for end, unit in _UNITS.items() if name.endswith(end)), None):
+            dataset.attrs["units"] = unit
+    if len(values):
+        dataset = group[name]
+        dataset.resize(len(dataset) + len(values), axis=0)
+        # HDF5's text ends at a zero byte.
+        dataset[-len(values) :] = [v.replace("\0", " ") for v in values] if text else values

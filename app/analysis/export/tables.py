@@ -1,0 +1,185 @@
+"""A session as tidy tables, a piece at a time. Each gives at least one piece, even if empty."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from ....protocols.network import node_names
+from ...progress import Progress
+from ...session.reader import Session
+from .. import measures, overview
+
+# Columns of equal length, named with their units. A number that is not known is NaN.
+Piece = dict[str, np.ndarray]
+Table = Callable[[Session, Progress], Iterator[Piece]]
+
+_PIECE_ROWS = 50_000
+
+
+def _texts(values: list[str]) -> np.ndarray:
+    return np.array(values, object)
+
+
+def _whole(make: Callable[[Session], Piece]) -> Table:
+    """For a table whose columns the session holds in memory anyway."""
+
+    def pieces(session: Session, progress: Progress) -> Iterator[Piece]:
+        columns = make(session)
+        count = max(1, len(next(iter(columns.values()))))
+        for start in range(0, count, _PIECE_ROWS):
+            progress(start / count)
+            yield {name: column[start : start + _PIECE_ROWS] for name, column in columns.items()}
+
+    return pieces
+
+
+def signal_name(session: Session) -> str:
+    return "gray" if session.rig else "state"
+
+
+def traces(session: Session, progress: Progress) -> Iterator[Piece]:
+    size, records = session.network.size, session.records(frames=False)
+    for start in range(0, max(1, len(session.cycles)), chunk := 1 + _PIECE_ROWS // size):
+        progress(start / max(1, len(session.cycles)))
+        samples = [record.sample for record in islice(records, chunk)]
+        cycles = np.arange(start, start + len(samples))
+        first, stop = np.searchsorted(session.firings["cycle"], (start, start + len(samples)))
+        firings = session.firings[first:stop]
+        places = (firings["cycle"] - start) * size + firings["bead"]
+        piece: Piece = {
+            "cycle": cycles.repeat(size),
+            "time_s": session.times_s[cycles].repeat(size),
+            "bead": np.tile(np.arange(size), len(samples)),
+            signal_name(session): np.ravel([sample.gray for sample in samples]),
+            "fired": np.bincount(places, minlength=size * len(samples)),
+        }
+        if session.has_light:
+            piece["light_mw_cm2"] = np.ravel([sample.light_mw_cm2 for sample in samples])
+        if session.rig and session.has_light:
+            piece["pixel_value"] = np.array([sample.levels for sample in samples], int).ravel()
+        if session.rig:
+            positions = np.array([sample.positions for sample in samples], float).reshape(-1, 2)
+            piece["x_px"], piece["y_px"] = positions.T
+        yield piece
+
+
+def weights(session: Session, progress: Progress) -> Iterator[Piece]:
+    """A row for each change of a link's weight."""
+
+    def piece(parts: list[tuple[int, np.ndarray, np.ndarray]]) -> Piece:
+        cycles = np.repeat(np.array([p[0] for p in parts], int), [len(p[1]) for p in parts])
+        return {
+            "cycle": cycles,
+            "time_s": session.times_s[cycles],
+            "link": np.concatenate([np.empty(0, int), *(part[1] for part in parts)]),
+            "weight": np.concatenate([np.empty(0), *(part[2] for part in parts)]),
+        }
+
+    parts, rows = [], 0
+    for record in session.records(frames=False):
+        progress(record.cycle / len(session.cycles))
+        if len(record.changed_links):
+            parts.append((record.cycle, record.changed_links, record.changed_weights))
+            rows += len(record.changed_links)
+        if rows > _PIECE_ROWS:
+            yield piece(parts)
+            parts, rows = [], 0
+    yield piece(parts)
+
+
+def _firings(session: Session) -> Piece:
+    return {name: session.firings[name] for name in ("cycle", "time_s", "bead")}
+
+
+def _cycles(session: Session) -> Piece:
+    rows = session.cycles
+    return {
+        "cycle": np.arange(len(rows)),
+        "time_s": rows["time_s"],
+        "unix_time_s": rows["wall_time"],
+        **{name: rows[name] for name in measures.TIMINGS},
+        "gap": rows["gap"].astype(int),
+        "lamp": rows["lamp"],
+        "mean_excitatory_weight": rows["mean_weight"],
+    }
+
+
+def beads(session: Session) -> Piece:
+    network, firings = session.network, session.firings
+    intervals = measures.intervals_s(firings["time_s"], firings["bead"], network.size)
+    piece: Piece = {
+        "bead": np.arange(network.size),
+        "name": _texts(list(node_names(session.protocol.network, network.size))),
+        "layout_x": network.positions[:, 0],
+        "layout_y": network.positions[:, 1],
+        "firings": np.bincount(firings["bead"], minlength=network.size),
+        "median_interval_s": np.array([np.median(i) if len(i) else np.nan for i in intervals]),
+    }
+    if session.rig:
+        for name in ("x", "y", "radius"):
+            piece[f"{name}_px"] = np.array([getattr(bead, name) for bead in session.beads], float)
+    return piece
+
+
+def _links(session: Session) -> Piece:
+    network = session.network
+    return {
+        "link": np.arange(len(network.weights)),
+        "source": network.source,
+        "target": network.target,
+        "initial_weight": network.weights,
+        "final_weight": session.weights(),
+    }
+
+
+def _events(session: Session) -> Piece:
+    events = sorted(session.events, key=lambda event: event.cycle)
+    return {
+        "cycle": np.array([event.cycle for event in events], int),
+        "time_s": np.array([event.time_s for event in events], float),
+        "kind": _texts([event.kind for event in events]),
+        "text": _texts([event.text for event in events]),
+    }
+
+
+def _activity(session: Session) -> Piece:
+    bin_s = overview.activity_bin_s(session)
+    counts = overview.activity(session, bin_s)[1]
+    edges_s = overview.span_s(session)[0] + bin_s * np.arange(len(counts) + 1)
+    return {"start_s": edges_s[:-1], "end_s": edges_s[1:], "firings": counts}
+
+
+def _spectrum(session: Session) -> Piece:
+    bin_s = overview.activity_bin_s(session)
+    frequencies_hz, power = measures.power_spectrum(overview.activity(session, bin_s)[1], bin_s)
+    return {"frequency_hz": frequencies_hz, "power_per_hz": power}
+
+
+def _intervals(session: Session) -> Piece:
+    firings = session.firings
+    lengths = measures.intervals_s(firings["time_s"], firings["bead"], session.network.size)
+    ordered = firings[np.lexsort((firings["time_s"], firings["bead"]))]
+    ends = ordered[1:][np.diff(ordered["bead"]) == 0]
+    return {"bead": ends["bead"], "end_s": ends["time_s"], "interval_s": np.concatenate(lengths)}
+
+
+TABLES: dict[str, Table] = {
+    "traces": traces,
+    "firings": _whole(_firings),
+    "cycles": _whole(_cycles),
+    "beads": _whole(beads),
+    "links": _whole(_links),
+    "weights": weights,
+    "events": _whole(_events),
+    "activity": _whole(_activity),
+    "spectrum": _whole(_spectrum),
+    "intervals": _whole(_intervals),
+}
+
+
+def table_progress(name: str, progress: Progress) -> Progress:
+    """One table's part in the progress through all. The traces are most of the work."""
+    shares = [10 if table == "traces" else 3 if table == "weights" else 0.2 for table in TABLES]
+    index = list(TABLES).index(name)
+    return lambda share: progress((sum(shares[:index]) + share * shares[index]) / sum(shares))

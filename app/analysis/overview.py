@@ -1,0 +1,68 @@
+"""What the report and the exports must say of a session, and the scales that suit it."""
+
+from ...protocols.arrays import Floats, Ints
+from ...protocols.errors import InputError
+from ..session.format import Ending, Kind
+from ..session.reader import Session
+from .measures import binned_activity
+
+# 9 s at the usual period, and 0.2 time units in a simulation, as in Ke et al. (2014), Fig. 3.
+_BIN_CYCLES = 4.5
+_BIN_TIME_UNITS = 0.2
+MAX_BINS = 1_000_000
+
+
+def caveats(session: Session) -> list[str]:
+    """What a reader of its figures or numbers could otherwise get wrong."""
+    said = []
+    if session.simulated:
+        source = "a model" if session.rig is None else "the virtual rig"
+        said.append(f"Simulated: this comes from {source}, not from chemistry.")
+    if session.kind == Kind.REANALYSIS and session.has_light:
+        said.append(
+            "Re-analysis: the firings are new, but the light and the weights stay as they were "
+            "recorded, in answer to the original firings."
+        )
+    if session.rig and session.has_light and not session.rig.light.readings:
+        said.append(
+            "The rig had no power readings, so light in mW/cm² is nominal. The pixel values are "
+            "what was really shown."
+        )
+    if session.ended is None:
+        said.append(f"Still being recorded: this covers its first {len(session.cycles)} cycles.")
+    elif session.ended == Ending.KILLED:
+        said.append(
+            "The run was cut off without an ending. If this is a copy, its last cycles are here "
+            "only if the -wal file was copied with it."
+        )
+    elif session.ended not in (Ending.COMPLETED, Ending.STOPPED):
+        said.append(f"The run ended early: {session.ended}.")
+    if gaps := int(session.cycles["gap"].sum()):
+        said.append(f"{gaps} cycle(s) are gaps, with no picture or no mask.")
+    if not session.header_intact:
+        said.append("The protocol, rig or network was altered after recording.")
+    return said
+
+
+def span_s(session: Session) -> tuple[float, float]:
+    """The time that was watched. A camera's last cycle stands for one more period."""
+    if not len(session.cycles):
+        return 0.0, 0.0
+    last_s = float(session.times_s[-1])
+    return 0.0, last_s + session.protocol.timing.period_s if session.rig else last_s
+
+
+def activity_bin_s(session: Session, asked_s: float | None = None) -> float:
+    shortest_s = span_s(session)[1] / MAX_BINS
+    if asked_s is not None and asked_s < shortest_s:
+        raise InputError(
+            f"Bins of {asked_s:g} s would be more than the limit of {MAX_BINS}. Make them longer."
+        )
+    usual_s = _BIN_CYCLES * session.protocol.timing.period_s
+    if session.rig is None:
+        usual_s = _BIN_TIME_UNITS * session.protocol.simulation.entry.time_unit_s
+    return asked_s or max(usual_s, shortest_s)
+
+
+def activity(session: Session, bin_s: float) -> tuple[Floats, Ints]:
+    return binned_activity(session.firings["time_s"], *span_s(session), bin_s)

@@ -1,0 +1,247 @@
+"""A session's report: one self-contained HTML page, and its figures as files."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ...protocols.arrays import Floats
+from ...protocols.errors import InputError
+from ...protocols.section import Section
+from ...protocols.yamlfiles import dump_yaml
+from ..progress import Progress, no_progress
+from ..session.format import Event, EventKind, Kind
+from ..session.reader import Session
+from . import measures, overview
+from . import session_figures as draw
+from .figures import TimeUnit
+from .page import Page
+from .staging import Written, beside, staged
+
+_MAX_EVENTS = 1000
+_MAX_LISTED_VALUES = 12
+_PAPER = "Ke et al., Phys. Rev. E 89, 052712 (2014)"
+_KINDS = {
+    Kind.LIVE: "Live run",
+    Kind.VIRTUAL: "Run on the virtual rig",
+    Kind.SIMULATION: "Simulation",
+    Kind.IMPORT: "Imported frames",
+    Kind.REANALYSIS: "Re-analysis",
+}
+
+
+class ReportSettings(Section):
+    figures: Literal["svg", "pdf", "png", "none"] = Field(
+        "svg", description="The format of the figures that are saved in a folder beside the page."
+    )
+    bin_s: float | None = Field(
+        None, gt=0, description="The activity's bin. Empty: the paper's, 9 s at a period of 2 s."
+    )
+
+
+def figure_folder(page: Path) -> Path:
+    return page.with_name(f"{page.stem}_figures")
+
+
+def default_target(session: Session) -> Path:
+    return beside(session.path, "_report.html", also=figure_folder)
+
+
+def write_report(
+    session: Session,
+    settings: ReportSettings,
+    target: Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> Written:
+    """Without a `target`, under an unused name beside the session."""
+    target = target or default_target(session)
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target}: the report is a web page, so end its name in .html.")
+    paths = [target]
+    with contextlib.ExitStack() as stack:
+        draft, folder = stack.enter_context(staged(target, overwrite)), None
+        if settings.figures != "none" and len(session.cycles):
+            paths.append(figure_folder(target))
+            folder = stack.enter_context(staged(paths[-1], overwrite, folder=True))
+        page = build_page(session, settings.bin_s, lambda share: progress(0.8 * share))
+        draft.write_text(page.html(), encoding="utf-8")
+        if folder:
+            page.save_figures(folder, settings.figures)
+        progress(1.0)
+    return Written(paths, overview.caveats(session))
+
+
+def findings(session: Session, bin_s: float | None = None) -> dict[str, float | None]:
+    bin_s = overview.activity_bin_s(session, bin_s)
+    spectrum = measures.power_spectrum(overview.activity(session, bin_s)[1], bin_s)
+    lengths_s = np.concatenate(_intervals(session))
+    return {
+        "dominant_period_s": measures.dominant_period_s(*spectrum),
+        "median_interval_s": float(np.median(lengths_s)) if len(lengths_s) else None,
+    }
+
+
+def build_page(session: Session, bin_s: float | None, progress: Progress) -> Page:
+    subtitle = f"{session.path.name} · {session.created} · bzloop {session.software}"
+    page = Page(session.protocol.name, f"{_KINDS[session.kind]} · {subtitle}")
+    if session.protocol.description:
+        page.text(session.protocol.description)
+    for caveat in overview.caveats(session):
+        page.notice(caveat)
+    troubles = (EventKind.FAULT, EventKind.OVERRUN)
+    if count := sum(event.kind in troubles for event in session.events):
+        page.notice(f"{count} fault(s) or overrun(s) were recorded. They are listed below.")
+    _summary(page, session, bin_s)
+    if len(session.cycles):
+        _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
+        _weights(page, session, lambda share: progress(0.5 + 0.3 * share))
+        _measurement(page, session, progress)
+    else:
+        page.notice("No cycle was recorded, so there are no figures.")
+    troubles_and_ends = (*troubles, EventKind.RECOVERED, EventKind.WARNING)
+    for title, wanted in (("Faults and warnings", True), ("Notes and other events", False)):
+        _events(page, title, [e for e in session.events if (e.kind in troubles_and_ends) == wanted])
+    _parameters(page, session)
+    return page
+
+
+def _intervals(session: Session) -> list[Floats]:
+    firings = session.firings
+    return measures.intervals_s(firings["time_s"], firings["bead"], session.network.size)
+
+
+def _summary(page: Page, session: Session, bin_s: float | None) -> None:
+    network, found = session.network, findings(session, bin_s)
+    unit, fine = draw.time_units(session)
+
+    def time(value_s: float | None, unit: TimeUnit = fine) -> str | None:
+        if value_s is None:
+            return None
+        return f"{float(f'{value_s / unit.seconds:.4g}'):g} {unit.label}"
+
+    summary, nouns = session.summary(), f"{draw.noun(session)}s"
+    rows: list[tuple[str, object]] = [
+        ("Length", f"{time(overview.span_s(session)[1], unit)}, {len(session.cycles)} cycles"),
+        ("Ended", session.ended or "not yet"),
+        (nouns, f"{network.size}, of which {len(np.unique(session.firings['bead']))} fired"),
+        ("Links", f"{len(network.weights)}, of which {network.excitatory.sum()} excitatory"),
+        ("Firings", len(session.firings)),
+        ("Last firing", time(summary["last_firing_s"], unit)),
+        ("Median interval between firings", time(found["median_interval_s"])),
+        ("Dominant period of the activity", time(found["dominant_period_s"])),
+    ]
+    if (mean := network.mean_excitatory(network.weights)) is not None:
+        rows.append(
+            ("Mean excitatory weight", f"{mean:.3g} → {summary['mean_excitatory_weight']:.3g}")
+        )
+    page.table((), rows)
+
+
+def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> None:
+    page.heading("Firings")
+    noun = draw.noun(session).lower()
+    page.figure("raster", draw.raster(session), f"A mark for each firing. As Fig. 3a of {_PAPER}.")
+    progress(0.15)
+    page.figure(
+        "activity",
+        draw.activity(session, bin_s),
+        f"The firings of all {noun}s in bins, and the power spectrum of that count. As Fig. 3b. "
+        "The dominant period is the highest peak that repeats at least three times; in irregular "
+        "activity it can be one of many of like height.",
+    )
+    progress(0.3)
+    by_bead = _intervals(session)
+    if any(len(own) for own in by_bead):
+        caption = f"Intervals from one firing to the next, with each {noun}'s median in orange."
+        page.figure("intervals", draw.intervals(session, by_bead), caption)
+    else:
+        page.text(f"No {noun} fired twice, so there are no intervals.")
+    progress(0.45)
+
+
+def _weights(page: Page, session: Session, progress: Progress) -> None:
+    page.heading("Weights")
+    if not session.network.excitatory.any():
+        page.text("The network has no excitatory links.")
+        return
+    fixed = np.array_equal(session.weights(), session.network.weights)
+    page.figure(
+        "weights",
+        draw.weight_distributions(session),
+        "The excitatory weights at three times, with their mean dashed. As Fig. 4a."
+        + " They did not change in this session." * fixed,
+    )
+    if not fixed:
+        figure = draw.weights_over_time(session, progress)
+        page.figure("weights-over-time", figure, "The same distribution throughout the session.")
+
+
+def _measurement(page: Page, session: Session, progress: Progress) -> None:
+    page.heading("Traces")
+    part = f"The first {draw.TRACE_CYCLES} cycles" * (len(session.cycles) > draw.TRACE_CYCLES)
+    page.figure(
+        "traces",
+        draw.traces(session),
+        f"{part or 'Traces'} of {draw.noun(session).lower()}s from the most to the least active, "
+        "on one scale. ▼ marks a firing.",
+    )
+    progress(0.88)
+    if (frame := session.first_frame()) is not None:
+        page.figure("beads", draw.beads_in_frame(session, frame), "The beads in the first frame.")
+    progress(0.94)
+    if timing := measures.loop_timing(session.cycles):
+        page.heading("Loop timing")
+        page.table(
+            ("", "Median (ms)", "99th percentile (ms)", "Largest (ms)"),
+            (
+                (measures.TIMINGS[name], *(f"{1000 * s:.2f}" for s in (t.median, t.p99, t.largest)))
+                for name, t in timing.items()
+            ),
+        )
+        caption = "A dot for each cycle."
+        if session.simulated:
+            caption += " On the virtual rig, only the time from frame to mask is real."
+        page.figure("timing", draw.loop_timing(session, list(timing)), caption)
+
+
+def _events(page: Page, title: str, events: list[Event]) -> None:
+    page.heading(title)
+    if not events:
+        page.text("None.")
+        return
+    events = sorted(events, key=lambda event: event.cycle)
+    rows = [(f"{event.time_s:.8g}", event.kind, event.text) for event in events[:_MAX_EVENTS]]
+    page.table(("Time (s)", "Kind", "Text"), rows, f"{len(rows)} events" * (len(rows) > 30))
+    if len(events) > _MAX_EVENTS:
+        page.notice(f"{len(events) - _MAX_EVENTS} more are in events.csv of the CSV export.")
+
+
+def _parameters(page: Page, session: Session) -> None:
+    page.heading("Parameters")
+    files: dict[str, BaseModel | None] = {"protocol": session.protocol, "rig": session.rig}
+    for name, model in files.items():
+        if model is not None:
+            page.table((name.capitalize(), "Value"), _flat("", model.model_dump(mode="json")))
+            page.listing(dump_yaml(model), f"The whole {name}, as YAML")
+
+
+def _flat(path: str, value: Any) -> Iterator[tuple[str, str]]:
+    """One row for each section, with what is set in it."""
+    if isinstance(value, list) and len(value) > _MAX_LISTED_VALUES:
+        yield path, f"{len(value)} entries, in the YAML below"
+    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        for index, item in enumerate(value):
+            yield from _flat(f"{path}.{index}", item)
+    elif isinstance(value, dict) and not path:
+        for key, item in value.items():
+            yield from _flat(key, item)
+    elif isinstance(value, dict):
+        rows = [row for key, item in value.items() for row in _flat(key, item)]
+        if rows:
+            yield path, ",  ".join(f"{key}:\u00a0{text}" for key, text in rows)
+    elif value not in (None, "", []):
+        yield path, str(value).lower() if isinstance(value, bool) else str(value)

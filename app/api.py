@@ -1,0 +1,37 @@
+"""bzloop from Python, without Qt. See docs/python.md."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..protocols.errors import InputError
+from .session.reader import Session
+
+__all__ = ["InputError", "Session", "open_session", "run_virtual"]
+
+
+def open_session(path: str | Path) -> Session:
+    """A session as NumPy arrays. It is only read, and may still be being recorded."""
+    return Session(path)
+
+
+def run_virtual(
+    protocol: str | Path = "demo", *, out: str | Path | None = None, settings: Sequence[str] = ()
+) -> Session:
+    """Run a protocol file or a preset on a ready-made virtual rig, at full speed.
+
+    Each of `settings` is `a.b=value`, as for `--set`. Without `out`, the session gets a new name
+    in the data folder. Ctrl-C ends the session properly, and is then raised as usual.
+    """
+    from ..protocols.library import load_protocol
+    from .loop.controls import Controls
+    from .loop.launch import Plan, demo_rig, run_plan
+    from .places import new_session_path
+
+    loaded = load_protocol(protocol, [settings] if isinstance(settings, str) else settings)
+    path = new_session_path(loaded.name, "demo") if out is None else Path(out)
+    controls = Controls()
+    with controls.stopping_on_signals():
+        run_plan(Plan(loaded, demo_rig(loaded), path), controls)
+    if controls.ending:
+        raise KeyboardInterrupt
+    return Session(path)

@@ -1,0 +1,1 @@
+"""The loop's meter and controller over frames that were recorded earlier."""
