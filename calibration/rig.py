@@ -21,6 +21,8 @@ from .virtual import VirtualSettings
 
 MAX_BEADS = 20_000
 
+Step = Literal["beads", "map", "light", "survey"]
+
 
 class Bead(Section):
     x: float = Field(description="Camera pixels from the centre of the top left pixel.")
@@ -46,6 +48,14 @@ class CameraGeometry(Section):
         return cls(width=info.width, height=info.height, offset=info.offset, binning=info.binning)
 
 
+class SurveyRecord(Section):
+    low_s: float = Field(gt=0, description="How long the beads were watched in the low light.")
+    high_s: float = Field(gt=0, description="And then in the high light.")
+    period_spread: float = Field(
+        ge=0, description="Standard deviation over mean of the periods of the beads picked."
+    )
+
+
 class Rig(Section):
     format_version: Literal[1] = Field(1, description="Version of the file format.")
     name: str = Field("my rig", description="Free text.")
@@ -59,6 +69,10 @@ class Rig(Section):
         1.3, ge=0.5, le=4, description="A spot of light's radius over its bead's."
     )
     tracking: TrackingSettings = TrackingSettings()
+    survey: SurveyRecord | None = Field(None, description="The latest survey of the beads.")
+    outdated: tuple[Step, ...] = Field(
+        (), description="Calibration steps to redo, because one that they rest on was redone."
+    )
     beads: tuple[Bead, ...] = Field((), max_length=MAX_BEADS, description="The beads in view.")
 
     @model_validator(mode="after")

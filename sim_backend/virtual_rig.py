@@ -98,7 +98,13 @@ def empty_rig(settings: VirtualSettings) -> Rig:
 
 def power_meter(dish: Dish) -> tuple[tuple[int, float], ...]:
     """What a power meter at the centre of the picture reads, to four digits."""
-    return tuple((level, float(f"{dish.optics.curve[level]:.4g}")) for level in range(0, 256, 15))
+    return tuple((level, meter_reading(dish, level)) for level in range(0, 256, 15))
+
+
+def meter_reading(dish: Dish, level: int, place_px: tuple[int, int] | None = None) -> float:
+    """What it reads at one projector pixel, or at the centre."""
+    gain = 1.0 if place_px is None else dish.optics.flat_field(np.array(place_px, float))
+    return float(f"{dish.optics.curve[level] * gain:.4g}")
 
 
 def ready_rig(settings: VirtualSettings) -> Rig:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...calibration.bead_files import read_beads, require_in_picture, write_beads
 from ...calibration.beads import assign_cells, beads_from, spills, with_cell, within_reach
@@ -18,14 +18,14 @@ from ...protocols.errors import InputError
 from .. import palette
 from .bead_canvas import MIN_RADIUS_PX, BeadCanvas
 from .bead_tools import BeadTools
-from .messages import show_error, text_label
+from .messages import ask_to_open, ask_to_save, guarded, show_error, text_label
 from .tasks import run_task
 
 Beads = tuple[Bead, ...]
 
 _UNDO_STEPS = 200
 _FIRST_RADIUS_PX = 8.0
-_TABLES = "Tables (*.csv *.tsv *.txt);;All files (*)"
+_TABLES = "Tables (*.csv *.tsv *.txt)"
 
 
 class BeadEditor(QWidget):
@@ -80,6 +80,8 @@ class BeadEditor(QWidget):
     def set_rig(self, rig: Rig) -> None:
         """Its beads, with warnings of spilled light and of beads that its projector misses."""
         self._spot_scale, self._map = rig.spot_scale, rig.map
+        if self._pixels is None and rig.geometry:
+            self.canvas.set_extent(QRectF(-0.5, -0.5, rig.geometry.width, rig.geometry.height))
         self.set_beads(rig.beads)
         self._refresh()
 
@@ -98,12 +100,6 @@ class BeadEditor(QWidget):
             show_error(self, "Import beads", error)
         else:
             self._edit(beads, set())
-
-    def export_beads(self, path: Path) -> None:
-        try:
-            write_beads(self._beads, path)
-        except InputError as error:
-            show_error(self, "Export beads", error)
 
     def _connect(self) -> None:
         canvas, tools = self.canvas, self.tools
@@ -126,7 +122,7 @@ class BeadEditor(QWidget):
             (tools.import_button, self._ask_import),
             (tools.export_button, self._ask_export),
         ):
-            button.clicked.connect(action)
+            button.clicked.connect(guarded(self, button.text(), action))
         keys: dict[str, Callable[[], object]] = {
             "Del; Backspace": tools.delete.click,
             "Ctrl+Z": tools.undo.click,
@@ -236,12 +232,12 @@ class BeadEditor(QWidget):
         self._edit(tuple(beads), set(circles))
 
     def _ask_import(self) -> None:
-        if name := QFileDialog.getOpenFileName(self, "Import beads", "", _TABLES)[0]:
-            self.import_beads(Path(name))
+        if path := ask_to_open(self, "Import beads", _TABLES):
+            self.import_beads(path)
 
     def _ask_export(self) -> None:
-        if name := QFileDialog.getSaveFileName(self, "Export beads", "beads.csv", _TABLES)[0]:
-            self.export_beads(Path(name))
+        if path := ask_to_save(self, "Export beads", _TABLES, "beads", ".csv"):
+            write_beads(self._beads, path)
 
     def _refresh(self) -> None:
         beads = self._beads

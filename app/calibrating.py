@@ -1,0 +1,42 @@
+"""What the window and the command both need to calibrate a rig."""
+
+from ..calibration.bench import Bench
+from ..calibration.flat_field import meter_places
+from ..calibration.readings import SUGGESTED_LEVELS, MeterReading
+from ..calibration.rig import Rig
+from ..calibration.virtual import VirtualSettings
+from ..protocols.errors import InputError
+from ..protocols.network import build_network
+from ..protocols.schema import Protocol
+from .loop.devices import make_devices
+
+
+def open_bench(rig: Rig, protocol: Protocol) -> Bench:
+    devices = make_devices(rig)
+    return Bench(devices.camera, devices.projector, devices.clock, rig, protocol.light)
+
+
+def cell_count(protocol: Protocol) -> int:
+    return build_network(protocol.network, protocol.seed).size
+
+
+def practice_rig(protocol: Protocol, seed: int) -> Rig:
+    """An uncalibrated virtual rig, with beads to spare and a few faulty ones."""
+    from ..sim_backend.virtual_rig import empty_rig
+
+    needed = cell_count(protocol)
+    count = min(needed + max(6, needed // 4), VirtualSettings.MAX_BEADS)
+    settings = VirtualSettings(seed=seed, bead_count=count, faulty_beads=4)
+    return empty_rig(settings).replace(name="practice rig")
+
+
+def virtual_readings(rig: Rig) -> list[MeterReading]:
+    """What a user would read off a meter in a virtual rig, at the suggested levels and places."""
+    if not rig.is_virtual:
+        raise InputError("Only a virtual rig has a virtual power meter. Give real readings.")
+    from ..sim_backend.dish import Dish
+    from ..sim_backend.virtual_rig import meter_reading
+
+    dish = Dish(rig.virtual or VirtualSettings())
+    wanted = [(level, None) for level in SUGGESTED_LEVELS] + [(255, p) for p in meter_places(rig)]
+    return [MeterReading(level, meter_reading(dish, level, at), at) for level, at in wanted]
