@@ -9,6 +9,11 @@ from ..drivers.interfaces import Pixels
 from ..protocols.arrays import Floats
 from ..protocols.section import Section
 
+# The share of a bead's radius that is measured: clear of its rim, even a little off centre.
+_INNER = 0.7
+# Below this share of its first brightness, the lamp is out and no bead can be seen.
+_LEAST_LAMP = 0.1
+
 
 class TrackingSettings(Section):
     follow_drift: bool = Field(True, description="Follow the beads as they and the dish drift.")
@@ -26,21 +31,45 @@ class Reading:
 
 
 def gray_levels(frame: Pixels, positions: Floats, radii: Floats) -> Floats:
-    """The mean of the inner part of each bead."""
-    gray = np.empty(len(radii))
-    for bead, ((x, y), radius) in enumerate(zip(positions, radii * 0.7, strict=True)):
-        top, left = max(0, int(y - radius)), max(0, int(x - radius))
-        patch = frame[top : int(y + radius) + 2, left : int(x + radius) + 2]
-        row, column = np.indices(patch.shape)
-        gray[bead] = patch[np.hypot(column + left - x, row + top - y) <= radius].mean()
-    return gray
+    """The mean of the inner part of each bead, and NaN for one outside the frame."""
+    # Imported where it is used, so that reading a rig file does not load numba.
+    from .meter_kernels import disc_means
+
+    inner = np.maximum(_INNER * np.asarray(radii, float), 0.75)
+    centres = np.array(positions, float, order="C").reshape(-1, 2)
+    return disc_means(np.ascontiguousarray(frame), centres, inner)
 
 
 class Meter:
-    """Reads one frame after another. Deterministic, and ready for its first frame at once."""
+    """Reads one frame after another. Deterministic, and ready for its first frame at once.
+
+    It learns what the beads and the background look like from the frames themselves, so all of
+    them must be taken under the same light.
+    """
 
     def __init__(self, settings: TrackingSettings, positions: Floats, radii: Floats) -> None:
-        self._positions, self._radii = positions, radii
+        from .lamp import Lamp
+        from .tracking import Tracker
+
+        self._settings, self._radii = settings, np.array(radii, float)
+        self._tracker = Tracker(positions, radii, settings.follow_drift)
+        self._lamp = Lamp(self._tracker.positions, self._radii)
+        self._beads_seen = False
 
     def read(self, frame: Pixels) -> Reading:
-        return Reading(gray_levels(frame, self._positions, self._radii), self._positions, 1.0)
+        settings, tracker, frame = self._settings, self._tracker, np.ascontiguousarray(frame)
+        lamp = self._lamp.read(frame)
+        dark = lamp < _LEAST_LAMP
+        flagged = np.full(len(self._radii), dark)
+        if not dark and (settings.follow_drift or settings.flag_covered or not self._beads_seen):
+            flagged = tracker.update(frame, lamp)
+        gray = gray_levels(frame, tracker.positions, self._radii)
+        # With no bead in sight, what looks like background may be the very thing to measure.
+        if not self._beads_seen and tracker.known.any():
+            self._beads_seen = True
+            self._lamp.calibrate(frame, float(np.median(np.nan_to_num(gray))))
+        if dark or not settings.cancel_flicker:
+            lamp = 1.0
+        if settings.flag_covered:
+            gray[flagged] = np.nan
+        return Reading(gray / lamp, tracker.positions.copy(), lamp)

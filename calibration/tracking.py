@@ -1,0 +1,209 @@
+"""Following each bead by its look, and noticing when something else is in its place."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..drivers.interfaces import Pixels
+from ..protocols.arrays import Bools, Floats, Ints
+from . import meter_kernels as kernels
+from .meter_kernels import Patches
+
+# How round a patch must be to count as a bead: where it was marked, and where one turns up later.
+_ROUND, _VERY_ROUND = 0.65, 0.8
+# A look follows bleaching and focus over about this many frames.
+_MEMORY = 512
+_TURNS = 16
+# Where a missing bead is looked for, in radii: short of the centre of a touching neighbour.
+_SEARCH = np.array(
+    [(x, y) for x in np.arange(-3, 4) * 0.4 for y in np.arange(-3, 4) * 0.4 if x * x + y * y < 1.5]
+)
+
+
+class Tracker:
+    """A marked place where nothing round shows is never flagged, and moves only with the dish."""
+
+    def __init__(self, positions: Floats, radii: Floats, follow: bool) -> None:
+        self.positions = np.array(positions, float, order="C").reshape(-1, 2)
+        self._radii, self._follow = np.array(radii, float), follow
+        count = len(radii)
+        self._weights = _own_cells(self.positions, self._radii)
+        self._looks = np.zeros((count, kernels.CELLS), np.float32)
+        self.known = np.zeros(count, bool)
+        self._flagged_for = np.zeros(count, np.int64)
+        self._usual_misfit, self._contrast = np.zeros((2, count))
+        self._gone, self._fades = np.zeros((2, count), bool)
+        self._frames = 0
+
+    def update(self, frame: Pixels, lamp: float) -> Bools:
+        """Move `positions` onto this frame, and say which beads are covered or lost."""
+        cells = kernels.patches(frame, self.positions, self._radii, lamp)
+        if self._frames == 0:
+            self._start(frame, lamp, cells)
+        self._frames += 1
+        fit = kernels.compare(cells, self._looks, self._weights)
+        flagged = self.known & self._differs(fit, slice(None))
+        before = self.positions.copy()
+        if self._follow and flagged.any():
+            self._search(frame, lamp, flagged, cells, fit)
+        flagged |= self._vanished(fit, flagged)
+        good = self.known & ~flagged
+        if self._follow and good.any():
+            self.positions[good] += 0.7 * _shift(fit[good]) * self._radii[good, None]
+            self.positions[~good] += _common((self.positions - before)[good])
+        self._usual_misfit += 0.05 * good * (fit[:, kernels.MISFIT] - self._usual_misfit)
+        turn = slice(self._frames % _TURNS, None, _TURNS)
+        looks, now = self._looks[turn], cells[turn]
+        kept = good[turn, None] & (np.minimum(looks, now) >= 0)
+        looks += np.float32(_TURNS / _MEMORY) * kept * (now - looks)
+        self._flagged_for = (self._flagged_for + 1) * flagged
+        if not good.all():
+            flagged[self._learn_newcomers(cells, fit)] = True
+        return flagged
+
+    def _start(self, frame: Pixels, lamp: float, cells: Patches) -> None:
+        rounded, roundness = kernels.symmetrise(cells, self._weights)
+        # The dish may have been nudged since the beads were marked.
+        beads = np.flatnonzero(self._follow & (roundness > 0.1) & (roundness < 0.93))
+        places, radii, weights = self.positions[beads], self._radii[beads], self._weights[beads]
+        trial, rounded, rounder = cells[beads], rounded[beads], roundness[beads]
+        for _ in range(6 if len(beads) else 0):
+            places += _shift(kernels.compare(trial, rounded, weights)) * radii[:, None]
+            trial = kernels.patches(frame, places, radii, lamp)
+            rounded, rounder = kernels.symmetrise(trial, weights)
+        near = np.hypot(*(places - self.positions[beads]).T) < radii
+        better = near & (rounder > np.maximum(_VERY_ROUND, 0.5 + 0.5 * roundness[beads]))
+        beads = beads[better]
+        self.positions[beads], cells[beads] = places[better], trial[better]
+        roundness[beads] = rounder[better]
+        self._learn(np.arange(len(cells)), cells)
+        self.known = roundness > _ROUND
+
+    def _learn(self, beads: Ints, cells: Patches) -> None:
+        self._looks[beads] = cells[beads]
+        # Until it has been measured, the noise is judged from the patch's roughness.
+        steps = np.abs(np.diff(cells[beads, : 2 * kernels.SIDE], axis=1))
+        self._usual_misfit[beads] = 1.5 * np.median(steps, axis=1)
+        self._flagged_for[beads], self._gone[beads], self._contrast[beads] = 0, False, 0
+
+    def _differs(self, fit: Floats, beads: Ints | slice) -> Bools:
+        """A change that no firing makes: a pattern on the bead, or other light around it."""
+        contrast = np.maximum(fit[:, kernels.CONTRAST], fit[:, kernels.LEARNED_CONTRAST])
+        surround = fit[:, kernels.LEARNED_SURROUND]
+        limit = np.maximum(0.14 * contrast, 0.06 * surround) + 2 * self._usual_misfit[beads]
+        changed = np.abs(fit[:, kernels.SURROUND] - surround)
+        return np.asarray(
+            (fit[:, kernels.MISFIT] > limit) | (changed > 0.25 * np.maximum(surround, contrast))
+        )
+
+    def _vanished(self, fit: Floats, flagged: Bools) -> Bools:
+        """A firing may fade a bead into the background; one that goes in an instant is lost."""
+        learned = fit[:, kernels.LEARNED_CONTRAST]
+        faint = self.known & ~flagged & (fit[:, kernels.CONTRAST] < 0.15 * learned)
+        # Unless it comes back to the same spot: then that is how this bead fires.
+        self._fades |= self._gone & ~faint & ~flagged
+        sudden = (self._contrast > 0.7 * learned) | (self._flagged_for > 0)
+        self._gone = faint & sudden & ~self._fades
+        self._contrast = fit[:, kernels.CONTRAST].copy()
+        return self._gone
+
+    def _search(
+        self, frame: Pixels, lamp: float, flagged: Bools, cells: Patches, fit: Floats
+    ) -> None:
+        """Look around for a missing bead. If it has jumped, the others may have jumped with it."""
+        missing = np.flatnonzero(flagged)
+        # Those that have only just gone come first. The number is small to keep the cycle short.
+        waited = self._flagged_for[missing] > 0
+        turn = (np.arange(len(missing)) + self._frames) % len(missing)
+        for bead in missing[np.lexsort((turn, waited))][: 1 if waited.all() else 3]:
+            if not flagged[bead]:
+                continue
+            same, start = np.full(len(_SEARCH), bead), self.positions[bead].copy()
+            around = self._try(frame, lamp, same, start + _SEARCH * self._radii[bead])[1]
+            best = np.argmin(around[:, kernels.MISFIT] / (around[:, kernels.CONTRAST] + 1e-9))
+            jump = _SEARCH[best] * self._radii[bead]
+            self._settle(frame, lamp, same[:1], jump, 2, flagged, cells, fit)
+            if not flagged[bead] and flagged.any():
+                jump = self.positions[bead] - start
+                self._settle(frame, lamp, np.flatnonzero(flagged), jump, 0, flagged, cells, fit)
+
+    def _settle(
+        self,
+        frame: Pixels,
+        lamp: float,
+        beads: Ints,
+        jump: Floats,
+        steps: int,
+        flagged: Bools,
+        cells: Patches,
+        fit: Floats,
+    ) -> None:
+        """Accept the beads that are plainly there after this jump and a few refining steps."""
+        places = self.positions[beads] + jump
+        trial, trial_fit = self._try(frame, lamp, beads, places)
+        for _ in range(steps):
+            places += _shift(trial_fit) * self._radii[beads, None]
+            trial, trial_fit = self._try(frame, lamp, beads, places)
+        contrast = trial_fit[:, kernels.CONTRAST]
+        found = ~self._differs(trial_fit, beads)
+        found &= contrast > 0.3 * trial_fit[:, kernels.LEARNED_CONTRAST]
+        found &= trial_fit[:, kernels.MISFIT] < 0.1 * contrast + self._usual_misfit[beads]
+        if steps and found[0]:
+            # A neighbour is not the missing bead.
+            room = np.hypot(*(self.positions - places[0]).T) / self._radii
+            found[0] = not (room[~flagged] < 1).any()
+        beads = beads[found]
+        self.positions[beads], flagged[beads] = places[found], False
+        cells[beads], fit[beads] = trial[found], trial_fit[found]
+
+    def _try(
+        self, frame: Pixels, lamp: float, beads: Ints, places: Floats
+    ) -> tuple[Patches, Floats]:
+        cells = kernels.patches(frame, places, self._radii[beads], lamp)
+        return cells, kernels.compare(cells, self._looks[beads], self._weights[beads])
+
+    def _learn_newcomers(self, cells: Patches, fit: Floats) -> Ints:
+        """Learn a bead that shows at last, or looks different for good. Returns those to skip."""
+        beads = np.flatnonzero(~self.known | (self._flagged_for > 2))
+        beads = beads[kernels.symmetrise(cells[beads], self._weights[beads])[1] > _VERY_ROUND]
+        if not len(beads):
+            return beads
+        # A bubble is round too, but it is less of a plain disc than the bead that it hides.
+        now, before = (
+            _unlike_disc(patches[beads], self._weights[beads]) for patches in (cells, self._looks)
+        )
+        beads = beads[~self.known[beads] | (now < np.minimum(before + 0.03, 0.2))]
+        # If something else was there until now, the gray level has jumped, and not by a firing.
+        replaced = fit[beads, kernels.LEARNED_CONTRAST] > 0.5 * fit[beads, kernels.CONTRAST]
+        self._learn(beads, cells)
+        self.known[beads] = True
+        return beads[replaced]
+
+
+def _shift(fit: Floats) -> Floats:
+    return np.clip(fit[:, kernels.SHIFT_X : kernels.SHIFT_Y + 1], -0.3, 0.3)
+
+
+def _common(moves: Floats) -> Floats:
+    """The dish's move. A mean, since the noise in successive medians would not cancel."""
+    middle = np.median(moves[:: 1 + len(moves) // 100], axis=0)
+    return np.asarray(np.clip(moves, middle - 0.2, middle + 0.2).mean(axis=0))
+
+
+def _unlike_disc(cells: Patches, weights: Patches) -> Floats:
+    fit = kernels.compare(cells, np.zeros_like(cells), weights)
+    return np.asarray(fit[:, kernels.MISFIT] / (fit[:, kernels.CONTRAST] + 1e-9))
+
+
+def _own_cells(positions: Floats, radii: Floats) -> Patches:
+    """1 for the cells of each patch that no other marked bead reaches into."""
+    weights = np.tile(kernels.IN_REACH.astype(np.float32), (len(radii), 1))
+    if len(radii) < 2:
+        return weights
+    x = positions[:, :1] + radii[:, None] * kernels.CELL_X
+    y = positions[:, 1:] + radii[:, None] * kernels.CELL_Y
+    nearest = KDTree(positions).query(positions, min(7, len(radii)))[1]
+    for other in nearest[:, 1:].T:
+        reach = 1.2 * radii[other, None] + 0.5
+        taken = (x - positions[other, :1]) ** 2 + (y - positions[other, 1:]) ** 2 < reach**2
+        weights[taken & (kernels.DISC < 1)] = 0
+    return weights
