@@ -65,11 +65,6 @@ def _edge_list(path: Path, text: str, notes: list[str]) -> list[tuple[str, str]]
     table = read_table(path, frozenset(), text)
     _check_count(path, len(table.rows), MAX_FILE_EDGES + 1, "edges")
     start, columns = _find_header(table)
-    first_line = table.lines[max(start - 1, 0)]
-    above = [line.strip(" \t,;|") for line in text.split("\n")[: first_line - 1]]
-    for line in above:
-        if line and not line.lstrip('"').lower().startswith(("#", "sep=")):
-            notes.append(f"Passed over '{line[:60]}' as a title.")
     rows = table.rows[start:]
     if table.width > 2:
         _refuse_matrix(table, rows)
@@ -80,19 +75,47 @@ def _edge_list(path: Path, text: str, notes: list[str]) -> list[tuple[str, str]]
         if len(names) < 2:
             raise table.error(index, "an edge needs two node names. Add one, or remove the line.")
         pairs.append((names[0], names[1]))
+    if pairs:
+        _check_titles(path, text.split("\n")[: table.lines[start] - 1], pairs, notes)
     return pairs
+
+
+def _check_titles(
+    path: Path, lines: list[str], pairs: list[tuple[str, str]], notes: list[str]
+) -> None:
+    """Only its place tells a title from an edge, so say which way each doubtful line was read."""
+    known = {name for pair in pairs[1:] for name in pair}
+    if len(pairs) > 3 and known.isdisjoint(pairs[0]):
+        notes.append(f"Read '{' '.join(pairs[0])}' as an edge. If it is a title, start it with #.")
+    known.update(pairs[0])
+    for number, line in enumerate(lines, 1):
+        words = re.findall(r'[^\s,;|"]+', line)
+        if not words or words[0].lower().startswith(("#", "sep=")):
+            continue
+        if len(words) > 1 and all(word in known or word.isdecimal() for word in words[:2]):
+            raise InputError(
+                f"{path}, line {number}: this edge has another number of columns than the rest. "
+                "Give every line the same columns, or start a title with #."
+            )
+        if not any(_SOURCE.fullmatch(_plain(word)) for word in words):
+            notes.append(f"Passed over line {number}, '{line.strip()[:60]}', as a title.")
+
+
+def _plain(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.lower())
 
 
 def _find_header(table: Table) -> tuple[int, tuple[int, int]]:
     """The first row of edges, and the columns that hold their two ends."""
     for index, row in enumerate([table.header or [], *table.rows[:5]]):
-        words = [re.sub(r"[\W_]", "", cell.lower()) for cell in row]
+        words = [_plain(cell) for cell in row]
         source = [column for column, word in enumerate(words) if _SOURCE.fullmatch(word)]
         target = [column for column, word in enumerate(words) if _TARGET.fullmatch(word)]
-        # "node1 node2" is an edge, not a header, if those nodes or their like appear again.
-        below = {re.sub(r"[\W_]", "", cell.lower()) for r in table.rows[index:] for cell in r[:2]}
-        if source and target and not below & {words[source[0]], words[target[0]]}:
-            return index, (source[0], target[0])
+        # "node1 node2" is an edge, not a header, if either appears again.
+        if source and target:
+            below = {cell for other in table.rows[index:] for cell in other[:2]}
+            if below.isdisjoint((row[source[0]], row[target[0]])):
+                return index, (source[0], target[0])
     # Words above nothing but numbers are a header too.
     numbered = [any(cell.isdecimal() for cell in row[:2]) for row in table.rows]
     start = numbered.index(True) if any(numbered[:3]) else 0

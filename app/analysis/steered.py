@@ -84,7 +84,7 @@ class Steered:
             return Course(helm, stage, stage.loop, "lap 1", starting=True)
         recent = firings[-min(_TRACED_PER_NODE * self.session.network.size, _MAX_TRACED) :]
         if stage.released and len(recent):
-            found = find_pacemaker(recent["time_s"], recent["bead"], self.session.network)
+            found = find_pacemaker(recent["time_s"], recent["bead"], self.session.network.graph)
             on_it = recent["time_s"][np.isin(recent["bead"], found.nodes if found else ())]
             if found and now_s - on_it.max() < found.lap:
                 words = f"a wave on {len(found.nodes)} nodes leads"

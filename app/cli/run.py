@@ -14,12 +14,12 @@ from .common import (
     Seed,
     SessionFile,
     Sets,
-    emit,
     has_display,
     overrides,
     progress_bar,
     say,
 )
+from .sessions import emit_summary
 
 if TYPE_CHECKING:
     from ..loop.launch import Plan
@@ -140,9 +140,9 @@ def _carry_out(plan: "Plan", headless: bool, as_json: bool, rig_file: Path | Non
 
         show_window(plan=plan, rig_file=rig_file)
     if plan.path.exists():
-        summary = Session(plan.path).summary()
-        emit(summary, as_json)
-        if summary["ended"] in (Ending.DISK_FULL, Ending.ERROR, Ending.KILLED):
+        session = Session(plan.path)
+        emit_summary(session, as_json)
+        if session.ended in (Ending.DISK_FULL, Ending.ERROR, Ending.KILLED):
             raise typer.Exit(1)
 
 

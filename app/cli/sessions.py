@@ -1,10 +1,13 @@
 """Commands that read a session."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .common import Json, SessionFile, emit, has_display, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..session.reader import Session
 
 app = typer.Typer()
 
@@ -14,7 +17,19 @@ def info(file: SessionFile, as_json: Json = False) -> None:
     """Sum up a session."""
     from ..session.reader import Session
 
-    emit(Session(file).summary(), as_json)
+    emit_summary(Session(file), as_json)
+
+
+def emit_summary(session: "Session", as_json: bool) -> None:
+    """With how each stage went, for a run that was steered by light."""
+    summary = session.summary()
+    if session.protocol.steering.enabled and session.rig:
+        from ..analysis.steered import Steered, describe_stage
+
+        stages = Steered(session).stages()
+        words = {f"stage {n}": describe_stage(stage) for n, stage in enumerate(stages, 1)}
+        summary |= {"steering": stages} if as_json else words
+    emit(summary, as_json)
 
 
 @app.command()
