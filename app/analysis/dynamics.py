@@ -138,7 +138,7 @@ def inverse_participation_ratio(signal: Floats) -> float | None:
 
 
 def largest_lyapunov_exponent(
-    advance: Callable[[Floats], object],
+    advance: Callable[[Floats, float], object],
     state: Floats,
     interval: float,
     count: int,
@@ -147,7 +147,7 @@ def largest_lyapunov_exponent(
 ) -> float:
     """The mean rate at which a nearby trajectory parts from that of `state` (Benettin's method).
 
-    `advance` moves a state on by `interval`, in place. The neighbour is drawn back to
+    `advance(state, time)` moves a state on, in place. The neighbour is drawn back to
     `separation` after each of `count` intervals. The first tenth are left out: in them it turns
     towards the direction of fastest growth. The result is about 0 for a periodic orbit.
     """
@@ -155,8 +155,8 @@ def largest_lyapunov_exponent(
     growth = []
     for _ in range(count):
         neighbour = state + offset * (separation / np.linalg.norm(offset))
-        advance(state)
-        advance(neighbour)
+        advance(state, interval)
+        advance(neighbour, interval)
         offset = neighbour - state
         if not offset.any():
             return -math.inf

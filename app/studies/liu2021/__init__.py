@@ -1,0 +1,1 @@
+"""Reproducing Liu et al. (2021): oscillations steered by a minimum feedback vertex set."""

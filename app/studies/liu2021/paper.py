@@ -1,0 +1,45 @@
+"""The page for Liu et al. (2021): its parts, in order."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..reproduce import Paper, Study
+from .attractors import figure_3
+from .chaos import figure_2
+from .families import figures_7_to_9
+from .loop_lengths import figures_10_and_11
+from .neurons import figure_6
+from .periods import figure_5
+from .scale import FULL, QUICK, Scale
+from .switching import figure_1
+from .waveforms import figure_4
+
+_INTRODUCTION = """
+C. Liu, J.-Q. Dong, Q.-J. Chen, Z.-G. Huang, L. Huang, H.-J. Zhou and Y.-C. Lai, "Controlled
+generation of self-sustained oscillations in complex artificial neural networks", Chaos 31, 113127
+(2021). The paper's values come from its text and captions. "The set" is a minimum feedback vertex
+set. Unless a row says otherwise, the model is FitzHugh–Nagumo on 3-regular graphs of 200 nodes.
+
+A number agrees if the paper's lies within our interval, or ours within 10% of it. Where the paper
+makes a claim in words, or shows an example, the row states the test.
+"""
+
+PARTS = (
+    figure_1,
+    figure_2,
+    figure_3,
+    figure_4,
+    figure_5,
+    figure_6,
+    figures_7_to_9,
+    figures_10_and_11,
+)
+
+
+def _at_scale(part: Callable[[Study, Scale], None], study: Study) -> None:
+    part(study, study.scale(QUICK, FULL))
+
+
+PAPER = Paper(
+    "Liu et al. (2021), reproduced", _INTRODUCTION, [partial(_at_scale, part) for part in PARTS]
+)

@@ -1,0 +1,114 @@
+"""Scanning the coupling D of the set: where activity ends, and where it is chaotic."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ....protocols.arrays import Floats
+from ... import palette
+from ...analysis.dynamics import inverse_participation_ratio
+from ...analysis.figures import label, legend
+from ..estimates import Estimate, mean
+from ..reproduce import Study
+from . import drawing
+from .networks import FHN, HH, Family, generator, is_sustained, seeds, specimen
+
+_TRANSIENT = 200.0
+_WINDOW = {FHN: 800.0, HH: 600.0}
+
+
+@dataclass(frozen=True)
+class Runs:
+    """What is run at each coupling on each network."""
+
+    model: str
+    family: Family
+    starts: int
+    patience: float
+    # Whether one node of the set, drawn anew for each start, keeps the usual coupling.
+    one_released: bool = False
+
+
+def ratios(job: tuple[Runs, int, float]) -> list[float | None]:
+    """The inverse participation ratio from each random start; None where the activity dies."""
+    runs, seed, coupling = job
+    rng, network = generator(job), specimen(runs.family, seed)
+    found = []
+    for _ in range(runs.starts):
+        circuit = network.circuit(runs.model)
+        released = int(rng.choice(network.nodes)) if runs.one_released else -1
+        circuit.inhibit(network.others(released), coupling)
+        circuit.randomize(rng)
+        circuit.run(_TRANSIENT * runs.patience)
+        activity = circuit.run(_WINDOW[runs.model] * runs.patience)
+        found.append(inverse_participation_ratio(activity.mean) if is_sustained(activity) else None)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """`ratios[coupling, network, start]` is NaN where the activity died."""
+
+    couplings: Floats
+    ratios: Floats
+
+    def ratio(self, low: float, high: float) -> Estimate:
+        """Over the sustained runs with D from `low` to `high`."""
+        return mean(self.ratios[(self.couplings >= low) & (self.couplings <= high)].ravel())
+
+    def lowest_sustained(self) -> Estimate:
+        """Over the networks: the lowest D at which any start lasts."""
+        lasts = np.isfinite(self.ratios).any(axis=2).T
+        return mean(self.couplings[row].min() for row in lasts if row.any())
+
+    def end_of_chaos(self, periodic_from: float) -> Estimate:
+        """Over the networks: the D at which L has come halfway back from its minimum."""
+        ends = []
+        for runs in self.ratios.transpose(1, 0, 2):
+            known = np.isfinite(runs).any(axis=1)
+            couplings, curve = self.couplings[known], np.nanmean(runs[known], axis=1)
+            if not (plateau := curve[couplings >= periodic_from]).size:
+                continue
+            lowest, half = int(curve.argmin()), (curve.min() + plateau.mean()) / 2
+            if above := int((curve[lowest:] > half).argmax()):
+                pair = slice(lowest + above - 1, lowest + above + 1)
+                ends.append(float(np.interp(half, curve[pair], couplings[pair])))
+        return mean(ends)
+
+    def draw(self, axes: Axes, unit: str = "", chaos: tuple[float, float] | None = None) -> None:
+        """`chaos` is the paper's range of it."""
+        if chaos:
+            axes.axvspan(*chaos, color=palette.GRAY, alpha=0.15, lw=0, label="The paper's chaos")
+        lasting = np.isfinite(self.ratios).mean(axis=(1, 2))
+        axes.plot(self.couplings, lasting, ":", color=palette.ORANGE, label="Share sustained")
+        values = [mean(runs.ravel()) for runs in self.ratios]
+        drawing.band(axes, self.couplings.tolist(), values, palette.BLUE, "L")
+        axes.set_ylim(0, 1.04)
+        label(axes, f"Coupling D of the set{unit}", "Inverse participation ratio L")
+        legend(axes)
+
+
+def scan(study: Study, title: str, runs: Runs, couplings: Sequence[float], networks: int) -> Scan:
+    jobs = [(runs, seed, float(coupling)) for coupling in couplings for seed in seeds(networks)]
+    found = np.array(study.map(title, ratios, jobs), float)
+    return Scan(np.array(couplings), found.reshape(len(couplings), networks, runs.starts))
+
+
+def compare_value(
+    study: Study, figure: str, quantity: str, paper: float, ours: Estimate, noun: str
+) -> None:
+    sample = f"{ours.count} {noun}"
+    study.page.compare(figure, quantity, f"{paper:g}", ours.text(), sample, ours.agrees(paper))
+
+
+def compare_dip(study: Study, figure: str, quantity: str, low: Estimate, high: Estimate) -> None:
+    study.page.compare(
+        figure,
+        f"{quantity} (agrees if under half)",
+        "much lower",
+        f"{low.text('.2f')} against {high.text('.2f')}",
+        f"{low.count} and {high.count} runs",
+        low.value < high.value / 2,
+    )
