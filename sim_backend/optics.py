@@ -78,7 +78,7 @@ class Optics:
     def illumination(self, mask: Mask) -> Image:
         """mW/cm² at every camera pixel."""
         where, flat = self._camera_grid
-        light = cv2.remap(self.curve.astype(np.float32)[mask], where, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+        light = cv2.remap(self.curve.astype(np.float32)[mask], where, None, cv2.INTER_LINEAR)
         return np.asarray(light * flat, np.float32)
 
     @cached_property

@@ -53,7 +53,8 @@ class Renderer:
 
     def _illumination(self, mask: Mask) -> Image:
         if self._lit is None or not np.array_equal(mask, self._lit[0]):
-            self._lit = (mask, self._dish.optics.illumination(mask) * self._vignette)
+            light = self._dish.optics.illumination(mask) * self._vignette
+            self._lit = (mask, np.asarray(light, np.float32))
         return self._lit[1]
 
 

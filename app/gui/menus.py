@@ -1,6 +1,7 @@
 """The main window's menus."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -98,7 +99,7 @@ class Menus(QObject):
         self.recent.clear()
         for path in recall().recent:
             text = str(path).replace("&", "&&")
-            self.recent.addAction(text, lambda path=path: self._window.open_session(path))
+            self.recent.addAction(text, partial(self._window.open_session, path))
         if self.recent.isEmpty():
             self.recent.addAction("None yet").setEnabled(False)
 

@@ -1,5 +1,6 @@
 """The Protocol page: the whole protocol as a form."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -58,10 +59,9 @@ class ProtocolPage(QWidget):
         menu = QMenu(self.presets)
         menu.setToolTipsVisible(True)
         for name in preset_names():
-            action = menu.addAction(name, lambda name=name: bench.set_protocol(load_protocol(name)))
-            action.hovered.connect(
-                lambda a=action, name=name: a.setToolTip(tip(load_protocol(name).description))
-            )
+            preset = load_protocol(name)
+            action = menu.addAction(name, partial(bench.set_protocol, preset))
+            action.setToolTip(tip(preset.description))
         self.presets.setMenu(menu)
         self.open_button.clicked.connect(guarded(self, "Open a protocol", self._open))
         self.save_button.clicked.connect(guarded(self, "Save the protocol", self._save))

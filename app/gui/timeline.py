@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
 from ..session.format import EventKind
 from ..session.reader import Session
 from .messages import allow, text_label
+from .panels.time_axis import time_text, unit_of
 
 _EVENT_KINDS = {"note": (EventKind.NOTE,), "fault": (EventKind.FAULT, EventKind.OVERRUN)}
 
@@ -55,8 +56,8 @@ class Timeline(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.play, self.speed, self.back, self.forward, self.slider, self._time):
             layout.addWidget(widget, stretch=widget is self.slider)
-        for widget in (self.previous, self.target, self.next, self.follow):
-            layout.addWidget(widget)
+        for jumper in (self.previous, self.target, self.next, self.follow):
+            layout.addWidget(jumper)
 
         self._timer = QTimer(self, interval=40)
         self._timer.timeout.connect(self._tick)
@@ -115,7 +116,8 @@ class Timeline(QWidget):
             allow(button, empty or (f"There is no {word} {target}{of}." if none else None))
         self.follow.setVisible(session is not None and session.ended is None)
         if session and not empty:
-            self._time.setText(f"{session.times_s[self.cycle]:.6g} of {session.times_s[-1]:.6g} s")
+            now = session.times_s[self.cycle] / unit_of(session)[1]
+            self._time.setText(f"{now:.6g} of {time_text(session, session.times_s[-1])}")
 
     def _neighbour(self, forward: bool) -> int | None:
         """The cycle of the next or previous firing, note or fault."""

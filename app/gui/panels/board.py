@@ -25,9 +25,9 @@ class Board(QSplitter):
         pictures = _split(across, {self.camera: 10, self.mask_panel: 9, self.network: 9})
         firings = _split(across, {self.traces: 1, self.raster: 1})
         measures = (self.activity, self.activity.spectrum, self.histogram, self.mean_weight)
-        rows = {pictures: 44, firings: 30, _split(across, dict.fromkeys(measures, 1)): 26}
+        bottom = _split(across, dict.fromkeys(measures, 1))
         side = _split(down, {self.bead: 44, self.events: 56})
-        _fill(self, {_split(down, rows): 83, side: 17})
+        _fill(self, {_split(down, {pictures: 44, firings: 30, bottom: 26}): 83, side: 17})
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
 

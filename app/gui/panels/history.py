@@ -9,15 +9,16 @@ import pyqtgraph as pg
 from ....protocols.arrays import Floats
 from ... import palette
 from ...analysis.measures import binned_activity, dominant_period_s, power_spectrum
+from ...analysis.overview import activity_bin_s
 from ...session.moment import Moment
+from ...session.reader import Session
 from ..plots import Plot, ink
+from .time_axis import label_time_axis, time_text, unit_of
 
 _TRACE_CYCLES = 300
 _RASTER_CYCLES = 750
 _MAX_TRACES = 6
 _MAX_RASTER_ROWS = 200
-# 9 s at the usual period, as in Ke et al. (2014).
-_BIN_CYCLES = 4.5
 
 
 class _History(Plot):
@@ -30,6 +31,7 @@ class _History(Plot):
         """Set the time axis, and give the window's first cycle, start and end."""
         session = moment.session
         timing = session.protocol.timing
+        label_time_axis(self, session)
         span_s = min(cycles * timing.period_s, timing.duration_s)
         start_s = max(float(session.times_s[0]), moment.time_s - span_s)
         self.setXRange(start_s, start_s + span_s, padding=0.01)
@@ -60,14 +62,15 @@ class TracePanel(_History):
         height = max(float((high - low).max()), 0.15 * float(np.abs(high).max()), 1e-9)
         if len(beads) == 1:
             bottom, top = low[0] - 0.1 * height, low[0] + 1.2 * height
-            name = "Gray level" if session.rig else "State (model units)"
+            name = "Gray level" if session.rig else session.protocol.simulation.entry.signal
             self.set_labels(title=f"Bead {beads[0]}: ▼ firing, shaded while dimmed", left=name)
             self.getAxis("left").setTicks(None)
             self._shade(moment, first, beads[0], bottom, top)
         else:
             gray = 0.8 * (gray - low) / height + np.arange(len(beads))
             bottom, top = -0.2, len(beads)
-            self.set_labels(title="Gray traces: ▼ firing", left="Bead")
+            name = "Gray traces" if session.rig else session.protocol.simulation.entry.signal
+            self.set_labels(title=f"{name}: ▼ firing", left="Bead")
             self.getAxis("left").setTicks([[(row, str(bead)) for row, bead in enumerate(beads)]])
             self._dim.clear()
         self.setYRange(bottom, top, padding=0)
@@ -123,7 +126,10 @@ class SpectrumPanel(_History):
         self.addItem(self.curve)
         self.setYRange(0, 1.05, padding=0)
 
-    def show_counts(self, counts: Floats, bin_s: float) -> None:
+    def show_counts(self, session: Session, counts: Floats, bin_s: float) -> None:
+        label, seconds = unit_of(session)
+        self.set_labels(bottom=f"Frequency ({'Hz' if label == 's' else f'1/{label}'})")
+        self.getAxis("bottom").setScale(seconds)
         self.setXRange(0, 0.5 / bin_s, padding=0.02)
         if len(counts) < 8 or not np.ptp(counts):
             self.curve.clear()
@@ -132,7 +138,8 @@ class SpectrumPanel(_History):
         frequencies_hz, power = power_spectrum(counts, bin_s)
         self.curve.setData(frequencies_hz, power / (power.max() or 1))
         period_s = dominant_period_s(frequencies_hz, power)
-        self.set_labels(title=f"Spectrum: peak at {period_s:.3g} s" if period_s else "Spectrum")
+        peak = f": peak at {time_text(session, period_s, 3)}" if period_s else ""
+        self.set_labels(title=f"Spectrum{peak}")
 
 
 class ActivityPanel(_History):
@@ -146,7 +153,7 @@ class ActivityPanel(_History):
 
     def show_moment(self, moment: Moment) -> None:
         first, start_s, _ = self._window(moment, _RASTER_CYCLES)
-        bin_s = _BIN_CYCLES * moment.session.protocol.timing.period_s
+        bin_s = activity_bin_s(moment.session)
         # Whole bins on a fixed grid, so that the curve does not shimmer as it scrolls.
         start_s, end_s = np.ceil(start_s / bin_s) * bin_s, np.floor(moment.time_s / bin_s) * bin_s
         centres_s = counts = np.empty(0)
@@ -154,7 +161,7 @@ class ActivityPanel(_History):
             times_s = moment.firings_since(first)["time_s"]
             centres_s, binned = binned_activity(times_s[times_s < end_s], start_s, end_s, bin_s)
             counts = binned.astype(float)
-        self.set_labels(title=f"Activity in bins of {bin_s:.3g} s")
+        self.set_labels(title=f"Activity per {time_text(moment.session, bin_s, 3)}")
         self.curve.setData(centres_s, counts)
         self.setYRange(0, max(5, 1.1 * counts.max(initial=0)), padding=0)
-        self.spectrum.show_counts(counts, bin_s)
+        self.spectrum.show_counts(moment.session, counts, bin_s)

@@ -9,6 +9,7 @@ from ... import palette
 from ...session.format import EventKind
 from ...session.moment import Moment
 from ...session.reader import Session
+from .time_axis import time_text
 
 _MAX_EVENTS = 500
 _MAX_LINKS = 40
@@ -35,7 +36,8 @@ class BeadPanel(QPlainTextEdit):
 def _describe(moment: Moment) -> str:
     bead, session = moment.selected[-1], moment.session
     gray, light = moment.sample.gray[bead], moment.sample.light_mw_cm2[bead]
-    lines = [f"Bead {bead}: " + ("not seen" if np.isnan(gray) else f"gray level {gray:.4g}")]
+    signal = "gray level" if session.rig else session.protocol.simulation.entry.signal + " ="
+    lines = [f"Bead {bead}: " + ("not seen" if np.isnan(gray) else f"{signal} {gray:.4g}")]
     if len(moment.selected) > 1:
         lines.insert(0, f"Selected: {', '.join(map(str, moment.selected))}")
     if np.isfinite(light):
@@ -46,7 +48,7 @@ def _describe(moment: Moment) -> str:
     cause = moment.cause(bead)
     if cause is None:
         return "\n".join([*lines, "It has not fired yet."])
-    lines.append(f"Last fired at {cause.firing_s:.6g} s.")
+    lines.append(f"Last fired at {time_text(session, cause.firing_s)}.")
     if not np.isfinite(cause.light_mw_cm2):
         return "\n".join(lines)
     total, protocol = cause.weights.sum(), session.protocol
@@ -87,7 +89,7 @@ class EventPanel(QListWidget):
         self._listed += len(new)
         for event in new[-_MAX_EVENTS:]:
             kind = "Note: " if event.kind == EventKind.NOTE else ""
-            item = QListWidgetItem(f"{event.time_s:.6g} s  {kind}{event.text}")
+            item = QListWidgetItem(f"{time_text(moment.session, event.time_s)}  {kind}{event.text}")
             item.setData(Qt.ItemDataRole.UserRole, event.cycle)
             if event.kind in (EventKind.FAULT, EventKind.OVERRUN, EventKind.WARNING):
                 item.setForeground(QColor(palette.FAULT))

@@ -7,6 +7,7 @@ from ... import palette
 from ...analysis.measures import weight_histogram
 from ...session.moment import Moment
 from ..plots import Plot
+from .time_axis import label_time_axis
 
 _MAX_POINTS = 500
 
@@ -25,9 +26,7 @@ class HistogramPanel(Plot):
             return
         edges, counts = weight_histogram(weights)
         self.bars.setData(edges, counts, stepMode="center", fillLevel=0)
-        # In steps, so that the axis stands still while the weights move.
-        step = 1.25 * float(moment.session.network.weights.max()) or 1.0
-        self.setXRange(0, step * max(2, np.ceil(edges[-1] / step)), padding=0.03)
+        self.setXRange(0, edges[-1], padding=0.03)
 
 
 class MeanWeightPanel(Plot):
@@ -39,6 +38,7 @@ class MeanWeightPanel(Plot):
 
     def show_moment(self, moment: Moment) -> None:
         session = moment.session
+        label_time_axis(self, session)
         picks = np.linspace(0, moment.cycle, min(moment.cycle + 1, _MAX_POINTS)).round()
         rows = session.cycles[picks.astype(int)]
         mean = np.array(rows["mean_weight"])
