@@ -3,12 +3,29 @@
 from ..calibration.bench import Bench
 from ..calibration.flat_field import meter_places
 from ..calibration.readings import SUGGESTED_LEVELS, MeterReading
-from ..calibration.rig import Rig
+from ..calibration.rig import Bead, Rig
 from ..calibration.virtual import VirtualSettings
 from ..protocols.errors import InputError
 from ..protocols.network import build_network
 from ..protocols.schema import Protocol
+from . import palette
 from .loop.devices import make_devices
+
+SURVEY_COLOURS = {"picked": palette.BEAD, "spare": palette.PURPLE, "faulty": palette.FAULT}
+
+
+def survey_group(bead: Bead) -> str:
+    """A key of SURVEY_COLOURS."""
+    if bead.status and bead.status != "good":
+        return "faulty"
+    return "spare" if bead.cell is None else "picked"
+
+
+def bead_label(bead: Bead) -> str:
+    """Its fault, or else its cell."""
+    if bead.status and bead.status != "good":
+        return bead.status
+    return "" if bead.cell is None else str(bead.cell)
 
 
 def open_bench(rig: Rig, protocol: Protocol) -> Bench:

@@ -106,11 +106,12 @@ def meter_picture(size: tuple[int, int], level: int, place_px: tuple[int, int] |
     return mask
 
 
-def field_picture(rig: Rig, light: LightSettings, step_px: int) -> Floats | None:
-    """The flat field at every `step_px`-th camera pixel, NaN where the projector does not reach."""
-    if rig.map is None or rig.geometry is None:
+def field_picture(rig: Rig, light: LightSettings) -> Floats | None:
+    """The flat field, coarsely, over the camera's view; NaN where the projector does not reach."""
+    if not (rig.map and rig.geometry and rig.light.readings and any(rig.light.flat_field)):
         return None
-    axes = (np.arange(0.0, n, step_px) for n in (rig.geometry.width, rig.geometry.height))
+    axes = ((np.arange(160) + 0.5) * n / 160 for n in (rig.geometry.width, rig.geometry.height))
     grid = np.stack(np.meshgrid(*axes), axis=-1)
     gain = LightScale(rig.light, light, rig.map.projector_size_px).gain(rig.map.to_projector(grid))
-    return np.where(rig.map.covers(grid), gain, np.nan)
+    lit = rig.map.covers(grid)
+    return np.where(lit, gain, np.nan) if lit.any() else None

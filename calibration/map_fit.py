@@ -32,6 +32,11 @@ class MapFit:
     points: Floats
     misses: Floats
 
+    @property
+    def reach_px(self) -> float:
+        """The half width of a plot of the misses."""
+        return max(0.3, 1.5 * float(np.nanquantile(np.abs(self.misses), 0.98)))
+
 
 def fit_patterns(
     camera: Floats, projector: Floats, camera_size: Size, projector_size: Size, limit_px: float

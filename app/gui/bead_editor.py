@@ -248,7 +248,7 @@ class BeadEditor(QWidget):
         for index, bead in enumerate(beads):
             faults = ["spill"] * (index in close) + ["unlit"] * (not reached[index])
             faults += [bead.status] if bead.status and bead.status != "good" else []
-            colour = palette.GRAY if numbered and bead.cell is None else palette.BEAD
+            colour = palette.PURPLE if numbered and bead.cell is None else palette.BEAD
             colour = palette.FAULT if faults else colour
             colours.append(palette.YELLOW if index in self._selected else colour)
             labels.append(" ".join([str(bead.cell)] * (bead.cell is not None) + faults))

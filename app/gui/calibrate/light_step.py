@@ -1,0 +1,173 @@
+"""Step 3: power-meter readings, the flat field and the settling time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtGui import QHideEvent
+from PySide6.QtWidgets import QFormLayout, QGridLayout, QPushButton, QSpinBox, QWidget
+
+from ....calibration.flat_field import meter_places
+from ....calibration.lighting import LightResult, light_warnings, measure_light, meter_picture
+from ....calibration.readings import MeterReading, read_readings, readings_of, with_readings
+from ....calibration.steps import outdate
+from ....drivers.interfaces import DeviceError
+from ....protocols.errors import InputError
+from ...calibrating import virtual_readings
+from ..messages import allow, ask_to_open, confirm, guarded, show_error
+from .light_plots import LightPlots
+from .readings_table import ReadingsTable
+from .station import Station
+from .step import StepView
+
+_GUIDANCE = (
+    "Put the power meter's sensor where the beads lie, in the projected ring. Press Show the "
+    "row's light, and type each reading. Then take the sensor out and measure. Without a meter, "
+    "leave the table empty."
+)
+_PIXEL_VALUES = {"low_level": "φ_low", "imaging_level": "imaging", "high_level": "φ_high"}
+
+
+class LightStep(StepView):
+    step = "light"
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station, _GUIDANCE, "Measure flat field and settling")
+        self.table, self._plots = ReadingsTable(), LightPlots()
+        self.shine, self.load = QPushButton("Show the row's light"), QPushButton("Load…")
+        self.shine.setCheckable(True)
+        self.add, self.clear = QPushButton("Add a row"), QPushButton("Clear")
+        self.virtual_meter = QPushButton("Read the virtual power meter")
+        self.levels = {key: QSpinBox() for key in _PIXEL_VALUES}
+        self._pixel_values = QWidget()
+        self.result: LightResult | None = None
+        # What is wrong with the table as it is typed; the rig then keeps its last good readings.
+        self._problem: str | None = None
+        self._shown: object = None
+        self._lay_out()
+        self.table.edited.connect(self._typed)
+        self.table.currentCellChanged.connect(lambda *_: self.shine.isChecked() and self._shine())
+        self.shine.clicked.connect(self._shine)
+        station.dropped.connect(lambda: self.shine.setChecked(False))
+        self.add.clicked.connect(self.table.add_row)
+        self.clear.clicked.connect(self._clear)
+        self.load.clicked.connect(guarded(self, "Load readings", self._ask_file))
+        self.virtual_meter.clicked.connect(
+            guarded(self, "Virtual power meter", lambda: self._take(virtual_readings(station.rig)))
+        )
+
+    def begin(self) -> None:
+        rig, light = self.station.rig, self.station.protocol.light
+        self.station.run(
+            self,
+            "Measuring the light",
+            lambda bench, progress: measure_light(bench, rig, light, progress),
+            self._measured,
+        )
+
+    def load_file(self, path: Path) -> None:
+        self._take(read_readings(path))
+
+    def refresh(self) -> None:
+        rig = self.station.rig
+        content = (readings_of(rig), meter_places(rig))
+        if content != self._shown:
+            self._shown, self._problem = content, None
+            self.table.fill(*content)
+        allow(self.start, self._problem if rig.map else "Measure the map first.")
+        self.virtual_meter.setVisible(rig.is_virtual)
+        self._pixel_values.setVisible(not rig.light.readings)
+        for key, box in self.levels.items():
+            box.blockSignals(True)
+            box.setMinimum(rig.light.low_level + 1 if key == "high_level" else 0)
+            box.setMaximum(rig.light.high_level - 1 if key == "low_level" else 255)
+            box.setValue(getattr(rig.light, key))
+            box.blockSignals(False)
+        self._plots.show_light(rig, self.station.protocol.light, self.result)
+
+    def forget(self) -> None:
+        self.result = self._shown = None
+
+    def warnings(self) -> list[str]:
+        result = (
+            self.result if self.result and self.result.rig.light == self.station.rig.light else None
+        )
+        return [self._problem] if self._problem else light_warnings(self.station.rig, result)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if self.shine.isChecked():
+            self.shine.click()
+        super().hideEvent(event)
+
+    def _lay_out(self) -> None:
+        form = QFormLayout(self._pixel_values)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(2)
+        for key, box in self.levels.items():
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(lambda level, key=key: self._set_level(key, level))
+            form.addRow(f"Pixel value for {_PIXEL_VALUES[key]}", box)
+        allow(self.shine, None, "The beads get this light until you press it again.")
+        allow(
+            self.load, None, "A table of pixel value and mW/cm², with x and y away from the centre."
+        )
+        allow(self.virtual_meter, None, "Fill the table in, as if you had read a meter.")
+        side = QWidget()
+        side.setFixedWidth(38 * self.fontMetrics().horizontalAdvance("0"))
+        grid = QGridLayout(side)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(4)
+        grid.addWidget(self.table, 0, 0, 1, 3)
+        for column, button in enumerate((self.add, self.load, self.clear)):
+            grid.addWidget(button, 1, column)
+        grid.addWidget(self._pixel_values, 2, 0, 1, 3)
+        self.controls.insertWidget(0, self.shine)
+        self.controls.insertWidget(1, self.virtual_meter)
+        self.body.addWidget(side)
+        self.body.addWidget(self._plots, 1)
+
+    def _typed(self) -> None:
+        rig = self.station.rig
+        try:
+            rig, self._problem = with_readings(rig, self.table.readings()), None
+        except InputError as error:
+            self._problem = str(error)
+        self._shown = (readings_of(rig), meter_places(rig))
+        self.station.edit(rig)
+
+    def _take(self, readings: Sequence[MeterReading]) -> None:
+        rig = with_readings(self.station.rig, readings)
+        self._shown = None
+        self.station.edit(rig)
+
+    def _ask_file(self) -> None:
+        if path := ask_to_open(self, "Load readings", "Tables (*.csv *.tsv *.txt)"):
+            self.load_file(path)
+
+    def _clear(self) -> None:
+        text = "The rig will work in pixel values until it has readings again."
+        if not self.station.rig.light.readings or confirm(
+            self, "Clear the readings?", text, "Clear"
+        ):
+            self._take([])
+
+    def _set_level(self, key: str, level: int) -> None:
+        rig = self.station.rig
+        self.station.edit(outdate(rig.replace(light=rig.light.replace(**{key: level})), "survey"))
+
+    def _shine(self) -> None:
+        station = self.station
+        if self.shine.isChecked() and not station.is_open:
+            station.run(self, "Opening the devices", lambda *_: None, lambda _: self.shine.click())
+            return
+        try:
+            row = self.table.current() if self.shine.isChecked() else None
+            self.shine.setChecked(row is not None)
+            station.hold(None if row is None else lambda size: meter_picture(size, *row))
+        except DeviceError as error:
+            self.shine.setChecked(False)
+            show_error(self, "Show the light", error)
+        self.table.setFocus()
+
+    def _measured(self, result: LightResult) -> None:
+        self.result = result
+        self.station.edit(result.rig)

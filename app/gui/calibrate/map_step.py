@@ -1,0 +1,87 @@
+"""Step 2: the map between projector and camera."""
+
+import numpy as np
+from PySide6.QtWidgets import QPushButton
+
+from ....calibration.mapping import MapResult, marker_pictures, measure_map
+from ....calibration.rig import centres, radii
+from ....calibration.steps import bead_warnings
+from ....drivers.interfaces import Pixels
+from ... import palette
+from ..image_view import BeadMarkers, ImageView
+from ..messages import allow
+from ..plots import make_plot
+from .matching import MatchingDialog
+from .station import Station
+from .step import StepView, dots
+
+_GUIDANCE = (
+    "The projector shows stripes for about 20 s, and the camera learns where each of its pixels "
+    "lands. Leave the beads in place, darken the room and keep the table still."
+)
+
+
+class MapStep(StepView):
+    step = "map"
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station, _GUIDANCE, "Measure the map")
+        self.by_hand = QPushButton("Click matching points…")
+        allow(self.by_hand, None, "For when the automatic map is refused.")
+        self.by_hand.clicked.connect(self._show_crosses)
+        self.controls.addWidget(self.by_hand)
+        self.view, self._markers = ImageView(), BeadMarkers()
+        self.view.addItem(self._markers, ignoreBounds=True)
+        self._plot = make_plot(
+            "Error on points not used in the fit", "Across (camera px)", "Down (camera px)"
+        )
+        self._plot.setAspectLocked(True)
+        self._plot.invertY(True)
+        self._misses = dots(self._plot, palette.BLUE, 4)
+        self.body.addWidget(self.view, 2)
+        self.body.addWidget(self._plot, 1)
+        self.result: MapResult | None = None
+
+    def begin(self) -> None:
+        rig = self.station.rig
+        self.station.run(
+            self, "Measuring the map", lambda bench, p: measure_map(bench, rig, p), self._found
+        )
+
+    def refresh(self) -> None:
+        result = self.result
+        if result is None or result.rig.map != self.station.rig.map:
+            self.view.set_image(None)
+            self.view.set_labels(title="Measure the map to see spots of light land on the beads")
+            self._markers.set_markers(np.empty((0, 2)), np.empty(0))
+            self._misses.setData([], [])
+            return
+        landed = result.landed
+        self.view.set_image(result.frame)
+        self.view.set_labels(title=f"{landed.sum()} of {len(landed)} spots landed on their circles")
+        self._markers.set_markers(
+            centres(result.targets),
+            radii(result.targets),
+            [palette.BEAD if hit else palette.FAULT for hit in landed],
+            ["" if hit else "missed" for hit in landed],
+        )
+        self._misses.setData(*result.fit.misses.T)
+        reach = result.fit.reach_px
+        self._plot.setRange(xRange=(-reach, reach), yRange=(-reach, reach))
+
+    def forget(self) -> None:
+        self.result = None
+
+    def warnings(self) -> list[str]:
+        rig = self.station.rig
+        return bead_warnings(rig, self.station.cell_count) if rig.map and rig.beads else []
+
+    def _found(self, result: MapResult) -> None:
+        self.result = result
+        self.station.edit(result.rig)
+
+    def _show_crosses(self) -> None:
+        self.station.run(self, "Projecting crosses", marker_pictures, self._match)
+
+    def _match(self, frames: list[Pixels]) -> None:
+        MatchingDialog(self, self.station, frames, self._found).open()
