@@ -131,7 +131,7 @@ def draw_activity(
     else:
         height = np.interp(1 / period_s, frequencies_hz, relative)
         spectrum_axes.plot(fine.seconds / period_s, height, "o", color=palette.ORANGE, zorder=1)
-        shown = float(f"{period_s / fine.seconds:.3g}")
+        shown = float(f"{period_s / fine.seconds:.4g}")
         remark(spectrum_axes, f"Dominant period {shown:g} {fine.label}")
     return period_s
 

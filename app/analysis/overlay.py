@@ -88,8 +88,11 @@ class Overlay:
             _circle(canvas, place, size + 2 * fired[bead], _rgb(colour), 4 if fired[bead] else 1)
             if len(places) <= _MAX_LABELS:
                 corner = (round(place[0] + size), round(place[1] - 0.7 * size))
-                font, white = cv2.FONT_HERSHEY_SIMPLEX, (255, 255, 255)
-                cv2.putText(canvas, str(bead), corner, font, 0.42, white, 1, cv2.LINE_AA)
+                behind = canvas[
+                    np.clip(corner[1], 0, _HEIGHT), np.clip(corner[0] + 5, 0, self._width - 1)
+                ]
+                ink, font = (0 if behind.mean() > 128 else 255,) * 3, cv2.FONT_HERSHEY_SIMPLEX
+                cv2.putText(canvas, str(bead), corner, font, 0.45, ink, 1, cv2.LINE_AA)
 
     def _frame(self, moment: Moment) -> np.ndarray | None:
         kept = self._session.latest_frame_cycle(moment.cycle)
@@ -137,6 +140,8 @@ class Overlay:
         if session.kind == Kind.REANALYSIS:
             parts.append("re-analysed")
         parts.append("orange: has just fired")
+        if self.size[0] > self._width:
+            parts.append("green: its links are on")
         first = moment.cycle - _CAPTION_CYCLES * self._recent
         captions = [e.text for e in self._captions if first < e.cycle <= moment.cycle]
         strip = Image.new("RGB", (self.size[0], _STRIP))

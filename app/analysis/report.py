@@ -23,6 +23,17 @@ from .staging import Written, beside, staged
 
 _MAX_EVENTS = 1000
 _MAX_LISTED_VALUES = 12
+_USED_WITHOUT_LIGHT = [
+    "name",
+    "description",
+    "detection",
+    "timing",
+    "recording",
+    "camera",
+    "geometry",
+    "tracking",
+    "beads",
+]
 _PAPER = "Ke et al., Phys. Rev. E 89, 052712 (2014)"
 _KINDS = {
     Kind.LIVE: "Live run",
@@ -222,26 +233,37 @@ def _events(page: Page, title: str, events: list[Event]) -> None:
 
 def _parameters(page: Page, session: Session) -> None:
     page.heading("Parameters")
-    files: dict[str, BaseModel | None] = {"protocol": session.protocol, "rig": session.rig}
-    for name, model in files.items():
-        if model is not None:
-            page.table((name.capitalize(), "Value"), _flat("", model.model_dump(mode="json")))
-            page.listing(dump_yaml(model), f"The whole {name}, as YAML")
+    for name, section in (("protocol", session.protocol), ("rig", session.rig)):
+        if section is not None:
+            rows = [
+                row
+                for key, value in _fields(section)
+                if session.has_light or key in _USED_WITHOUT_LIGHT
+                for row in _rows(key, value)
+            ]
+            page.table((name.capitalize(), "Value"), rows)
+            page.listing(dump_yaml(section), f"The whole {name}, as YAML")
 
 
-def _flat(path: str, value: Any) -> Iterator[tuple[str, str]]:
-    """One row for each section, with what is set in it."""
-    if isinstance(value, list) and len(value) > _MAX_LISTED_VALUES:
-        yield path, f"{len(value)} entries, in the YAML below"
-    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+def _fields(section: BaseModel) -> Iterator[tuple[str, Any]]:
+    """Those that are set, and that apply to the section's kind."""
+    for key, field in type(section).model_fields.items():
+        extra: Any = field.json_schema_extra or {}
+        value = getattr(section, key)
+        applies = "kinds" not in extra or getattr(section, "kind", None) in (None, *extra["kinds"])
+        if applies and value not in (None, "", (), {}):
+            yield key, value
+
+
+def _rows(key: str, value: Any) -> Iterator[tuple[str, str]]:
+    """One for each section."""
+    if isinstance(value, tuple) and len(value) > _MAX_LISTED_VALUES:
+        yield key, f"{len(value)} entries, in the YAML below"
+    elif isinstance(value, tuple) and isinstance(value[0], BaseModel):
         for index, item in enumerate(value):
-            yield from _flat(f"{path}.{index}", item)
-    elif isinstance(value, dict) and not path:
-        for key, item in value.items():
-            yield from _flat(key, item)
-    elif isinstance(value, dict):
-        rows = [row for key, item in value.items() for row in _flat(key, item)]
-        if rows:
-            yield path, ",  ".join(f"{key}:\u00a0{text}" for key, text in rows)
-    elif value not in (None, "", []):
-        yield path, str(value).lower() if isinstance(value, bool) else str(value)
+            yield from _rows(f"{key}.{index}", item)
+    elif isinstance(value, BaseModel):
+        rows = [row for name, item in _fields(value) for row in _rows(name, item)]
+        yield key, ",  ".join(f"{name}:\u00a0{text}" for name, text in rows)
+    else:
+        yield key, str(value).lower() if isinstance(value, bool) else str(value)

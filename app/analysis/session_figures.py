@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ...calibration.rig import centres, radii
@@ -138,7 +139,7 @@ def traces(session: Session) -> Figure:
         axes.set_ylim(bottom - 0.08 * height, bottom + 1.25 * height)
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.tick_params("y", labelsize="small")
-        axes.annotate(f" {noun(session)} {bead}", (1, 0.5), xycoords="axes fraction", va="center")
+        axes.annotate(f"{noun(session)} {bead}", (1.01, 0.5), xycoords="axes fraction", va="center")
         figures.label(axes, "", "")
     figures.time_axis(rows[-1], 0, float(session.times_s[stop - 1]), unit, "")
     signal = "Gray level" if session.rig else session.protocol.simulation.entry.signal
@@ -159,8 +160,9 @@ def beads_in_frame(session: Session, frame: Pixels) -> Figure:
     )
     axes.add_collection(circles, autolim=False)
     if len(places) <= _MAX_LABELS:
+        outline: list[AbstractPathEffect] = [withStroke(linewidth=1.3, foreground="white")]
         for bead, ((x, y), size) in enumerate(zip(places, sizes, strict=True)):
-            axes.text(x + 0.4 * size, y - 0.4 * size, str(bead), size=6, color=palette.ORANGE)
+            axes.text(x + 0.4 * size, y - 0.4 * size, str(bead), size=6, path_effects=outline)
     figures.label(axes, "x (px)", "y (px)")
     return figure
 

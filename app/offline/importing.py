@@ -28,7 +28,7 @@ from ..progress import Progress, no_progress
 from ..session.format import Event, EventKind, Kind, encode_frame
 from ..session.writer import refuse_existing
 from .recorder import Analysis, new_session, numbered, unlinked
-from .sidecars import listed_analysis, listed_beads, listed_times
+from .sidecars import TIMES_FILE, listed_analysis, listed_beads, listed_times
 
 _ASSUMED_PERIOD_S = 2.0
 # Faster than this, a video is likely a time-lapse at its playing speed, or needlessly fine.
@@ -55,7 +55,37 @@ class ImportSettings(Section):
 class Imported:
     path: Path
     frames: int
+    firings: int
     remarks: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What an import would start from."""
+
+    source: Path
+    frame: Pixels
+    beads: tuple[Bead, ...]
+    analysis: Analysis
+    description: str
+
+
+def preview(source: Path, channel: Channel) -> Preview:
+    with contextlib.closing(VideoCamera(source, channel)) as camera:
+        info = camera.open()
+        footage, frame = camera.footage, camera.first_frame
+    timing = f"{footage.period_s:.4g} s apart" if footage.period_s else "with no times of their own"
+    if (source / TIMES_FILE).is_file():
+        timing = f"at the times in {TIMES_FILE}"
+    description = (
+        f"{info.name}: {footage.count or 'uncounted'} frames of {info.width} × {info.height} "
+        f"pixels and {8 * frame.itemsize} bits, {timing}."
+    )
+    return Preview(source, frame, _own_beads(source, frame), listed_analysis(source), description)
+
+
+def _own_beads(source: Path, first: Pixels) -> tuple[Bead, ...]:
+    return listed_beads(source) or beads_from(find_beads(first))
 
 
 def import_footage(
@@ -130,7 +160,7 @@ def import_footage(
                 )
     if faults:
         remarks.append(f"{len(faults)} gap(s) stand for what could not be read. {faults[0]}")
-    return Imported(out, frames, remarks)
+    return Imported(out, frames, recorder.firing_count, remarks)
 
 
 def _frames(camera: VideoCamera, settings: ImportSettings) -> Iterator[Pixels | DamagedImage]:
@@ -155,7 +185,7 @@ def _beads(
     source: Path, first: Pixels, given: tuple[Bead, ...] | None, remarks: list[str]
 ) -> tuple[Bead, ...]:
     if given is None:
-        given = listed_beads(source) or beads_from(find_beads(first))
+        given = _own_beads(source, first)
         if not given:
             raise InputError(
                 f"No bead was found in the first frame of {source}. Click them in the window "

@@ -56,6 +56,24 @@ def obstacle(session: Session) -> str | None:
     return None if len(session.cycles) else "The session has no cycles."
 
 
+def checked_beads(session: Session, beads: tuple[Bead, ...]) -> tuple[Bead, ...]:
+    """An import may have any beads. A run needs one for each cell of its network."""
+    if not session.has_light:
+        return numbered(beads)
+    size, cells = session.network.size, {bead.cell for bead in beads} - {None}
+    if not cells and len(beads) != size and session.rig and len(beads) != len(session.rig.beads):
+        raise InputError(
+            f"There are {len(beads)} beads and none has a cell, but the run had {size}. "
+            "Give each bead that took part its cell."
+        )
+    if cells and (missing := set(range(size)) - cells):
+        raise InputError(
+            f"No bead has cell {min(missing)}. The run had cells 0 to {size - 1}, and its light "
+            "was recorded for each: give every one a bead."
+        )
+    return beads
+
+
 def reanalyse(
     session: Session,
     out: Path,
@@ -69,16 +87,10 @@ def reanalyse(
     assert session.rig is not None
     analysis = analysis or analysis_of(session)
     protocol, network, old = session.protocol, session.network, session.beads
-    beads = beads if beads is not None else session.rig.beads
+    beads = checked_beads(session, session.rig.beads if beads is None else beads)
     if not session.has_light:
-        beads = numbered(beads)
         settings, network = unlinked(beads)
         protocol = protocol.replace(network=settings)
-    elif len(beads) > network.size and all(bead.cell is None for bead in beads):
-        raise InputError(
-            f"The list has {len(beads)} beads and no cells, but the run had {network.size}. "
-            "Give each bead that took part its cell."
-        )
     rig = session.rig.replace(beads=beads, tracking=analysis.tracking)
     used = rig.beads_for(network.size)
     measure = rig.tracking != session.rig.tracking or not (

@@ -68,7 +68,7 @@ class Recorder:
         self._meter = Meter(rig.tracking, self._positions, radii(self._beads))
         self._waiting: list[tuple[Cycle, list[Event]]] = []
         self._waiting_bytes = 0
-        self.cycle_count = 0
+        self.cycle_count = self.firing_count = 0
 
     def restart_meter(self) -> None:
         """As a resumed run does: real beads are where they were, a virtual dish starts afresh."""
@@ -109,6 +109,7 @@ class Recorder:
         self._waiting_bytes += 2000 + 5 * reading.gray.nbytes + weights.nbytes
         self._waiting_bytes += 0 if frame is None else frame.nbytes
         self.cycle_count += 1
+        self.firing_count += len(fired)
         if self._waiting_bytes > _BATCH_BYTES:
             self.flush()
 
