@@ -44,6 +44,11 @@ class Activity(NamedTuple):
     sample_times: Floats
     mean: Floats
 
+    def is_sustained(self) -> bool:
+        """Whether anything fired in the last tenth of it."""
+        last_tenth = self.sample_times[len(self.sample_times) * 9 // 10]
+        return bool(len(self.times) and self.times[-1] >= last_tenth)
+
 
 class Circuit:
     """Starts at rest. `state[variable, node]` and `coupling[node]` may be changed between runs.

@@ -15,7 +15,7 @@ from ...analysis.measures import power_spectrum
 from ..estimates import proportion
 from ..reproduce import Study
 from . import drawing
-from .networks import FHN, NEURONS, generator, is_sustained, specimen
+from .networks import FHN, NEURONS, generator, specimen
 from .scale import Scale
 
 _TRANSIENT, _WINDOW = 150, 300
@@ -42,7 +42,7 @@ def pacemakers(job: tuple[int, int]) -> list[Loop]:
     for start in range(starts):
         circuit, last = _run(node, start)
         found = (
-            find_pacemaker(last.times, last.nodes, circuit.graph) if is_sustained(last) else None
+            find_pacemaker(last.times, last.nodes, circuit.graph) if last.is_sustained() else None
         )
         loops.append(found.nodes if found and node in found.nodes else ())
     return loops

@@ -16,7 +16,7 @@ from ..estimates import Estimate, mean, proportion
 from ..reproduce import Study
 from . import drawing
 from .attractors import three_loop_nodes
-from .networks import FHN, INHIBITED, MAIN, generator, is_sustained, seeds, specimen
+from .networks import FHN, INHIBITED, MAIN, generator, seeds, specimen
 from .scale import Scale
 from .scans import Runs, compare_dip, compare_value, scan
 
@@ -116,8 +116,8 @@ def passage(job: tuple[int, float]) -> dict[str, bool]:
     late = during.times > _RAISED_AT + 20
     period = firing_period(during.times[late], during.nodes[late])
     return {
-        "irregular": is_sustained(during) and period is None,
-        "switched": bool(old and new and is_sustained(after) and old.nodes != new.nodes),
+        "irregular": during.is_sustained() and period is None,
+        "switched": bool(old and new and after.is_sustained() and old.nodes != new.nodes),
     }
 
 

@@ -12,7 +12,7 @@ from ....protocols.arrays import Ints
 from ....protocols.fvs import find_set
 from ....protocols.loops import Forest
 from ....sim_backend import fitzhugh_nagumo, hodgkin_huxley
-from ....sim_backend.circuit import Activity, Circuit
+from ....sim_backend.circuit import Circuit
 
 FHN, HH = "FitzHugh–Nagumo", "Hodgkin–Huxley"
 NEURONS = {FHN: fitzhugh_nagumo.NEURON, HH: hodgkin_huxley.NEURON}
@@ -79,9 +79,3 @@ def seeds(count: int) -> range:
 def generator(job: object) -> np.random.Generator:
     """Random numbers that depend on the job alone, whichever worker runs it."""
     return np.random.default_rng(zlib.crc32(repr(job).encode()))
-
-
-def is_sustained(activity: Activity) -> bool:
-    """Whether anything fired in the last tenth of it."""
-    last_tenth = activity.sample_times[len(activity.sample_times) * 9 // 10]
-    return bool(len(activity.times) and activity.times[-1] >= last_tenth)

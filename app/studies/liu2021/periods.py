@@ -15,7 +15,7 @@ from ...analysis.loops import longest_pacemaker_loop
 from ..estimates import mean
 from ..reproduce import Study
 from . import drawing
-from .networks import FHN, INHIBITED, MAIN, Family, generator, is_sustained, seeds, specimen
+from .networks import FHN, INHIBITED, MAIN, Family, generator, seeds, specimen
 from .scale import Scale
 
 _SHADES = LinearSegmentedColormap.from_list("shares", ["white", palette.SKY, palette.BLUE, "black"])
@@ -44,7 +44,7 @@ def inhibit(job: Inhibition) -> list[tuple[float | None, int]]:
         circuit.randomize(rng)
         circuit.run(window * 0.6)
         last = circuit.run(window)
-        period = firing_period(last.times, last.nodes) if is_sustained(last) else None
+        period = firing_period(last.times, last.nodes) if last.is_sustained() else None
         found.append((period, len(longest_pacemaker_loop(network.graph.without(nodes)).nodes)))
     return found
 

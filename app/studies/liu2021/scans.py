@@ -13,7 +13,7 @@ from ...analysis.figures import label, legend
 from ..estimates import Estimate, mean
 from ..reproduce import Study
 from . import drawing
-from .networks import FHN, HH, Family, generator, is_sustained, seeds, specimen
+from .networks import FHN, HH, Family, generator, seeds, specimen
 
 _TRANSIENT = 200.0
 _WINDOW = {FHN: 800.0, HH: 600.0}
@@ -43,7 +43,9 @@ def ratios(job: tuple[Runs, int, float]) -> list[float | None]:
         circuit.randomize(rng)
         circuit.run(_TRANSIENT * runs.patience)
         activity = circuit.run(_WINDOW[runs.model] * runs.patience)
-        found.append(inverse_participation_ratio(activity.mean) if is_sustained(activity) else None)
+        found.append(
+            inverse_participation_ratio(activity.mean) if activity.is_sustained() else None
+        )
     return found
 
 

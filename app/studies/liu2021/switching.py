@@ -15,7 +15,7 @@ from ...analysis.figures import new_figure
 from ..estimates import mean, proportion
 from ..reproduce import Study
 from . import drawing
-from .networks import FHN, HH, INHIBITED, MAIN, NEURONS, generator, is_sustained, seeds, specimen
+from .networks import FHN, HH, INHIBITED, MAIN, NEURONS, generator, seeds, specimen
 from .scale import Scale
 
 _SWITCH_AT = {FHN: 1000.0, HH: 800.0}
@@ -55,7 +55,9 @@ def switch(job: Switch) -> list[tuple[int, ...]]:
     before, loops = _before(job.model, job.seed)[1], []
     for node in job.nodes:
         last = _after(job, before, node)[1]
-        found = find_pacemaker(last.times, last.nodes, before.graph) if is_sustained(last) else None
+        found = (
+            find_pacemaker(last.times, last.nodes, before.graph) if last.is_sustained() else None
+        )
         loops.append(found.nodes if found and node in found.nodes else ())
     return loops
 
@@ -119,7 +121,7 @@ def random_starts(job: tuple[int, int, bool]) -> list[bool]:
         circuit = network.circuit(FHN)
         circuit.inhibit(network.nodes if inhibited else [], INHIBITED[FHN])
         circuit.randomize(rng)
-        lasted.append(is_sustained(circuit.run(300)))
+        lasted.append(circuit.run(300).is_sustained())
     return lasted
 
 
@@ -128,7 +130,7 @@ def ring_period(size: int) -> float | None:
     circuit.pace(range(size))
     circuit.run(300)
     last = circuit.run(300)
-    return firing_period(last.times, last.nodes) if is_sustained(last) else None
+    return firing_period(last.times, last.nodes) if last.is_sustained() else None
 
 
 def _compare_sets(study: Study, scale: Scale) -> None:
