@@ -1,6 +1,9 @@
 """Drawing the mask: one spot of light for each bead, on the safe light."""
 
+import math
+
 import numpy as np
+from numba import njit
 from scipy.spatial import KDTree
 
 from ..drivers.interfaces import Mask
@@ -10,14 +13,11 @@ from ..protocols.rules import LightSettings
 from .light import LightScale
 from .rig import Bead, Rig, centres, radii
 
-# A spot is redrawn once its bead has moved this far, in camera pixels.
-_FOLLOW_PX = 0.4
-# So that a sliding dish cannot make one cycle late, at most this many spots move in each.
-_MOVES_PER_CYCLE = 32
+_STEPS = np.array([[[0, 0]], [[1, 0]], [[0, 1]]])
 
 
 class MaskPainter:
-    """Keeps one mask and repaints only the spots that changed."""
+    """A mask depends on its pixel values and positions alone, so a replay draws the same one."""
 
     def __init__(self, rig: Rig, beads: tuple[Bead, ...], light: LightSettings) -> None:
         if rig.map is None:
@@ -49,55 +49,33 @@ class MaskPainter:
         self._spare = centres(spare)
         everyone = np.concatenate([self._centres, self._spare])
         reach = self._radii + 2 * self._radii.max(initial=0)
-        self._neighbours = KDTree(everyone).query_ball_point(self._centres, reach)
-        self._spots = [self._spot(bead) for bead in range(len(beads))]
-        self._painted = np.full(len(beads), -1)
+        near = KDTree(everyone).query_ball_point(self._centres, reach)
+        others = [[n for n in found if n != bead] for bead, found in enumerate(near)]
+        self._neighbours = np.array([n for found in others for n in found], np.int64)
+        self._first_neighbour = np.cumsum([0, *map(len, others)])
 
     def levels(self, light_mw_cm2: Floats) -> Mask:
         """Each bead's pixel value."""
         return self._scale.levels(light_mw_cm2, self._gain)
 
     def paint(self, levels: Mask, positions: Floats | None = None) -> Mask:
-        """The mask for these pixel values; valid until the next call."""
-        flat = self._mask.reshape(-1)
-        if positions is not None:
-            self._follow(positions)
-        for bead in np.flatnonzero(levels != self._painted).tolist():
-            flat[self._spots[bead]] = levels[bead]
-        self._painted[:] = levels
+        """The mask for these pixel values, with the beads here. Valid until the next call."""
+        places = self._centres if positions is None else positions
+        # Beads that are not measured are taken to drift with the dish.
+        drift = (places - self._centres).mean(axis=0) if len(self._spare) else 0.0
+        everyone = np.concatenate([places, self._spare + drift])
+        mapped = self._map.to_projector((places + _STEPS).reshape(-1, 2))
+        np.copyto(self._mask, self.safe)
+        _draw_spots(
+            self._mask,
+            np.array(levels, np.uint8),
+            mapped.reshape(3, -1, 2),
+            self._radii,
+            everyone,
+            self._first_neighbour,
+            self._neighbours,
+        )
         return self._mask
-
-    def _follow(self, positions: Floats) -> None:
-        moved = np.hypot(*(positions - self._centres).T)
-        beads = np.flatnonzero(moved > _FOLLOW_PX)
-        beads = beads[np.argsort(-moved[beads], kind="stable")[:_MOVES_PER_CYCLE]]
-        self._centres[beads] = positions[beads]
-        for bead in beads.tolist():
-            old = self._spots[bead]
-            self._mask.reshape(-1)[old] = self.safe.reshape(-1)[old]
-            self._spots[bead] = self._spot(bead)
-            self._painted[[n for n in self._neighbours[bead] if n < len(self._painted)]] = -1
-
-    def _spot(self, bead: int) -> Ints:
-        """Flat indices of the projector pixels that fall on the bead's disc."""
-        centre, radius, count = self._centres[bead], self._radii[bead], len(self._centres)
-        middle, right, below = self._map.to_projector(centre + np.array([[0, 0], [1, 0], [0, 1]]))
-        # Over one spot the map is as good as linear.
-        (a, c), (b, d) = right - middle, below - middle
-        half = radius * np.hypot([a, c], [b, d])
-        low = np.maximum(np.floor(middle - half), 0).astype(int)
-        high = np.minimum(np.ceil(middle + half) + 1, self._size).astype(int)
-        column, row = np.arange(low[0], high[0]), np.arange(low[1], high[1])[:, None]
-        across, down = (column - middle[0]) / (a * d - b * c), (row - middle[1]) / (a * d - b * c)
-        x, y = d * across - b * down, a * down - c * across
-        squared = x * x + y * y
-        inside = squared <= max(radius**2, squared.min(initial=np.inf))
-        for other in self._neighbours[bead]:
-            if other != bead:
-                place = self._centres[other] if other < count else self._spare[other - count]
-                dx, dy = place - centre
-                inside &= 2 * (x * dx + y * dy) < dx * dx + dy * dy
-        return np.asarray((row * self._size[0] + column)[inside], np.int64)
 
     def _even(self, irradiance_mw_cm2: float) -> Mask:
         """A picture that gives this irradiance everywhere."""
@@ -106,3 +84,53 @@ class MaskPainter:
         blocks = np.stack(np.meshgrid(np.arange(0, width, 8), np.arange(0, height, 8)), axis=-1)
         coarse = self._scale.levels(irradiance_mw_cm2, self._scale.gain(blocks + 3.5))
         return np.ascontiguousarray(coarse.repeat(8, axis=0).repeat(8, axis=1)[:height, :width])
+
+
+@njit(cache=True, nogil=True)
+def _draw_spots(
+    mask: Mask,
+    levels: Mask,
+    mapped: Floats,
+    radii: Floats,
+    places: Floats,
+    first_neighbour: Ints,
+    neighbours: Ints,
+) -> None:
+    """`mapped` is where each centre lands, and the camera pixels right of it and below it.
+
+    A spot is a disc in the camera, less what is nearer a neighbour. That is convex, so each row of
+    it is one run of pixels, whose ends can be solved for.
+    """
+    height, width = mask.shape
+    for bead in range(len(radii)):
+        middle_x, middle_y, radius = mapped[0, bead, 0], mapped[0, bead, 1], radii[bead]
+        # Over one spot the map is as good as linear.
+        a, c = mapped[1, bead, 0] - middle_x, mapped[1, bead, 1] - middle_y
+        b, d = mapped[2, bead, 0] - middle_x, mapped[2, bead, 1] - middle_y
+        determinant, half = a * d - b * c, radius * math.hypot(c, d)
+        # Camera pixels for each step along a row.
+        step_x, step_y = d / determinant, -c / determinant
+        stride = step_x * step_x + step_y * step_y
+        top, bottom = max(0, math.ceil(middle_y - half)), min(height, int(middle_y + half) + 1)
+        for row in range(top, bottom):
+            x, y = -b * (row - middle_y) / determinant, a * (row - middle_y) / determinant
+            nearest = -(x * step_x + y * step_y) / stride
+            reach = math.sqrt(max(0.0, nearest**2 + (radius**2 - x * x - y * y) / stride))
+            left, right = nearest - reach, nearest + reach
+            for index in range(first_neighbour[bead], first_neighbour[bead + 1]):
+                dx = places[neighbours[index], 0] - places[bead, 0]
+                dy = places[neighbours[index], 1] - places[bead, 1]
+                room = (dx * dx + dy * dy) / 2 - (x * dx + y * dy)
+                towards = step_x * dx + step_y * dy
+                if towards * right > room and towards * left > room:
+                    right = left - 1
+                    break
+                if towards * right > room:
+                    right = room / towards
+                elif towards * left > room:
+                    left = room / towards
+            start, stop = max(0, math.ceil(middle_x + left)), math.floor(middle_x + right) + 1
+            mask[row, start : max(start, min(width, stop))] = levels[bead]
+        # A spot smaller than a pixel still gets one.
+        if 0 <= round(middle_x) < width and 0 <= round(middle_y) < height:
+            mask[round(middle_y), round(middle_x)] = levels[bead]

@@ -45,6 +45,17 @@ class CameraInfo:
     pixel_formats: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def summary(self) -> str:
+        facts = [f"{self.width} × {self.height} pixels"]
+        if self.settings and self.settings.pixel_format:
+            facts.append(self.settings.pixel_format)
+        if self.exposure_ms is not None:
+            facts.append(f"{self.exposure_ms:.4g} ms")
+        if self.settings and self.settings.gain_db is not None:
+            facts.append(f"{self.settings.gain_db:.3g} dB")
+        return f"{self.name} at {', '.join(facts)}"
+
 
 @dataclass(frozen=True)
 class CameraSource:

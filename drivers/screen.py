@@ -89,8 +89,8 @@ class ScreenProjector:
         worker, info = self._open_worker(), self._info
         if mask.shape != (info.height, info.width):
             raise DeviceError(
-                f"The screen {info.name} has {info.width} × {info.height} pixels, but the mask "
-                f"has {mask.shape[1]} × {mask.shape[0]}. Restore the resolution, or calibrate again."
+                f"The screen {info.name} has {info.width} × {info.height} pixels, but the mask has "
+                f"{mask.shape[1]} × {mask.shape[0]}. Restore the resolution, or calibrate again."
             )
         worker.pixels.view(mask.shape, np.uint8)[:] = mask
         return worker

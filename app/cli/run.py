@@ -149,7 +149,7 @@ def _carry_out(plan: "Plan", headless: bool, as_json: bool, rig_file: Path | Non
 def _run_headless(plan: "Plan") -> None:
     from ..loop.controls import Controls
     from ..loop.launch import run_plan
-    from ..loop.loop import Report
+    from ..loop.recorder import Report
     from ..memory import remember_run
 
     controls, announced = Controls(), False

@@ -1,7 +1,6 @@
 """A rig's camera, projector and clock, opened and closed together."""
 
 import contextlib
-import logging
 import math
 from dataclasses import dataclass
 
@@ -13,11 +12,11 @@ from ...drivers.interfaces import (
     Clock,
     DeviceError,
     Mask,
+    Pixels,
     Projector,
     ProjectorInfo,
+    ScreenLostError,
 )
-
-log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -27,6 +26,7 @@ class Devices:
     projector: Projector
     clock: Clock
     camera_info: CameraInfo | None = None
+    projector_info: ProjectorInfo | None = None
 
     def open_camera(self) -> CameraInfo:
         self.camera_info = self.camera.open()
@@ -35,11 +35,50 @@ class Devices:
 
     def open_projector(self, safe: Mask, after_s: float) -> ProjectorInfo:
         """Open it with the safe light on, and as what it falls back to."""
-        info = self.projector.open()
+        info = self.projector_info = self.projector.open()
         require_screen_size(self.rig, info)
         self.projector.set_safe(safe, after_s)
         self.projector.show(safe)
         return info
+
+    def grab(self, timeout_s: float) -> Pixels:
+        frame, info = self.camera.grab(timeout_s), self.camera_info
+        if info is not None and frame.shape != (info.height, info.width):
+            raise DeviceError("The camera's frames changed size. Restore its region.")
+        return frame
+
+    def frame_timeout_s(self, period_s: float) -> float:
+        """Short enough that the beads have the safe light well within two cycles."""
+        exposure_ms = self.camera_info.exposure_ms if self.camera_info else None
+        return max(period_s / 2, (exposure_ms or 0) / 1000 + period_s / 4)
+
+    def revive_camera(self, timeout_s: float) -> None:
+        """Return once it gives a frame, opening it afresh if it must be."""
+        with contextlib.suppress(DeviceError):
+            self.grab(timeout_s)
+            return
+        self.camera.close()
+        try:
+            self.open_camera()
+            self.grab(timeout_s)
+        except DeviceError:
+            # One that came back with another geometry must not pass the next trial.
+            self.camera.close()
+            raise
+
+    def revive_projector(self, safe: Mask, after_s: float) -> None:
+        """Return once it shows the safe light, opening it afresh if it must be."""
+        try:
+            self.projector.show(safe)
+        except ScreenLostError:
+            raise
+        except DeviceError:
+            self.projector.close()
+            try:
+                self.open_projector(safe, after_s)
+            except DeviceError:
+                self.projector.close()
+                raise
 
     def close(self, hold: bool = False) -> None:
         with contextlib.ExitStack() as stack:

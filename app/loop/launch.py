@@ -1,5 +1,6 @@
 """Starting a run, or carrying one on: everything around the loop itself."""
 
+import contextlib
 import logging
 import math
 import time
@@ -13,19 +14,23 @@ from ...calibration.mask import MaskPainter
 from ...calibration.meter import Meter
 from ...calibration.rig import Rig, centres, polarity_signs, radii
 from ...calibration.virtual import VirtualSettings
+from ...drivers.interfaces import DeviceError
 from ...protocols.actions import Action
 from ...protocols.controller import Controller
 from ...protocols.errors import InputError
 from ...protocols.network import Network, build_network
 from ...protocols.schema import Protocol
 from ...protocols.stimuli import stimulus_holds
-from ..session.format import Ending, Kind
+from ..session.format import Ending, EventKind, Kind
 from ..session.reader import Session
 from ..session.verify import fresh_controller, rerun
 from ..session.writer import SessionWriter, refuse_existing
 from .controls import Controls
 from .devices import Devices, make_devices
-from .loop import WATCHDOG_PERIODS, Loop, Report
+from .dry_run import with_stand_ins
+from .loop import Loop
+from .preflight import Check, Preflight
+from .recorder import Report
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +81,19 @@ def _require_resumable(session: Session) -> None:
         raise InputError(f"{session.path} ran to its end: there is nothing to resume.")
 
 
+def examine(protocol: Protocol, rig: Rig, folder: Path) -> list[Check]:
+    """Every check that a start would make, without starting."""
+    network, devices = build_network(protocol.network, protocol.seed), make_devices(rig)
+    try:
+        # A device that does not open fails its own check.
+        with contextlib.suppress(DeviceError):
+            devices.rig = with_stand_ins(devices, network.size)
+        preflight = Preflight(protocol, network, devices, folder, protocol.timing.duration_s)
+        return list(preflight.checks())
+    finally:
+        devices.close()
+
+
 def run_plan(
     plan: Plan,
     controls: Controls | None = None,
@@ -94,38 +112,71 @@ def run_plan(
     else:
         refuse_existing(plan.path)
     network = earlier.network if earlier else build_network(protocol.network, protocol.seed)
-    beads = rig.beads_for(network.size)
-    painter = MaskPainter(rig, beads, protocol.light)
-    controller = Controller(protocol, network, polarity_signs(beads))
-    positions = centres(beads)
-    if earlier and len(earlier.cycles):
-        controller = _recover(earlier)
-        last = earlier.sample(-1).positions
-        # A virtual dish starts afresh; real beads are where they were last seen.
-        positions = positions if rig.is_virtual or last is None else np.array(last)
-        for action in _resuming_actions(plan, network):
-            controls.send(action)
-    meter = Meter(rig.tracking, positions, radii(beads))
     devices = devices or make_devices(rig, plan.speed)
     started = False
     try:
-        screen = devices.open_projector(painter.safe, WATCHDOG_PERIODS * protocol.timing.period_s)
-        camera = devices.open_camera()
-        if earlier:
-            writer = SessionWriter.reopen(plan.path, network)
-            if writer.cycle_count != len(earlier.cycles):
-                writer.close()
-                raise InputError(f"Another run has just added to {plan.path}. Resume it again.")
-        else:
-            kind = Kind.VIRTUAL if rig.is_virtual else Kind.LIVE
-            writer = SessionWriter.create(plan.path, kind, protocol, rig, network)
-        writer.begin(f"{_opening(earlier)} with {camera.name} and {screen.name}.")
+        rig = devices.rig = with_stand_ins(devices, network.size)
+        beads = rig.beads_for(network.size)
+        controller = Controller(protocol, network, polarity_signs(beads))
+        positions, done_s = centres(beads), 0.0
+        if earlier and len(earlier.cycles):
+            controller, done_s = _recover(earlier), float(earlier.times_s[-1])
+            last = earlier.sample(-1).positions
+            # A virtual dish starts afresh; real beads are where they were last seen.
+            positions = positions if rig.is_virtual or last is None else np.array(last)
+            for action in _resuming_actions(plan, network):
+                controls.send(action)
+        painter, warnings = _clear_for_start(plan, network, devices, done_s)
+        meter = Meter(rig.tracking, positions, radii(beads))
+        writer = _open_session(plan, rig, network, earlier)
+        try:
+            loop = Loop(devices, controller, painter, meter, positions, writer, controls, watcher)
+            assert devices.camera_info and devices.projector_info
+            names = f"{devices.camera_info.summary}, and {devices.projector_info.name}"
+            writer.begin(f"{_opening(earlier)} with {names}.")
+        except BaseException:
+            (writer.close if earlier else writer.discard)()
+            raise
+        for text in warnings:
+            loop.note(EventKind.WARNING, text)
         log.info("Recording to %s", plan.path)
         started = True
-        Loop(devices, controller, painter, meter, beads, writer, controls, watcher).run()
+        loop.run()
         before_release()
     finally:
-        devices.close(hold=started)
+        # Beads that have already been in a run keep the safe light, even if resuming fails.
+        devices.close(hold=started or plan.resume)
+
+
+def _clear_for_start(
+    plan: Plan, network: Network, devices: Devices, done_s: float
+) -> tuple[MaskPainter, list[str]]:
+    """Open the devices, raise the first failed check, and return the warnings."""
+    # The checks would use up a virtual dish's time and random numbers, so they get a twin.
+    tried = make_devices(devices.rig) if devices.rig.is_virtual else devices
+    left_s = plan.protocol.timing.duration_s - done_s
+    preflight, warnings = Preflight(plan.protocol, network, tried, plan.path.parent, left_s), []
+    for check in preflight.checks():
+        if check.error is not None:
+            raise check.error
+        if check.status == "warning":
+            warnings.append(check.text)
+    assert preflight.painter is not None
+    if tried is not devices:
+        devices.open_projector(preflight.painter.safe, math.inf)
+        devices.open_camera()
+    return preflight.painter, warnings
+
+
+def _open_session(plan: Plan, rig: Rig, network: Network, earlier: Session | None) -> SessionWriter:
+    if earlier is None:
+        kind = Kind.VIRTUAL if rig.is_virtual else Kind.LIVE
+        return SessionWriter.create(plan.path, kind, plan.protocol, rig, network)
+    writer = SessionWriter.reopen(plan.path, network)
+    if writer.cycle_count != len(earlier.cycles):
+        writer.close()
+        raise InputError(f"Another run has just added to {plan.path}. Resume it again.")
+    return writer
 
 
 def _recover(session: Session) -> Controller:

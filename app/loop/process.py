@@ -23,7 +23,7 @@ from ..session.reader import Session
 from .controls import Controls
 from .devices import make_devices
 from .launch import Plan, run_plan
-from .loop import Report
+from .recorder import Report
 
 log = logging.getLogger(__name__)
 

@@ -47,7 +47,8 @@ class SessionWriter:
         self._lock, self._network = lock, network
         self._reserve = path.with_name(path.name + ".reserve")
         self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
-        self._db = sqlite3.connect(path, isolation_level=None)
+        # A live run hands its cycles to one other thread, so that the disk cannot delay a mask.
+        self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self._db.executescript(
             "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;"
         )

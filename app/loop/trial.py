@@ -1,0 +1,120 @@
+"""A few trial pictures and one trial cycle, for the checks before a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...calibration.mask import MaskPainter
+from ...calibration.meter import Meter
+from ...calibration.rig import Bead, centres, radii
+from ...drivers.interfaces import Mask, Pixels
+from ...protocols.controller import Controller
+from ...protocols.network import Network
+from ...protocols.schema import Protocol
+from ..session.format import encode_frame
+from .devices import Devices
+
+# Enough to empty a driver's queue of old frames.
+_FRAMES = 6
+_SLOWEST_PROJECTOR_S = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """`first` is taken as a run takes it; `settled` once the imaging light has long been on;
+    `other` just before, in a very different light.
+    """
+
+    other: Pixels
+    first: Pixels
+    settled: Pixels
+    grab_s: float
+    show_s: float
+
+    @property
+    def response(self) -> float:
+        """Gray levels between the two lights."""
+        return _mean(self.other) - _mean(self.settled)
+
+    @property
+    def stale(self) -> bool:
+        """Whether `first` is more like the light before it than the light that it was meant for."""
+        first = _mean(self.first)
+        return abs(first - _mean(self.other)) < abs(first - _mean(self.settled))
+
+
+def _mean(frame: Pixels) -> float:
+    return float(frame[::4, ::4].mean())
+
+
+def take_pictures(devices: Devices, painter: MaskPainter, period_s: float) -> Pictures:
+    """Leaves the safe light on."""
+    clock, settings = devices.clock, devices.rig.projector
+    timeout_s = devices.frame_timeout_s(period_s) + 2
+    grabs_s: list[float] = []
+    shows_s: list[float] = []
+
+    def show(mask: Mask, wait_s: float) -> None:
+        started_s = clock.now()
+        devices.projector.show(mask)
+        shows_s.append(clock.now() - started_s)
+        clock.sleep_until(clock.now() + wait_s)
+
+    def grab() -> Pixels:
+        started_s = clock.now()
+        frame = devices.grab(timeout_s)
+        grabs_s.append(clock.now() - started_s)
+        return frame
+
+    if settings.own_lamp:
+        other, first, settled = grab(), grab(), grab()
+    else:
+        try:
+            show(_other_light(painter), settings.settle_s + _SLOWEST_PROJECTOR_S)
+            other = grab()
+            show(painter.imaging, settings.settle_s)
+            first = grab()
+            clock.sleep_until(clock.now() + _SLOWEST_PROJECTOR_S)
+            for _ in range(_FRAMES - 2):
+                settled = grab()
+        finally:
+            show(painter.safe, 0)
+    # The best of several, so that a passing hiccup does not refuse a good rig.
+    return Pictures(other, first, settled, min(grabs_s), min(shows_s, default=0.0))
+
+
+def _other_light(painter: MaskPainter) -> Mask:
+    imaging = int(painter.imaging[0, 0])
+    if abs(_mean(painter.safe) - imaging) >= 40:
+        return painter.safe
+    return np.full_like(painter.safe, 255 if imaging < 200 else 0)
+
+
+@dataclass(frozen=True)
+class Costs:
+    compute_s: float
+    encode_s: float
+    frame_bytes: int
+
+
+def try_cycle(
+    devices: Devices,
+    protocol: Protocol,
+    network: Network,
+    beads: tuple[Bead, ...],
+    painter: MaskPainter,
+    frame: Pixels,
+) -> Costs:
+    """Shows nothing. It also loads the compiled code, which would delay the run's first cycle."""
+    clock = devices.clock
+    meter = Meter(devices.rig.tracking, centres(beads), radii(beads))
+    controller, times_s = Controller(protocol, network), []
+    for cycle in range(3):
+        started_s = clock.now()
+        reading = meter.read(frame)
+        decision = controller.step(cycle * protocol.timing.period_s, reading.gray)
+        painter.paint(painter.levels(decision.light_mw_cm2), reading.positions)
+        times_s.append(clock.now() - started_s)
+    started_s = clock.now()
+    size = len(encode_frame(frame)) if protocol.recording.frame_every else 0
+    return Costs(min(times_s), clock.now() - started_s, size)
