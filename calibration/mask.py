@@ -39,7 +39,7 @@ class MaskPainter:
             )
         self._scale.check_reach(self._projected)
         self._gain = self._scale.gain(self._projected)
-        self.safe: Mask = self._even(light.safe_level_mw_cm2)
+        self.safe: Mask = self._scale.even(light.safe_level_mw_cm2)
         self.imaging: Mask = np.full((height, width), self._scale.imaging_level, np.uint8)
         self._mask = self.safe.copy()
         # The part of a spot that lies nearer to another marked bead is that bead's, even an
@@ -76,14 +76,6 @@ class MaskPainter:
             self._neighbours,
         )
         return self._mask
-
-    def _even(self, irradiance_mw_cm2: float) -> Mask:
-        """A picture that gives this irradiance everywhere."""
-        width, height = self._size
-        # The flat field is smooth, so blocks of 8 pixels follow it closely enough.
-        blocks = np.stack(np.meshgrid(np.arange(0, width, 8), np.arange(0, height, 8)), axis=-1)
-        coarse = self._scale.levels(irradiance_mw_cm2, self._scale.gain(blocks + 3.5))
-        return np.ascontiguousarray(coarse.repeat(8, axis=0).repeat(8, axis=1)[:height, :width])
 
 
 @njit(cache=True, nogil=True)

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from support.fixtures import *  # noqa: F403
 from support.runs import run_virtual
 
 # Widget tests never open on the developer's desktop. Tests of real screens start their own server.

@@ -159,8 +159,7 @@ class MainWindow(QMainWindow):
             layout = QVBoxLayout(self._tabs[title])
             layout.setContentsMargins(0, 0, 0, 0)
             layout.addWidget(page)
-        if title == "Calibrate":
-            self.rig_pages[title].set_protocol(self.bench.protocol)
+        self.rig_pages[title].set_protocol(self.bench.protocol)
         self.rig_pages[title].set_rig(self.bench.rig())
 
     def _rig_edited(self, rig: Rig) -> None:

@@ -1,0 +1,1 @@
+"""A GenTL producer of our own, and the virtual dish behind it."""
