@@ -1,0 +1,76 @@
+"""How many random graphs and virtual rigs the preset fvs-beads steers, through camera and
+projector. Runs are judged by the beads' true firings, which the loop never sees.
+
+A run succeeds if its first loop carries a one-way wave for 10 free laps or more and up to the
+switch; another loop then does so for 3 or more; no inhibited bead fires; and it ends in silence.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bzloop.app.analysis.waves import judge
+from bzloop.app.loop.devices import Devices
+from bzloop.app.loop.launch import Plan, run_plan
+from bzloop.app.studies.estimates import proportion
+from bzloop.app.studies.jobs import Mapper
+from bzloop.calibration.virtual import VirtualSettings
+from bzloop.protocols.helm import Helm
+from bzloop.protocols.library import load_protocol
+from bzloop.protocols.network import build_network
+from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
+
+FIRST_LAPS, SECOND_LAPS = 10, 3
+
+
+def trial(job: tuple[int, float, list[str]]) -> dict[str, Any]:
+    seed, spread, sets = job
+    protocol = load_protocol("fvs-beads", [f"seed={seed}", "recording.frame_every=0", *sets])
+    network = build_network(protocol.network, seed)
+    rig = ready_rig(VirtualSettings(seed=seed, bead_count=network.size, period_spread=spread))
+    virtual = VirtualRig(rig)
+    with tempfile.TemporaryDirectory() as folder:
+        devices = Devices(rig, virtual.camera, virtual.projector, virtual.clock)
+        run_plan(Plan(protocol, rig, Path(folder, "run.bzs")), devices=devices)
+    times_s, beads = np.array(virtual.dish.firings, float).reshape(-1, 2).T
+    first, second, last = judge(protocol, Helm(protocol, network), times_s, beads.astype(np.int64))
+    checks = {
+        f"first loop: {first.failure}": not first.failure,
+        f"under {FIRST_LAPS} laps": first.laps >= FIRST_LAPS,
+        f"second loop: {second.failure}": not second.failure,
+        f"under {SECOND_LAPS} laps after the switch": second.laps >= SECOND_LAPS,
+        "only one usable loop": first.stage.loop != second.stage.loop,
+        str(last.failure): not last.failure,
+    }
+    return {
+        "loops": [f"{len(result.stage.loop)} | {result.laps}" for result in (first, second)],
+        "dying_s": max(0.0, times_s.max(initial=0) - last.stage.start_s),
+        "failure": next((words for words, passed in checks.items() if not passed), None),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--spread", type=float, default=0.1, help="of the beads' periods")
+    parser.add_argument("--workers", type=int, help="default: one for each core")
+    parser.add_argument("--set", action="append", default=[], metavar="A.B=VALUE")
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.runs)
+    with Mapper(options.workers) as mapper:
+        rows = mapper.map(trial, [(seed, options.spread, options.set) for seed in seeds])
+    print("| Seed | First loop (beads) | Laps | Second loop | Laps | Silent after (s) | Result |")
+    print("|---|---|---|---|---|---|---|")
+    for seed, row in zip(seeds, rows, strict=True):
+        result = row["failure"] or "success"
+        print(f"| {seed} | {' | '.join(row['loops'])} | {row['dying_s']:.0f} | {result} |")
+    successes = [not row["failure"] for row in rows]
+    print(f"\n{sum(successes)} of {len(rows)} succeed: {proportion(successes).text('.0%')}.")
+
+
+if __name__ == "__main__":
+    main()
