@@ -54,7 +54,7 @@ def _check_count(path: Path, count: int, limit: int, what: str) -> None:
 
 
 def _edge_list(path: Path, text: str, notes: list[str]) -> list[tuple[str, str]]:
-    # Room for both directions of each edge, and for blank lines.
+    # Room for blank lines and comments.
     _check_count(path, text.count("\n"), 4 * MAX_FILE_EDGES, "lines")
     # Comments, and the attributes that NetworkX writes after an edge.
     text = re.sub(r"(?m)^%.*|[ \t](#[ \t]|\{).*", "", text)
@@ -63,8 +63,8 @@ def _edge_list(path: Path, text: str, notes: list[str]) -> list[tuple[str, str]]
     ):
         text = text.replace("\t", " ")
     table = read_table(path, frozenset(), text)
-    _check_count(path, len(table.rows), MAX_FILE_EDGES + 1, "edges")
     start, columns = _find_header(table)
+    _check_count(path, len(table.rows) - start, MAX_FILE_EDGES, "edges")
     rows = table.rows[start:]
     if table.width > 2:
         _refuse_matrix(table, rows)

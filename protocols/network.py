@@ -137,8 +137,10 @@ class NetworkSettings(Section):
             ("edges", ["graph"]),
             ("names", ["graph"]),
             ("file", ["links", "graph"]),
+            ("nodes", _FAMILIES),
         ):
-            if getattr(self, key) and self.kind not in kinds:
+            given = getattr(self, key) != type(self).model_fields[key].default
+            if given and self.kind not in kinds:
                 raise ValueError(
                     f"kind '{self.kind}' would ignore the {key} given. "
                     f"Set kind: {' or '.join(kinds)}"
