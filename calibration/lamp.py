@@ -21,7 +21,7 @@ class Lamp:
         self._reference = np.empty(0)
 
     def calibrate(self, frame: Pixels, bead_gray: float) -> None:
-        """Call this frame's brightness 1. A black or clipped background says nothing of the lamp."""
+        """Call this frame's brightness 1. A black or clipped background is of no use."""
         levels = np.nan_to_num(disc_means(frame, self._spots, self._radii))
         full_scale = 2 ** max(8, int(frame.max()).bit_length()) - 1
         usable = (levels > max(8.0, 0.2 * bead_gray)) & (levels < 0.98 * full_scale)

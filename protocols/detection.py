@@ -62,7 +62,8 @@ def detect(gray: Floats, signs: Floats, settings: DetectionSettings | None = Non
 def guess_signs(gray: Floats) -> Floats:
     """Each bead's polarity from its whole trace: a firing starts fast and recovers slowly.
 
-    Where the trace is symmetric in time, a firing is taken to be the rarer side of it.
+    Where the trace is symmetric in time, a firing is taken to be the rarer side of it; where
+    nothing tells the two apart, as in a sine, it is taken to be bright.
     """
     from scipy.ndimage import median_filter
 
@@ -72,7 +73,7 @@ def guess_signs(gray: Floats) -> Floats:
         if len(trace) > 4 and np.ptp(trace) > 0:
             steps = [trace[lag:] - trace[:-lag] for lag in (1, 3)]
             lean = sum(map(_skew, steps)) + 0.5 * _skew(trace)
-            signs[bead] = -1.0 if lean < 0 else 1.0
+            signs[bead] = -1.0 if lean < -0.3 else 1.0
     return signs
 
 

@@ -1,5 +1,6 @@
 """The one reader of users' tables (CSV and its relatives)."""
 
+import contextlib
 import csv
 import io
 import math
@@ -7,6 +8,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +19,16 @@ from .textfiles import read_text
 
 MAX_COLUMNS = 10_000
 
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,\u00a0\u202f' ]*([eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,．\u00a0\u202f' ]*([eE][-+]?\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in (".", ",")
 }
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
+_UNIT = re.compile(
+    r"|-|[(\[].*[)\]]|[mµu]?s|sec|min|h|px|[µum]m|a\.?u\.?|AU|m?V|°C|\S+/\S+|%|counts|gray|grey"
+)
+# A spreadsheet's error starts like a comment, but its row must not vanish.
+_COMMENT = re.compile(r"```|#(?!(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$)")
 
 
 @dataclass(frozen=True)
@@ -60,11 +67,22 @@ class Table:
             )
         return index
 
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's filled cells are numbers."""
+        cells = [row[column] for row in self.rows[:: 1 + len(self.rows) // 1000]]
+        cells = [cell for cell in cells if cell.lower() not in _MISSING]
+        return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) > len(cells)
+
     def numbers(self, column: int, allow_missing: bool = False) -> Floats:
         """A column as finite numbers; missing ones are NaN where that is allowed."""
-        values = np.empty(len(self.rows))
-        for index, row in enumerate(self.rows):
-            cell = row[column]
+        cells = [row[column] for row in self.rows]
+        if self._decimal_mark == "." and "_" not in "".join(cells):
+            # Ten times as quick for a clean column.
+            with contextlib.suppress(ValueError):
+                if np.isfinite(values := np.array(list(map(float, cells)))).all():
+                    return values
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
             if allow_missing and cell.lower() in _MISSING:
                 values[index] = math.nan
                 continue
@@ -87,6 +105,8 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The file's decimal mark, or None where its numbers leave that open."""
+        if not any("," in "".join(row) for row in self.rows):
+            return "."
         seen, certain = set(), set()
         for row in self.rows:
             for cell in row:
@@ -102,6 +122,7 @@ class Table:
         return None if "," in seen else "."
 
     def _number(self, cell: str) -> float:
+        cell = cell.replace("．", ".")
         if not _NUMERIC.fullmatch(cell):
             raise ValueError("is not a number. Correct or remove that row.")
         text = re.sub(r"[\u00a0\u202f' ](?=\d{3}(\D|$))", "", cell).replace("−", "-")
@@ -145,11 +166,9 @@ def read_table(
         raise InputError(f"{path} has no rows of data. Check that it is the right file.")
     data = numbered[start:]
     usual = Counter(len(row) for _, row in data).most_common(1)[0][0]
-    # A title is narrower than the data; a row of units may stand under the names.
-    above = [row for _, row in numbered[:start] if len(row) >= usual][-2:]
-    header = above[-1] if above else None
-    if len(above) == 2 and usual > 1 and len(above[0]) == len(above[1]) and _are_units(above[1]):
-        header = [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*above, strict=True)]
+    header = _header([row for _, row in numbered[:start]], usual)
+    if header is None and header_words is None:
+        header = _commented_header(path, text, data[0][0], delimiter, usual)
     width = len(header) if header else usual
     if width > MAX_COLUMNS:
         raise InputError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}. Split it.")
@@ -163,8 +182,33 @@ def read_table(
     return Table(path, header, rows, [line for line, _ in data], delimiter)
 
 
-def _are_units(row: list[str]) -> bool:
-    return all(re.fullmatch(r"|[(\[].*[)\]]|m?s|min|px|a\.u\.|\S+/\S+|%", cell) for cell in row)
+def _header(above: list[list[str]], width: int) -> list[str] | None:
+    """A title is narrower than the data; a row of units may stand under the names."""
+    if len(above) > 1 and len(above[-2]) >= max(2, width, len(above[-1])):
+        names, units = above[-2:]
+        if all(_UNIT.fullmatch(cell) for cell in units):
+            units = [unit.strip("()[]-") for unit in units]
+            pairs = zip_longest(names, units, fillvalue="")
+            return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    return next((row for row in reversed(above) if len(row) >= width), None)
+
+
+def _commented_header(
+    path: Path, text: str, first_line: int, delimiter: str, width: int
+) -> list[str] | None:
+    """NumPy and gnuplot put the header in a comment, and it may hold the only word of the unit."""
+    line = ["", *text.split("\n", first_line)][first_line - 1]
+    if re.match(r"#\s*(t|time|x)(?![a-z])", line, re.IGNORECASE):
+        line = line.lstrip("# ")
+        for mark, names in (
+            (delimiter, line),
+            (",", line),
+            (" ", re.sub(r" +(?=[(\[])", "", line)),
+        ):
+            for _, row in _split(path, names, mark):
+                if len(row) == width:
+                    return row
+    return None
 
 
 def _first_data_row(rows: list[list[str]], header_words: frozenset[str] | None) -> int | None:
@@ -175,12 +219,18 @@ def _first_data_row(rows: list[list[str]], header_words: frozenset[str] | None) 
         heads = [i for i, row in enumerate(rows[:10]) if row[0].lower() in header_words]
         start = heads[0] + 1 if heads else [len(row) for row in rows].index(usual)
         return start if start < len(rows) else None
+    starts_with_number = bool(
+        _NUMERIC.fullmatch(rows[-1][0]) or _NUMERIC.fullmatch(rows[len(rows) // 2][0])
+    )
     for index, row in enumerate(rows):
         numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in row]
-        below = rows[min(index + 1, len(rows) - 1)]
-        # Beads may be named 1, 2, 3 in a header whose first cell, unlike the next row's, is a word.
-        heads_numbers = not numeric[0] and bool(_NUMERIC.fullmatch(below[0]))
-        if any(numeric) and not heads_numbers and len(row) >= min(2, usual):
+        if not any(numeric) or len(row) < min(2, usual):
+            continue
+        # A word where the data has numbers starts a setting ("Gain, 2") or a header whose
+        # columns are named 1, 2, 3. A damaged first number must not pass for either.
+        damaged = re.search(r"\d|^#|^-?inf", row[0].lower()) or row[0].lower() in _MISSING
+        measured = all(numeric[1:]) and any(re.search("[.,]", cell) for cell in row[1:])
+        if numeric[0] or not starts_with_number or (damaged and measured):
             return index
     return None
 
@@ -207,7 +257,7 @@ def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]
             row = [cell.strip() for cell in raw]
             while row and not row[-1]:
                 row.pop()
-            if row and not row[0].startswith("#"):
+            if row and not _COMMENT.match(row[0]):
                 rows.append((reader.line_num, row))
     except csv.Error as error:
         raise InputError(
