@@ -149,20 +149,30 @@ class Bench:
                 "or shorten the exposure on the Devices page."
             )
         dark, rises = self.small(black), {}
+
+        def rise(frame: Pixels) -> float:
+            return float(np.quantile((self.small(frame) - dark)[::2, ::2], 0.995))
+
         self.show(self.uniform(255))
         shown_s = self.clock.now()
         for delay_s in MAX_LAG_S / 2.0 ** np.arange(5, -1, -1):
             self.wait_until(shown_s + delay_s)
             began_s = self.clock.now() - shown_s
-            rises[began_s] = float(np.quantile((self.small(self.grab()) - dark)[::2, ::2], 0.995))
-        if rises[max(rises)] < 0.06:
+            rises[began_s] = rise(self.grab())
+        full = rises[max(rises)]
+        if full < 0.06:
             raise InputError(
                 "The camera sees no change between the projector's black and white. Check that "
                 "the projector is on, uncovered, on the chosen screen and aimed at the dish, and "
                 "that the exposure is long enough."
             )
-        lag_s = min(at_s for at_s, rise in rises.items() if rise > 0.9 * rises[max(rises)])
+        lag_s = min(at_s for at_s, risen in rises.items() if risen > 0.9 * full)
         self.wait_s = 1.5 * lag_s + 0.1
+        if rise(self.picture(self.uniform(0))) > full / 2:
+            raise InputError(
+                "The camera still shows white after the projector has gone black. It may be "
+                "handing out old frames, or another light has come on. Run 'bzloop doctor'."
+            )
         return self._working_level()
 
     def _working_level(self) -> int:

@@ -148,8 +148,10 @@ def _meter_logs(rig: Rig) -> tuple[Floats, Floats]:
 
 
 def _overrule(at: Floats, off: Floats, doubt: Floats, everywhere: Floats) -> tuple[Floats, float]:
-    """The likeliest correction, and its error: from the meter's own, or from what it leaves."""
+    """The likeliest correction, and its error: the meter's own, or its quarrel with the camera."""
     spread = np.linalg.inv(at.T @ at / _METER_ERROR**2 + np.diag(doubt**-2.0))
     correction = spread @ at.T @ off / _METER_ERROR**2
     expected = np.sqrt(np.quantile(((everywhere @ spread) * everywhere).sum(axis=1), 0.95))
-    return correction, float(max(expected, np.abs(at @ correction - off).max()))
+    unseen = doubt > _DOUBT[1]
+    quarrel = np.abs(at[:, unseen] @ correction[unseen] - off).max()
+    return correction, float(max(expected, quarrel))

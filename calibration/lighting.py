@@ -54,8 +54,11 @@ def measure_light(
         places = found.to_projector(centres(rig.beads)[used])
         scale.check_reach(places if len(places) else np.array([bench.size]) / 2)
         peak = bench.brightest(bench.picture(bench.uniform(scale.imaging_level)))
-        settling = measure_settling(bench, level, (0.35, 1.0))
-    settle_s = round(1.15 * settling.time_s + 0.005, 3)
+        # With its own lamp the rig shows no imaging light, so there is nothing to wait for.
+        settling, settle_s = Settling(0.0, np.empty(0), np.empty(0)), rig.projector.settle_s
+        if not rig.projector.own_lamp:
+            settling = measure_settling(bench, level, (0.35, 1.0))
+            settle_s = round(1.15 * settling.time_s + 0.005, 3)
     rig = rig.replace(
         light=calibration.replace(settling_s=round(settling.time_s, 4)),
         projector=rig.projector.model_copy(update={"settle_s": settle_s}),

@@ -25,7 +25,8 @@ SUGGESTED_LEVELS = (0, 32, 48, 64, 96, 128, 192, 255)
 _NOISE_SHARE, _NOISE_FLOOR = 0.05, 0.002
 _WATTS = {"": 1e3, "m": 1.0, "u": 1e-3, "µ": 1e-3, "μ": 1e-3, "n": 1e-6}
 _AREAS = {"cm": 1.0, "m": 1e-4, "mm": 100.0}
-_UNIT = re.compile(r"(?<![^\W_])([muµμn]?)w(?:[ /·*_]+(?:per[ _])?(cm|mm|m)\W*[⁻]?[2²]|(?![^\W_]))")
+_UNIT = re.compile(r"(?<![^\W_])([muµμn]?)[ _]?w(?:[\W_]*(?:per.)?(cm|mm|m)[\W_]*[2²]|(?![^\W_]))")
+_IRRADIANCE = ("irradiance", "intensity", "light", "reading")
 
 
 class MeterReading(NamedTuple):
@@ -105,8 +106,8 @@ def _irradiance_column(table: Table, level_column: int) -> tuple[int, float]:
             f"{table.path} gives power, not irradiance. Divide it by the lit area of the sensor, "
             "and name the column 'mW/cm2'."
         )
-    column = table.require(1, "irradiance", "intensity", "light", "reading")
-    if table.header and re.search(r"[(\[/]|\blu?x\b", table.header[column].lower()):
+    column = table.require(1, *_IRRADIANCE)
+    if table.header and table.header[column].lower() not in _IRRADIANCE:
         raise InputError(
             f"{table.path}: the unit of '{table.header[column]}' is not known. Give mW/cm2, "
             "µW/cm2 or W/m2."

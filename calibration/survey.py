@@ -91,8 +91,8 @@ def survey_beads(
         picked = assign_cells(picked, cell_count, rig.spot_scale, rig.map)
     if not any(bead.status == "good" for bead in picked):
         raise InputError(
-            "No bead came to rest in the high light. Raise φ_high, or check that the map puts "
-            "the spots on the beads."
+            "No bead came to rest in the high light. Raise φ_high, or redo the map and the light "
+            "steps."
         )
     used = [b.period_s for b, use in zip(picked, in_use(picked), strict=True) if use and b.period_s]
     spread = float(np.std(used) / np.mean(used)) if used else 0.0
@@ -154,10 +154,21 @@ class _Watch:
             else:
                 self.frame = bench.picture(painter.imaging, self._settings.settle_s)
             reading = self._meter.read(self.frame)
+            if not self.gray:
+                self._require_unsaturated(reading.gray)
             self.gray.append(reading.gray.copy())
             bench.hold(painter.paint(levels, reading.positions), 2 * self._cycle_s)
             due_s = max(due_s + self._cycle_s, clock.now())
             bench.wait_until(due_s)
+
+    def _require_unsaturated(self, gray: Floats) -> None:
+        """A saturated bead cannot be seen to fire, and would pass for dead."""
+        count = (gray >= 0.97 * self._bench.camera_info.max_value).sum()
+        if count > len(gray) / 10:
+            raise InputError(
+                f"{count} of {len(gray)} beads saturate the camera in the imaging light. Shorten "
+                "the exposure, and do the light step before the survey."
+            )
 
 
 def _period_s(times_s: Floats, gray: Floats, fired: Bools) -> float:

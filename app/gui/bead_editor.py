@@ -255,6 +255,7 @@ class BeadEditor(QWidget):
         self.canvas.show_beads(self._circles(), colours, labels, self._selected)
         chosen = [beads[index] for index in sorted(self._selected)]
         picture = self._pixels is not None
+        self.canvas.set_labels(title="" if picture else "No picture yet")
         self.tools.show_state(picture, bool(beads), chosen, bool(self._past), bool(self._future))
         self.status.setText(self._summary(len(close), reached.count(False)))
 

@@ -58,7 +58,9 @@ def dots(plot: Plot, colour: str, size: float = 6, name: str | None = None) -> A
 def guide(plot: Plot, colour: str, angle: int, label: str = "") -> Any:
     """A dashed line across the plot: level for `angle` 0, upright for 90."""
     pen = pg.mkPen(colour, dash=(4, 4))
-    options = {"color": colour, "position": 0.2 if angle == 0 else 0.95}
+    options: dict[str, Any] = {"color": colour, "position": 0.2 if angle == 0 else 0.95}
+    if angle:
+        options["anchors"] = [(0, 0.5), (0, 0.5)]
     line = pg.InfiniteLine(angle=angle, pen=pen, label=label, labelOpts=options)
     plot.addItem(line, ignoreBounds=True)
     return line

@@ -24,7 +24,7 @@ from .step import StepView, dots, guide
 
 _GUIDANCE = (
     "Every bead is held at φ_low, to measure its period, amplitude and polarity, and then at "
-    "φ_high for a little over one period, where it must rest. Do this with each new batch of beads."
+    "φ_high for a little over one period, where it must rest. It takes about 8 minutes on real beads."
 )
 
 
@@ -57,7 +57,7 @@ class SurveyStep(StepView):
         self.trace_plot = make_plot("", "Time (s)", "Gray level")
         self._trace = self.trace_plot.plot(pen=pg.mkPen(palette.BLUE), connect="finite")
         self._firings = dots(self.trace_plot, palette.FIRING, 8)
-        self._high_from = guide(self.trace_plot, palette.GRAY, 90, "φ_high from here")
+        self._high_from = guide(self.trace_plot, palette.GRAY, 90, "φ_high")
         plots = QVBoxLayout()
         plots.addWidget(self._spread)
         plots.addWidget(self.trace_plot)
@@ -108,7 +108,9 @@ class SurveyStep(StepView):
         return survey_warnings(rig) + bead_warnings(rig, self.station.cell_count)
 
     def _surveyed(self, result: SurveyResult) -> None:
-        self.result, self._selected = result, result.indices[0]
+        beads = result.rig.beads
+        self.result = result
+        self._selected = min(result.indices, key=lambda index: beads[index].cell is None)
         self.station.edit(result.rig)
 
     def _clicked(self, x: float, y: float) -> None:
