@@ -20,6 +20,7 @@ from . import session_figures as draw
 from .figures import TimeUnit
 from .page import Page
 from .staging import Written, beside, staged
+from .steered import Steered, describe_stage
 
 _MAX_EVENTS = 1000
 _MAX_LISTED_VALUES = 12
@@ -109,6 +110,7 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Pag
     _summary(page, session, bin_s)
     if len(session.cycles):
         _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
+        _steering(page, session)
         _weights(page, session, lambda share: progress(0.5 + 0.3 * share))
         _measurement(page, session, progress)
     else:
@@ -172,6 +174,13 @@ def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> 
     else:
         page.text(f"No {noun} fired twice, so there are no intervals.")
     progress(0.45)
+
+
+def _steering(page: Page, session: Session) -> None:
+    if session.protocol.steering.enabled and session.rig:
+        page.heading("Steering")
+        stages = Steered(session).stages()
+        page.table(("Stage", "Outcome"), enumerate(map(describe_stage, stages), 1))
 
 
 def _weights(page: Page, session: Session, progress: Progress) -> None:

@@ -28,7 +28,7 @@ from ..session.writer import refuse_existing
 from .bead_editor import BeadEditor
 from .forms import SectionForm, boxed
 from .messages import allow, ask_to_open, guarded, message_box, text_label
-from .saving_dialog import SavingDialog, Work, plain_button
+from .saving_dialog import SavingDialog, Work, plain_button, rename_first_choice
 from .tasks import run_task
 
 Opened = Callable[[Path], object]
@@ -114,6 +114,9 @@ class ImportDialog(_AnalysisDialog):
         self._preview: Preview | None = None
         self.settings = SectionForm(ImportSettings, ImportSettings())
         self.column.insertWidget(0, boxed("Frames", self.settings))
+        detection = self.analysis.editors["detection"]
+        assert isinstance(detection, SectionForm)
+        rename_first_choice(detection.editors["polarity"], "automatic")
         self.choose_file = plain_button("Choose a video or TIFF stack…")
         self.choose_folder = plain_button("Choose a folder of images…")
         self.top.insertWidget(0, self.choose_file)

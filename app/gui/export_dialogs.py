@@ -14,7 +14,7 @@ from ..analysis.staging import Written
 from ..session.reader import Session
 from .forms import SectionForm
 from .messages import confirm, message_box, text_label
-from .saving_dialog import SavingDialog, Work
+from .saving_dialog import SavingDialog, Work, rename_first_choice
 
 
 class _OutputDialog(SavingDialog):
@@ -57,11 +57,12 @@ class ExportDialog(_OutputDialog):
         first = ExportSettings(kind="graphml", time_s=shown_s)
         self.form, self._purpose = SectionForm(ExportSettings, first), text_label()
         self.form.editors["kind"].set_data("csv")
+        rename_first_choice(self.form.editors["table"], "all, in a folder")
         self._suffix = ""
         self.body.addWidget(self._purpose)
         self.body.addWidget(self.form)
         self.body.addStretch()
-        self.setMinimumHeight(290)
+        self.setMinimumHeight(250)
         self.form.edited.connect(self._edited)
         self._edited()
 

@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
 from ...protocols.errors import InputError
 from .. import palette
 from ..progress import Progress
+from .fields import Choice, Editor
 from .messages import allow, guarded, text_label
 from .tasks import run_task
 
@@ -39,7 +40,6 @@ class SavingDialog(QDialog):
         self.browse = plain_button("Browse…")
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.start = buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
-        self.start.setDefault(True)
         row, bottom, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
         for widget in (text_label("Save as", wrap=False), self.place, self.browse):
             row.addWidget(widget)
@@ -48,6 +48,8 @@ class SavingDialog(QDialog):
         layout.addLayout(self.body, stretch=1)
         layout.addLayout(row)
         layout.addLayout(bottom)
+        # Enter, pressed in a field, must not throw the settings away.
+        self.start.setDefault(True)
         buttons.rejected.connect(self.reject)
         buttons.accepted.connect(guarded(self, title, self._start))
         self.browse.clicked.connect(self._browse)
@@ -116,6 +118,12 @@ class SavingDialog(QDialog):
     def _done(self, result: Any) -> None:
         self.accept()
         self.finished_with(result)
+
+
+def rename_first_choice(editor: Editor, text: str) -> None:
+    """Where a file's word for the default would mean little in this dialog."""
+    assert isinstance(editor, Choice)
+    editor.control.setItemText(0, text)
 
 
 def plain_button(text: str) -> QPushButton:

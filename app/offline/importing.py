@@ -33,6 +33,8 @@ from .sidecars import TIMES_FILE, listed_analysis, listed_beads, listed_times
 _ASSUMED_PERIOD_S = 2.0
 # Faster than this, a video is likely a time-lapse at its playing speed, or needlessly fine.
 _FAST_PERIOD_S = 0.25
+# In gray levels of 255: above the steps that a codec puts into a resting bead's trace.
+_CODEC_STEP = 3.0
 # The polarity is judged from this many gray levels at the start, and at least a few hundred frames.
 _POLARITY_VALUES = 150_000
 
@@ -108,6 +110,13 @@ def import_footage(
         frame_s = times.period_s if times else _period_s(settings, footage.period_s, remarks)
         if settings.every > 1:
             remarks.append(f"Only one frame in {settings.every} is used, as asked.")
+        if footage.stepped and not analysis.detection.least_rise:
+            detection = analysis.detection.replace(least_rise=_CODEC_STEP)
+            analysis = analysis.replace(detection=detection)
+            remarks.append(
+                f"The video's compression makes small false steps, so the import asked a firing "
+                f"to rise by {_CODEC_STEP:g} gray levels or more (detection.least_rise)."
+            )
         _require_room(out, first, footage.count // settings.every, analysis.recording.frame_every)
         surveyed = 0.0
         if analysis.detection.polarity == "rig" and any(bead.polarity is None for bead in beads):

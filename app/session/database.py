@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from urllib.parse import quote
 
 import filelock
@@ -26,7 +26,7 @@ class Database:
         # Absolute, so that a change of the working folder loses nothing.
         self._path = path.absolute()
         _check_signature(path)
-        self._uri = _uri(path, "mode=ro")
+        self._uri = sqlite_uri(path.resolve(), "mode=ro")
         if not self._readable():
             self._uri = self._without_writing()
         with self.reading() as db:
@@ -83,7 +83,7 @@ class Database:
         """An interrupted session needs an index file beside it, which a read-only drive refuses."""
         log = _log(self._path)
         if not _has_log(self._path):
-            return _uri(self._path, "immutable=1")
+            return sqlite_uri(self._path.resolve(), "immutable=1")
         self._scratch = tempfile.TemporaryDirectory(prefix="bzloop-", ignore_cleanup_errors=True)
         try:
             shutil.copyfile(log, Path(self._scratch.name, "copy-wal"))
@@ -93,12 +93,13 @@ class Database:
                 f"{self._path} was interrupted and cannot be read in place ({error.strerror}). "
                 f"Copy it and {log.name} to a folder that you can write to."
             ) from None
-        return _uri(copy, "mode=ro")
+        return sqlite_uri(copy, "mode=ro")
 
 
-def _uri(path: Path, option: str) -> str:
+def sqlite_uri(path: PurePath, option: str) -> str:
+    """`path` must be absolute."""
     # Not Path.as_uri(): that makes a network share's server the URI's host, which SQLite refuses.
-    text = path.resolve().as_posix()
+    text = path.as_posix()
     return f"file://{quote(os.fsencode(text if text.startswith('/') else '/' + text))}?{option}"
 
 
@@ -110,7 +111,9 @@ def _check_signature(path: Path) -> None:
     # SQLite is asked, rather than the file read here: on POSIX, closing any handle of a file
     # drops every lock that this process's own writer holds on it.
     try:
-        with contextlib.closing(sqlite3.connect(_uri(path, "immutable=1"), uri=True)) as db:
+        with contextlib.closing(
+            sqlite3.connect(sqlite_uri(path.resolve(), "immutable=1"), uri=True)
+        ) as db:
             empty = db.execute("PRAGMA page_count").fetchone()[0] == 0
             page_size = db.execute("PRAGMA page_size").fetchone()[0]
     except sqlite3.DatabaseError as error:
@@ -120,7 +123,10 @@ def _check_signature(path: Path) -> None:
             ) from None
         empty, page_size = error.sqlite_errorname == "SQLITE_NOTADB", 1
     if empty:
-        raise InputError(f"{path} is not a bzloop session. Sessions end in .bzs.")
+        raise InputError(
+            f"{path} is not a bzloop session, or is cut short at its very start. "
+            "Sessions end in .bzs; to make one of a video, import it."
+        )
     # SQLite notices lost pages, but fills up a last page that is partly lost with zeros. With a
     # log, the file may be in the middle of growing, and the log has the whole page.
     if path.stat().st_size % page_size and not _has_log(path):

@@ -15,6 +15,8 @@ from .source import Footage, Shot
 
 # A decoder fails once for each damaged frame, and then for ever at the end of the file.
 _MAX_FAILED_READS = 200
+# Codecs that keep each frame's own noise: uncompressed, lossless, or compressed frame by frame.
+_WHOLE_FRAMES = b"y800 grey i420 yuy2 uyvy ffv1 ffvh hfyu lags mpng mjpg jpeg".split()
 _GRAY_16 = b"Y1\0\x10"
 
 
@@ -52,7 +54,11 @@ def open_movie(path: Path, channel: Channel, stack: contextlib.ExitStack) -> Foo
         footage.remarks.append(
             "The video does not say how many frames it has, so a missing end cannot be noticed."
         )
-    layout = (int(capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT)) % 2**32).to_bytes(4, "little")
+    codec, layout = (
+        (int(capture.get(code)) % 2**32).to_bytes(4, "little")
+        for code in (cv2.CAP_PROP_FOURCC, cv2.CAP_PROP_CODEC_PIXEL_FORMAT)
+    )
+    footage.stepped = codec.isalnum() and codec.lower() not in _WHOLE_FRAMES
     if layout == _GRAY_16:
         capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
     elif any(bits in (10, 12, 14, 16) for bits in layout[::3]) or layout in (b"RGB0", b"0RGB"):

@@ -22,4 +22,6 @@ class Footage:
     period_s: float | None = None
     # In a folder: the file of each frame.
     files: list[Path] = field(default_factory=list)
+    # Its codec repeats what hardly changes, so a still bead has no noise, and steps now and then.
+    stepped: bool = False
     remarks: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """A TIFF stack."""
 
 import contextlib
+import math
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,6 +45,10 @@ def tiff_header(path: Path) -> tuple[int, float | None]:
         except struct.error:
             following = 1
         count = max(len(pages) + bool(following), int(imagej.get("images", 0)))
+        if tiff.is_shaped and len(pages) == 1:
+            # tifffile, too, can list only the first page.
+            shape = (tiff.shaped_metadata or [{}])[0].get("shape", ())
+            count = max(count, math.prod(shape) // tiff.pages.first.size)
         unit_s = _IMAGEJ_SECONDS.get(str(imagej.get("tunit", "sec")).lower(), 0.0)
         period_s = float(imagej.get("finterval", 0)) * unit_s
     return count, period_s if 0 < period_s < np.inf else None
@@ -79,11 +84,14 @@ def _unlisted_page(path: Path, tiff: tifffile.TiffFile, number: int, channel: Ch
     """ImageJ lists only the first page of a stack over 4 GB; the others follow it directly."""
     first = tiff.pages.first
     with images.decoding(path):
-        if not (tiff.is_imagej and first.is_final and first.dtype and first.samplesperpixel == 1):
+        one_listed = len(tiff.pages) == 1 and (tiff.is_imagej or tiff.is_shaped)
+        if not (one_listed and first.is_final and first.dtype and first.axes[0] != "S"):
             raise ValueError("it ends here")
         offset = first.dataoffsets[0] + number * first.nbytes
         if offset + first.nbytes > tiff.filehandle.size:
             raise ValueError("it ends here")
         tiff.filehandle.seek(offset)
         pixels = tiff.filehandle.read_array(tiff.byteorder + first.dtype.char, first.size)
-    return images.from_bgr(images.whole_levels(path, pixels.reshape(first.shape)), channel)
+    pixels = pixels.reshape(first.shape)
+    bgr = pixels if pixels.ndim == 2 else pixels[..., 2::-1]
+    return images.from_bgr(images.whole_levels(path, bgr), channel)

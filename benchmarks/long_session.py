@@ -1,0 +1,176 @@
+"""A 24-hour session: memory and redraw time as it grows, then opening and seeking.
+
+The real loop records it in a process of its own, and the real viewer follows it. To be quick, the
+camera is a stand-in that repeats 500 frames of the demo, so the loop is not closed through light.
+The baselines read the whole session, as a program without an index or snapshots would.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bzloop.app.api import Session, open_session, run_virtual
+from bzloop.app.loop.devices import make_devices
+from bzloop.app.loop.launch import Plan, run_plan
+from bzloop.app.loop.recorder import Report
+from bzloop.app.session.moment import Moment
+from bzloop.drivers.interfaces import Camera, CameraInfo, Mask, Pixels, ProjectorInfo
+
+REDRAWS = 15
+SEEKS = 40
+
+
+class RepeatingCamera:
+    def __init__(self, virtual: Camera, demo: Session) -> None:
+        self._info = virtual.open()
+        frames = [record.frame for record in demo.records() if record.frame is not None]
+        self._frames = itertools.cycle(frames)
+
+    def open(self) -> CameraInfo:
+        return self._info
+
+    def grab(self, timeout_s: float) -> Pixels:
+        return next(self._frames).copy()
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+class IdleProjector:
+    def __init__(self, info: ProjectorInfo) -> None:
+        self._info = info
+
+    def open(self) -> ProjectorInfo:
+        return self._info
+
+    def set_safe(self, mask: Mask, after_s: float) -> None:
+        """Nothing is lit."""
+
+    def show(self, mask: Mask) -> None:
+        """Nothing is lit."""
+
+    def close(self, hold: bool = False) -> None:
+        """There is nothing to release."""
+
+
+def record(path: Path, marks: list[int], frame_every: int, pipe: Connection) -> None:
+    """For some cycles before each mark, tell the memory in use and wait for the viewer."""
+    demo = run_virtual(out=path.with_stem("demo"), settings=["timing.duration_s=1000"])
+    assert demo.rig is not None
+    protocol = demo.protocol.replace(
+        timing=demo.protocol.timing.replace(duration_s=2.0 * marks[-1]),
+        recording=demo.protocol.recording.replace(frame_every=frame_every),
+    )
+    virtual = make_devices(demo.rig)
+    camera = RepeatingCamera(virtual.camera, demo)
+    devices = replace(virtual, camera=camera, projector=IdleProjector(virtual.projector.open()))
+    stops = {mark - back for mark in marks for back in range(REDRAWS + 1)}
+
+    def watch(report: Report) -> None:
+        if report.cycles in stops:
+            stops.remove(report.cycles)
+            pipe.send(psutil.Process().memory_info().rss / 1e6)
+            pipe.recv()
+
+    run_plan(Plan(protocol, demo.rig, path), watcher=watch, devices=devices)
+
+
+def read_everything(path: Path, until: int | None = None) -> None:
+    session = open_session(path)
+    weights = session.network.weights.copy()
+    for row in itertools.islice(session.records(frames=False), until):
+        weights[row.changed_links] = row.changed_weights
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cycles", type=int, default=43_200)
+    parser.add_argument("--frame-every", type=int, default=100, help="1 needs 4.5 GB of disk")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
+    options = parser.parse_args()
+    clock = time.process_time if options.cpu else time.perf_counter
+
+    def timed_ms(work: Callable[[], object]) -> float:
+        started = clock()
+        work()
+        return 1000 * (clock() - started)
+
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from PySide6.QtWidgets import QApplication
+
+    from bzloop.app.gui.viewer import Viewer
+
+    application, viewer = QApplication([]), Viewer()
+    viewer.resize(1350, 640)
+    viewer.show()
+    application.processEvents()
+
+    def paint(step: Callable[[], object]) -> float:
+        return timed_ms(lambda: (step(), viewer.catch_up(), viewer.grab()))
+
+    marks = [options.cycles * hour // 24 for hour in (1, 6, 12, 18, 24)]
+    with tempfile.TemporaryDirectory() as folder:
+        path, context = Path(folder, "day.bzs"), multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        loop = context.Process(
+            target=record, args=(path, marks, options.frame_every, theirs), daemon=True
+        )
+        loop.start()
+        theirs.close()
+        print("| Cycles | Loop's memory (MB) | Redraw, median (ms) | Baseline: read it all (ms) |")
+        print("|---|---|---|---|")
+        for mark in marks:
+            redraws_ms = []
+            for _ in range(REDRAWS + 1):
+                memory_mb = ours.recv()
+                if viewer.session is None:
+                    viewer.open(path)
+                redraws_ms.append(paint(lambda: None))
+                if len(redraws_ms) > REDRAWS:
+                    baseline_ms = timed_ms(lambda: read_everything(path))
+                ours.send(None)
+            # The first one catches up with hours of cycles.
+            redraw_ms = np.median(redraws_ms[1:])
+            print(f"| {mark} | {memory_mb:.1f} | {redraw_ms:.1f} | {baseline_ms:.0f} |", flush=True)
+        loop.join()
+
+        session = open_session(path)
+        assert (len(session.cycles), session.ended) == (options.cycles, "completed")
+        cycles = np.random.default_rng(0).integers(options.cycles, size=SEEKS).tolist()
+
+        def fetch(cycle: int) -> object:
+            moment = Moment(session, cycle)
+            frame = session.frame(session.latest_frame_cycle(cycle) or 0)
+            return moment.sample, moment.weights, moment.active_links, frame
+
+        def each(measure: Callable[[int], float], count: int = SEEKS) -> list[float]:
+            return [measure(cycle) for cycle in cycles[:count]]
+
+        rows = {
+            "Open": each(lambda _: timed_ms(lambda: open_session(path)), 5),
+            "Open and draw in the window": each(lambda _: paint(lambda: viewer.open(path)), 5),
+            "Baseline: read it all": each(lambda _: timed_ms(lambda: read_everything(path)), 3),
+            "Seek": each(lambda c: timed_ms(lambda: fetch(c))),
+            "Seek and draw in the window": each(lambda c: paint(lambda: viewer.timeline.go_to(c))),
+            "Baseline: read up to there": each(
+                lambda c: timed_ms(lambda: read_everything(path, c)), 5
+            ),
+        }
+        size = f"{len(session.firings)} firings, {path.stat().st_size / 1e6:.0f} MB"
+        print(f"\n| {options.cycles} cycles, {size} | Median (ms) | Slowest (ms) |\n|---|---|---|")
+        for name, times_ms in rows.items():
+            print(f"| {name} | {np.median(times_ms):.1f} | {max(times_ms):.1f} |")
+
+
+if __name__ == "__main__":
+    main()
