@@ -10,12 +10,12 @@ import logging
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import cv2
 import numpy as np
 import tifffile
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from .interfaces import DeviceError, Pixels
 
@@ -137,7 +137,8 @@ def whole_levels(path: Path, pixels: np.ndarray) -> Pixels:
     if pixels.dtype in (np.uint8, np.uint16):
         return pixels
     with np.errstate(invalid="ignore"):
-        levels = pixels.real.astype(np.uint8 if pixels.dtype == bool else np.uint16)
+        depth: Any = np.uint8 if pixels.dtype == bool else np.uint16
+        levels: Pixels = pixels.real.astype(depth)
     if not np.array_equal(levels, pixels):
         raise DeviceError(
             f"{path} holds {pixels.dtype.name} values that are not whole numbers from 0 to 65535. "
@@ -160,7 +161,7 @@ def decoding(path: Path) -> Iterator[None]:
         yield
     except DeviceError:
         raise
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise DamagedImage(f"{path} is not a picture. Use PNG, TIFF, BMP, JPEG or PGM.") from None
     except Image.DecompressionBombError:
         raise DeviceError(

@@ -20,11 +20,6 @@ class EndOfVideo(DeviceError):
     """Every frame has been given."""
 
 
-def is_footage(path: Path) -> bool:
-    """By its name alone, for a file that is dropped on the window."""
-    return path.is_dir() or path.suffix.lower() in (*VIDEO_SUFFIXES, *images.TIFF_SUFFIXES)
-
-
 class VideoCamera:
     """Each `grab` gives the next frame, or raises DamagedImage in its stead.
 

@@ -21,7 +21,7 @@ from ...protocols.section import Section
 from ..analysis.staging import staged
 from ..session.format import Cycle, Ending, Event, Kind, Sample
 from ..session.reader import Session
-from ..session.writer import SessionWriter, refuse_existing
+from ..session.writer import RecordingError, SessionWriter, refuse_existing
 
 # Cycles are written in batches, as each write waits for the disk.
 _BATCH_BYTES = 16 * 2**20
@@ -144,8 +144,11 @@ def new_session(
             recorder = Recorder(writer, protocol, rig, network)
             yield recorder
             recorder.flush()
-        except BaseException:
+        except BaseException as error:
             writer.close()
+            # Its own words are for a run, whose cycles so far are kept.
+            if isinstance(error, RecordingError):
+                raise OSError("the disk is full or has failed") from None
             raise
         writer.finish(Ending.COMPLETED, f"Analysed {recorder.cycle_count} cycles.")
         if draft.with_name(draft.name + "-wal").exists():

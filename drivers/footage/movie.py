@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -100,8 +101,10 @@ def _decoded(
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """OpenCV warns of every 16-bit frame; what matters is reported in our own words."""
-    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    # Older versions have the switch at the top of the package.
+    logging: Any = getattr(cv2.utils, "logging", cv2)
+    level = logging.setLogLevel(0)
     try:
         yield
     finally:
-        cv2.utils.logging.setLogLevel(level)
+        logging.setLogLevel(level)
