@@ -123,7 +123,8 @@ def honeycomb(size: int, rewired_fraction: float, seed: int) -> Graph:
     lattice = Graph.of(size, np.concatenate([along, across])).edges
     rng = np.random.default_rng(seed)
     untouched = [tuple(edge) for edge in rng.permutation(lattice).tolist()]
-    taken, swapped = set(untouched), []
+    taken = set(untouched)
+    swapped: list[tuple[int, int]] = []
     wanted = 2 * round(rewired_fraction * len(lattice) / 2)
     refused = []
     while len(swapped) < wanted and len(untouched) > 1:

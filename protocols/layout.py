@@ -13,7 +13,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 def circle(size: int) -> Floats:
     angle = 2 * np.pi * np.arange(size) / size
-    return size / (2 * np.pi) * np.column_stack([1 + np.sin(angle), 1 - np.cos(angle)])
+    return np.asarray(size / (2 * np.pi) * np.column_stack([1 + np.sin(angle), 1 - np.cos(angle)]))
 
 
 def hexagons(rows: int, columns: int) -> Floats:
