@@ -34,7 +34,9 @@ def write_film(
     writer = cv2.VideoWriter(_name(draft), cv2.CAP_FFMPEG, codec, settings.frame_rate, overlay.size)
     try:
         if not writer.isOpened():
-            raise OSError("the video encoder cannot open it; try a path of plain Latin letters")
+            raise OSError(
+                "the video encoder cannot open it; a path of plain Latin letters may help"
+            )
         for done, cycle in enumerate(cycles):
             progress(done / len(cycles))
             writer.write(cv2.cvtColor(overlay.draw(Moment(session, cycle)), cv2.COLOR_RGB2BGR))

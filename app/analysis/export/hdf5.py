@@ -1,6 +1,8 @@
 """HDF5 with only what every MATLAB's `h5read` has: the oldest layout, plain numbers, text, gzip."""
 
+import io
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -18,11 +20,36 @@ _UNITS = {"_s": "s", "_px": "px", "_mw_cm2": "mW/cm^2", "_per_hz": "firings^2/Hz
 _AXES = ("cycle", "time_s", "bead")
 
 
+class _Output(io.FileIO):
+    """Keeps a failed write from HDF5, which would crash the process on a full disk."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
 def write_hdf5(
     session: Session, draft: Path, settings: ExportSettings, progress: Progress
 ) -> list[str]:
-    # Nobody else knows of the draft, and many network drives refuse HDF5's lock.
-    with h5py.File(draft, "w", libver="earliest", locking=False) as file:
+    with _Output(draft, "w+") as output, h5py.File(output, "w", libver="earliest") as file:
         about = {
             "kind": str(session.kind),
             "software": f"bzloop {session.software}",
@@ -37,12 +64,14 @@ def write_hdf5(
         for name, table in TABLES.items():
             group = file.create_group(name)
             for piece in table(session, table_progress(name, progress)):
+                output.check()
                 for column, values in piece.items():
                     if name != "traces":
                         _append(group, column, values)
                     elif column not in _AXES:
                         _append(group, column, values.reshape(-1, session.network.size))
         _append(file["traces"], "time_s", session.times_s)
+    output.check()
     return []
 
 

@@ -14,6 +14,7 @@ from bzloop.app.analysis.export.formats import FORMATS, export
 from bzloop.app.analysis.export.settings import ExportSettings
 from bzloop.app.session.reader import Session
 from bzloop.protocols.errors import InputError
+from support.runs import bzloop
 from support.sessions import NOTES, assert_cancels_cleanly, write_simulation
 
 
@@ -179,3 +180,18 @@ def test_nothing_is_replaced_unasked_and_a_session_never(small, tmp_path):
     (disguised := tmp_path / "small.h5").write_bytes(small.path.read_bytes())
     with pytest.raises(InputError, match="never overwritten"):
         export(small, ExportSettings(kind="hdf5"), disguised, overwrite=True)
+
+
+@pytest.mark.parametrize("kind", ["hdf5", "mp4"])
+def test_a_disk_that_fills_gives_a_message_and_no_file(demo_session, tmp_path, kind):
+    resource = pytest.importorskip("resource", reason="a limit on file size stands in for the disk")
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    options = ["--end", "20"] * (kind == "mp4")
+    out = tmp_path / f"a{FORMATS[kind].suffixes[0]}"
+    done = bzloop("export", demo_session.path, "--out", out, *options, preexec_fn=limit)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False), done.stderr
+    assert "a disk with room" in done.stderr
+    assert list(tmp_path.iterdir()) == []
