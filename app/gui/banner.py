@@ -54,6 +54,8 @@ def about(session: Session) -> str:
         return f"Another program is recording {name}. This window only watches."
     if session.kind == Kind.REANALYSIS:
         return f"A re-analysis of {name}. The firings are new; the light is as it was recorded."
+    if session.kind == Kind.IMPORT:
+        return f"{name} was imported, so it has traces and firings, but no light or links."
     if resumable(session):
         return f"The run {name} ended early ({session.ended}). File > Resume carries it on."
     return f"{name} is complete. Play replays it; the File menu makes a report or exports it."

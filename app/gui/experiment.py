@@ -202,7 +202,7 @@ class ExperimentPage(QWidget):
             if runner.paused:
                 text = "Paused: the beads have the safe light, and the weights stand still."
         elif session:
-            badge, text = "SIMULATED" if session.simulated else "RECORDING", about(session)
+            badge, text = "SIMULATED" if session.simulated else "REPLAY", about(session)
             if runner.holds_safe_light:
                 text += " The safe light stays on until you set up the rig or close bzloop."
         else:

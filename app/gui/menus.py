@@ -10,7 +10,6 @@ from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
 from PySide6.QtWidgets import QMenu
 
 from ...calibration.rig import Rig
-from ...calibration.virtual import VirtualSettings
 from ..memory import recall, remember
 from ..places import SESSION_SUFFIX, data_folder, log_file
 from ..session.reader import Session
@@ -20,9 +19,6 @@ from .theme import apply_theme
 
 if TYPE_CHECKING:
     from .main_window import MainWindow
-
-# More beads than the grid needs, a few of them bad, as in a real dish.
-_PRACTICE_DISH = VirtualSettings(bead_count=60, faulty_beads=4)
 
 
 class Menus(QObject):
@@ -131,9 +127,10 @@ class Menus(QObject):
         self._window.go_to("Devices")
 
     def _new_practice_rig(self) -> None:
-        from ...sim_backend.virtual_rig import empty_rig
+        from ..calibrating import practice_rig
 
-        self._window.bench.new_rig(empty_rig(_PRACTICE_DISH).replace(name="practice rig"))
+        bench = self._window.bench
+        bench.new_rig(practice_rig(bench.protocol, bench.protocol.seed))
         self._window.go_to("Calibrate")
 
     def _save_rig(self) -> None:

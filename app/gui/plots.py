@@ -15,6 +15,11 @@ def ink() -> QColor:
     return QApplication.palette().color(QPalette.ColorRole.Text)
 
 
+def empty(curve: Any) -> None:
+    """pyqtgraph's own `clear` leaves the old picture on the screen."""
+    curve.setData([], [], stepMode=None)
+
+
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     def __init__(self, title: str = "", x: str = "", y: str = "", view_box: Any = None) -> None:
         self._texts: dict[str, str] | None = None

@@ -12,7 +12,7 @@ from ...analysis.measures import binned_activity, dominant_period_s, power_spect
 from ...analysis.overview import activity_bin_s
 from ...session.moment import Moment
 from ...session.reader import Session
-from ..plots import Plot, ink
+from ..plots import Plot, empty, ink
 from .time_axis import label_time_axis, time_text, unit_of
 
 _TRACE_CYCLES = 300
@@ -72,12 +72,12 @@ class TracePanel(_History):
             name = "Gray traces" if session.rig else session.protocol.simulation.entry.signal
             self.set_labels(title=f"{name}: ▼ firing", left="Bead")
             self.getAxis("left").setTicks([[(row, str(bead)) for row, bead in enumerate(beads)]])
-            self._dim.clear()
+            empty(self._dim)
         self.setYRange(bottom, top, padding=0)
         firings, marks = moment.firings_since(first), []
         for row, curve in enumerate(self.curves):
             if row >= len(beads) or np.isnan(gray[:, row]).all():
-                curve.clear()
+                empty(curve)
                 continue
             curve.setData(np.array(times_s), gray[:, row], connect="finite")
             level = low[0] + 1.1 * height if len(beads) == 1 else row + 0.85
@@ -132,7 +132,7 @@ class SpectrumPanel(_History):
         self.getAxis("bottom").setScale(seconds)
         self.setXRange(0, 0.5 / bin_s, padding=0.02)
         if len(counts) < 8 or not np.ptp(counts):
-            self.curve.clear()
+            empty(self.curve)
             self.set_labels(title="Spectrum")
             return
         frequencies_hz, power = power_spectrum(counts, bin_s)

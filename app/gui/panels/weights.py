@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from ... import palette
 from ...analysis.measures import weight_histogram
 from ...session.moment import Moment
-from ..plots import Plot
+from ..plots import Plot, empty
 from .time_axis import label_time_axis
 
 _MAX_POINTS = 500
@@ -22,7 +22,7 @@ class HistogramPanel(Plot):
     def show_moment(self, moment: Moment) -> None:
         weights = moment.weights[moment.session.network.excitatory]
         if not weights.size:
-            self.bars.clear()
+            empty(self.bars)
             return
         edges, counts = weight_histogram(weights)
         self.bars.setData(edges, counts, stepMode="center", fillLevel=0)
@@ -44,7 +44,7 @@ class MeanWeightPanel(Plot):
         mean = np.array(rows["mean_weight"])
         self.setXRange(0, session.protocol.timing.duration_s, padding=0.02)
         if not np.isfinite(mean).all():
-            self.curve.clear()
+            empty(self.curve)
             self.set_labels(title="No excitatory links")
             return
         self.curve.setData(np.array(rows["time_s"]), mean)
