@@ -52,7 +52,8 @@ class Nodes:
         """`place` is the rig file's key, for the message. `slack` is rounding to put up with."""
         node = self.find(name)
         if node is None:
-            near = difflib.get_close_matches(name, set(dir(self._map)) - {name}, 1)
+            names = {each.node.name for each in self._map.nodes} - {name}
+            near = difflib.get_close_matches(name, names, 1)
             hint = f" Did you mean {near[0]}?" if near else ""
             raise DeviceError(f"This camera has no {name} to set.{hint} Change or remove {place}.")
         try:

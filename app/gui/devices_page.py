@@ -126,14 +126,15 @@ class DevicesPage(QWidget):
         except InputError as error:
             self.problem.setText(str(error))
             self.problem.show()
-            return None
+            return
         self.problem.hide()
         old = self._rig
         rig = old.replace(camera=camera, projector=projector)
         which = camera.model_dump(include={"driver", "producer", "device"})
         if which != old.camera.model_dump(include=set(which)):
             if old.is_virtual:
-                return self._leave_virtual(CameraSettings(**which))
+                self._leave_virtual(CameraSettings(**which))
+                return
             # Another camera has other formats and another sensor.
             camera = camera.model_copy(update={"pixel_format": None, "region_px": None})
             rig = rig.replace(camera=camera)

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from ...calibration.rig import Bead, centres, radii
-from ...drivers.interfaces import Pixels
+from ...drivers.interfaces import CameraInfo, Pixels
 from .. import palette
 from ..loop.preflight import SATURATED
 from .devices_preview import View
@@ -51,15 +51,18 @@ class LivePicture(QWidget):
 
     def show_view(self, view: View) -> None:
         if view.problem:
-            return self.clear("The preview starts again when you change a setting.", view.problem)
-        if view.frame is None or view.info is None:
-            return self.read_back.setText("Connecting to the camera…")
-        frame, info = view.frame, view.info
+            self.clear("Put it right, then change a setting or restart the preview.", view.problem)
+        elif view.frame is None or view.info is None:
+            self.read_back.setText("Connecting to the camera…")
+        else:
+            self._show_frame(view.frame, view.info, list(view.notes))
+
+    def _show_frame(self, frame: Pixels, info: CameraInfo, notes: list[str]) -> None:
         x, y = info.offset
         details = "".join(f"; {key}: {value}" for key, value in info.details.items())
         self.read_back.setText(f"Read back: {info.summary}; region from ({x}, {y}){details}.")
         clipped = frame >= SATURATED * info.max_value
-        notes, share = list(view.notes), np.count_nonzero(clipped) / frame.size
+        share = np.count_nonzero(clipped) / frame.size
         if share > _SATURATED_SHARE:
             notes.insert(
                 0,
@@ -75,7 +78,6 @@ class LivePicture(QWidget):
         counts, edges = np.histogram(sample, _BINS, (0, info.max_value + 1))
         self.bars.setData(edges, 100 * counts / sample.size)
         self.histogram.setRange(xRange=(0, edges[-1]), yRange=(0, 100 * counts.max() / sample.size))
-        return None
 
     def _warn(self, text: str) -> None:
         self.warning.setText(text)

@@ -10,9 +10,11 @@ from typing import Literal
 
 import numpy as np
 
+from ...calibration.beads import spills
 from ...calibration.mask import MaskPainter
 from ...calibration.meter import gray_levels
 from ...calibration.rig import centres, polarity_signs, radii
+from ...calibration.steps import outdated_note
 from ...drivers.interfaces import DeviceError
 from ...drivers.producers import is_test_pattern
 from ...protocols.errors import InputError
@@ -97,7 +99,12 @@ class Preflight:
         self.painter = MaskPainter(rig, self._beads, self._protocol.light)
         if self._test_pattern:
             raise _Doubt("The camera shows a test pattern: this is a dry run, with no real beads.")
-        doubts = []
+        doubts = [*filter(None, [outdated_note(rig)])]
+        if close := len(spills(self._beads, rig.spot_scale)):
+            doubts.append(
+                f"In {close} pair(s) of beads, the light of one may spill on the other. Lower "
+                "spot_scale, or use other beads."
+            )
         if not rig.light.readings:
             doubts.append(
                 "The light is not measured, so it is set in pixel values, not mW/cm². Give "

@@ -14,8 +14,8 @@ from ...protocols.schema import Protocol
 from ..session.format import encode_frame
 from .devices import Devices
 
-# Enough to empty a driver's queue of old frames.
-_FRAMES = 6
+# As many old frames as drivers commonly queue.
+_QUEUED_FRAMES = 3
 _SLOWEST_PROJECTOR_S = 0.3
 
 
@@ -71,11 +71,12 @@ def take_pictures(devices: Devices, painter: MaskPainter, period_s: float) -> Pi
     else:
         try:
             show(_other_light(painter), settings.settle_s + _SLOWEST_PROJECTOR_S)
-            other = grab()
+            for _ in range(_QUEUED_FRAMES + 1):
+                other = grab()
             show(painter.imaging, settings.settle_s)
             first = grab()
             clock.sleep_until(clock.now() + _SLOWEST_PROJECTOR_S)
-            for _ in range(_FRAMES - 2):
+            for _ in range(_QUEUED_FRAMES + 1):
                 settled = grab()
         finally:
             show(painter.safe, 0)

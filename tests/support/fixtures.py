@@ -6,6 +6,10 @@ from support.producer.camera import VARIABLE, SimulatedCamera, build_producer
 from support.x_server import XServer
 
 
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=3, help="runs to kill at random moments")
+
+
 @pytest.fixture(autouse=True)
 def no_makers_producers(monkeypatch):
     """A maker's producer on the developer's computer would search the network for cameras."""

@@ -1,5 +1,6 @@
 """A real X server with the operator's screen, MAIN, and a projector's, SLM, to its right."""
 
+import ctypes
 import os
 import struct
 import subprocess
@@ -21,7 +22,7 @@ def framebuffer(path):
 class XServer:
     """Use it in a `with`. `projector=None` gives one screen only."""
 
-    def __init__(self, folder, projector=(640, 480), main=(1366, 768)):
+    def __init__(self, folder, projector=(640, 480), main=(1366, 768), dpi=96):
         require("Xvfb", "xrandr")
         self.projector_size, self.main_size = projector, main
         width, height = projector or (0, 0)
@@ -44,6 +45,9 @@ class XServer:
         self.run("xrandr", "--setmonitor", "*MAIN", f"{main[0]}/361x{main[1]}/203+0+0", "screen")
         if projector:
             self.plug()
+        if dpi != 96:
+            require("xrdb")
+            self.run("xrdb", "-nocpp", "-merge", input=f"Xft.dpi: {dpi}\n")
 
     def __enter__(self):
         return self
@@ -65,6 +69,9 @@ class XServer:
     def plug(self, size=None):
         width, height = size or self.projector_size
         place = f"{width}/169x{height}/127+{self.main_size[0]}+0"
+        # Some servers refuse a name that is in use.
+        if "SLM" in self.run("xrandr", "--listmonitors"):
+            self.unplug()
         self.run("xrandr", "--setmonitor", "SLM", place, "none")
 
     def unplug(self):
@@ -77,6 +84,16 @@ class XServer:
 
     def main(self):
         return np.array(self._pixels[: self.main_size[1], : self.main_size[0], ::-1])
+
+    def idle_s(self):
+        """How long the screen saver's timer has been running."""
+        xlib, saver = ctypes.CDLL("libX11.so.6"), ctypes.CDLL("libXss.so.1")
+        xlib.XOpenDisplay.restype, xlib.XDefaultRootWindow.restype = (ctypes.c_void_p,) * 2
+        display = ctypes.c_void_p(xlib.XOpenDisplay(self.display.encode()))
+        root, info = ctypes.c_void_p(xlib.XDefaultRootWindow(display)), (ctypes.c_ulong * 5)()
+        saver.XScreenSaverQueryInfo(display, root, info)
+        xlib.XCloseDisplay(display)
+        return info[3] / 1000
 
     def shows(self, mask):
         return bool((self.projector() == mask[..., None]).all())

@@ -294,6 +294,7 @@ int DSGetBufferInfo(Handle stream, Buffer *buffer, int32_t command, INFO) {
     case 14: return VALUE(SIZE, size_t, reg[PADDING]);
     case 19: return VALUE(SIZE, size_t, 1);
     case 20: return VALUE(UINT64, uint64_t, reg[BUFFER_FORMAT] ? reg[BUFFER_FORMAT] : reg[FORMAT]);
+    case 30: return VALUE(BOOL8, uint8_t, 0);
     default: return ERR_NOT_AVAILABLE;
     }
 }
