@@ -6,9 +6,11 @@ The baselines read the whole session, as a program without an index or snapshots
 """
 
 import argparse
+import gc
 import itertools
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -79,7 +81,10 @@ def record(path: Path, marks: list[int], frame_every: int, pipe: Connection) -> 
     def watch(report: Report) -> None:
         if report.cycles in stops:
             stops.remove(report.cycles)
-            pipe.send(psutil.Process().memory_info().rss / 1e6)
+            # A small leak could hide in memory that was freed earlier, but not from the count.
+            if report.cycles in marks:
+                gc.collect()
+            pipe.send((psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()))
             pipe.recv()
 
     run_plan(Plan(protocol, demo.rig, path), watcher=watch, devices=devices)
@@ -127,12 +132,12 @@ def main() -> None:
         )
         loop.start()
         theirs.close()
-        print("| Cycles | Loop's memory (MB) | Redraw, median (ms) | Baseline: read it all (ms) |")
-        print("|---|---|---|---|")
+        print("| Cycles | Loop (MB) | Its Python blocks | Redraw (ms) | Baseline: read all (ms) |")
+        print("|---|---|---|---|---|")
         for mark in marks:
             redraws_ms = []
             for _ in range(REDRAWS + 1):
-                memory_mb = ours.recv()
+                memory_mb, blocks = ours.recv()
                 if viewer.session is None:
                     viewer.open(path)
                 redraws_ms.append(paint(lambda: None))
@@ -141,7 +146,8 @@ def main() -> None:
                 ours.send(None)
             # The first one catches up with hours of cycles.
             redraw_ms = np.median(redraws_ms[1:])
-            print(f"| {mark} | {memory_mb:.1f} | {redraw_ms:.1f} | {baseline_ms:.0f} |", flush=True)
+            cells = f"{memory_mb:.1f} | {blocks} | {redraw_ms:.1f} | {baseline_ms:.0f}"
+            print(f"| {mark} | {cells} |", flush=True)
         loop.join()
 
         session = open_session(path)
