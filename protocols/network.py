@@ -74,6 +74,11 @@ class NetworkSettings(Section):
     inhibitory_sigma_cells: float = Field(
         4.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=_for("grid")
     )
+    placement: Literal["distance", "plane"] = Field(
+        "distance",
+        description="What is Gaussian: a link's length, or its offset along rows and columns.",
+        json_schema_extra=_for("grid"),
+    )
     links: tuple[tuple[int, int, float], ...] = Field(
         (),
         description="For kind 'links': a list of [source, target, weight].",
@@ -272,6 +277,8 @@ def _place(rng: np.random.Generator, grid: NetworkSettings, count: int, sigma: f
         source = rng.integers(grid.rows * grid.columns, size=draws)
         angle = rng.uniform(0, 2 * np.pi, draws)
         distance = np.abs(rng.normal(0, sigma, draws))
+        if grid.placement == "plane":
+            distance = np.hypot(distance, rng.normal(0, sigma, draws))
         row = source // grid.columns + np.rint(distance * np.sin(angle)).astype(np.int64)
         column = source % grid.columns + np.rint(distance * np.cos(angle)).astype(np.int64)
         target = row * grid.columns + column
