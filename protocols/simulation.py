@@ -43,6 +43,9 @@ class SimulationSettings(Section):
     firing_threshold: float | None = Field(
         None, description="In the model's units. Empty: the model's own for that variable."
     )
+    precision: Literal["double", "single"] = Field(
+        "double", description="Of the Oregonator's arithmetic. 'single' is faster."
+    )
     coupling: float | None = Field(
         None,
         ge=0,

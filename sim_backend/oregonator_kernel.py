@@ -2,21 +2,34 @@
 
 Every step integrates all nodes in one vectorised pass. Links cost nothing between events: a
 node's drive, and so its light, is updated only when one of its links turns on or off or learns.
+
+The pass is `oregonator.step`, rearranged until little but its one division is left. With θ the
+firing threshold, h = dt/ε, y = (v − θ)/dt and p = q + h·(φ + f·θ):
+
+    u' = q + (u + q)·(u·(1 + h − h·u) − q) / (u + p + h·f·dt·y)      y' = (1 − dt)·y + (u − θ)
+
+A threshold is then crossed where a sign bit flips, which costs one instruction to notice.
 """
 
+import inspect
 import math
+import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from ..protocols.arrays import Floats, Ints
-from .oregonator import step
 
 Indices = NDArray[np.uint32]
-Rule = Callable[[float, float], float]
+# In the simulation's precision.
+Reals = NDArray[Any]
+Rule = Callable[[Any, float], Any]
 
 # The places in `Log.marks`: the present step, the firings logged, how many of those have turned
 # their links on, and off, and the step from which the STDP traces are counted.
@@ -26,17 +39,21 @@ _RESCALE_AFTER = 100.0
 
 
 class Nodes(NamedTuple):
-    u: Floats
-    v: Floats
-    phi: Floats
-    # 1 where the node fired in this step, and the same bytes eight to a word, to search quickly.
-    fired: NDArray[np.uint8]
-    fired_words: NDArray[np.uint64]
+    u: Reals
+    y: Reals
+    p: Reals
+    # 1 where the node is at or above the threshold; the same bytes eight to a word, to search
+    # quickly; and those words as they were.
+    above: NDArray[np.uint8]
+    above_words: NDArray[np.uint64]
+    earlier_words: NDArray[np.uint64]
+    # The step of the node's latest firing, and of the one before it.
+    last_firing: Ints
+    previous_firing: Ints
     drive: Floats
     held: NDArray[np.bool_]
     # How many of the node's firings are keeping its links on.
     active: Ints
-    last_firing: Ints
     # exp(t/τ0) of its latest firing, or the sum over all, so that a pairing needs no exp().
     trace: Floats
 
@@ -62,10 +79,25 @@ class Log(NamedTuple):
     marks: Ints
 
 
+class Coefficients(NamedTuple):
+    """Of the equations above, in the simulation's precision."""
+
+    q: float
+    h: float
+    one_plus_h: float
+    h_f_dt: float
+    one_minus_dt: float
+    theta: float
+
+
 class Constants(NamedTuple):
-    dt: float
+    step: Coefficients
+    # A zero integer as wide as the coefficients.
+    no_flips: int
     fires_on_u: bool
-    firing_threshold: float
+    # p = p_dark + h·φ
+    p_dark: float
+    h: float
     rule_threshold: float
     on_after_steps: int
     off_after_steps: int
@@ -82,16 +114,30 @@ class Constants(NamedTuple):
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
-@njit(cache=True, nogil=True, **_OPTIONS)
-def run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: int) -> None:
+@cache
+def compiled(rule: Rule) -> Any:
+    """The kernel with this light rule compiled into it: `run(nodes, links, log, c, until)`."""
+    register_jitable(error_model="numpy")(rule)
+
+    def run(nodes: Nodes, links: Links, log: Log, c: Constants, until: int) -> None:
+        _run(nodes, links, log, c, rule, until)
+
+    # Numba files its cache under the name, and would not notice that the rule had been edited.
+    source = inspect.getsource(inspect.getmodule(rule) or rule)
+    run.__qualname__ = f"run_{rule.__name__}_{zlib.crc32(source.encode()):x}"
+    return njit(cache=True, nogil=True, **_OPTIONS)(run)
+
+
+@njit(forceinline=True, **_OPTIONS)
+def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: int) -> None:
     """Step on to `until`, or until the log may not hold another step's firings."""
     marks = log.marks
     while marks[NOW] < until and marks[LOGGED] + len(nodes.u) <= len(log.steps):
         marks[NOW] += 1
         now, earlier = marks[NOW], marks[LOGGED]
         if _integrate(nodes, c):
-            _log_firings(nodes, log)
-            if c.learns:
+            _log_firings(nodes, log, c)
+            if c.learns and marks[LOGGED] > earlier:
                 _learn(nodes, links, log, c, rule, earlier)
         for mark, after_steps, sign in (
             (TURNED_ON, c.on_after_steps, 1),
@@ -102,30 +148,56 @@ def run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: i
                 marks[mark] += 1
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _note_flip(context: Any, flips: Any, before: Any, after: Any) -> Any:
+    """flips | (before ^ after), on the bits. Numba's own operators would widen float32's to 64."""
+    bits = types.int64 if before == types.float64 else types.int32
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        so_far, *pair = arguments
+        return builder.or_(so_far, builder.xor(*(builder.bitcast(x, so_far.type) for x in pair)))
+
+    return bits(bits, before, after), generate
+
+
 @njit(forceinline=True, **_OPTIONS)
 def _integrate(nodes: Nodes, c: Constants) -> bool:
-    """One step of every node. Says whether any fired."""
-    u, v, phi, fired, level = nodes.u, nodes.v, nodes.phi, nodes.fired, c.firing_threshold
-    for i in range(len(u)):
-        before = u[i] if c.fires_on_u else v[i]
-        new_u, new_v = step(u[i], v[i], phi[i], c.dt)
-        u[i], v[i] = new_u, new_v
-        fired[i] = (before < level) & ((new_u if c.fires_on_u else new_v) >= level)
-    found = np.uint64(0)
-    for word in range(len(nodes.fired_words)):
-        found |= nodes.fired_words[word]
-    return bool(found)
+    """One step of every node. Says whether any crossed the threshold, up or down."""
+    q, h, one_plus_h, h_f_dt, one_minus_dt, theta = c.step
+    flips = c.no_flips
+    for i in range(len(nodes.u)):
+        u, y = nodes.u[i], nodes.y[i]
+        new_u = q + (u + q) * (u * (one_plus_h - h * u) - q) / (u + nodes.p[i] + h_f_dt * y)
+        new_y = one_minus_dt * y + (u - theta)
+        nodes.u[i], nodes.y[i] = new_u, new_y
+        if c.fires_on_u:
+            flips = _note_flip(flips, u - theta, new_u - theta)
+        else:
+            flips = _note_flip(flips, y, new_y)
+    return bool(flips < 0)
 
 
 @njit(forceinline=True, **_OPTIONS)
-def _log_firings(nodes: Nodes, log: Log) -> None:
-    now, logged = log.marks[NOW], log.marks[LOGGED]
-    for word in range(len(nodes.fired_words)):
-        if nodes.fired_words[word]:
-            for i in range(8 * word, 8 * word + 8):
-                log.steps[logged], log.nodes[logged] = now, i
-                logged += nodes.fired[i]
-    log.marks[LOGGED] = logged
+def _log_firings(nodes: Nodes, log: Log, c: Constants) -> None:
+    signal, theta = (nodes.u, c.step.theta) if c.fires_on_u else (nodes.y, c.step.q - c.step.q)
+    for i in range(len(signal)):
+        nodes.above[i] = signal[i] >= theta
+    now, words, earlier = log.marks[NOW], nodes.above_words, nodes.earlier_words
+    # With no branch this search is vectorised, and as a rule it leaves one word to look at.
+    first, last = len(words), -1
+    for word in range(len(words)):
+        risen = words[word] & ~earlier[word]
+        first, last = min(first, word if risen else len(words)), max(last, word if risen else -1)
+    for word in range(first, last + 1):
+        risen = words[word] & ~earlier[word]
+        while risen:
+            node = 8 * word + trailing_zeros(np.int64(risen)) // 8
+            risen &= risen - np.uint64(1)
+            log.steps[log.marks[LOGGED]], log.nodes[log.marks[LOGGED]] = now, node
+            log.marks[LOGGED] += 1
+            nodes.previous_firing[node], nodes.last_firing[node] = nodes.last_firing[node], now
+    for word in range(len(words)):
+        earlier[word] = words[word]
 
 
 @njit(forceinline=True, **_OPTIONS)
@@ -142,25 +214,25 @@ def _switch(nodes: Nodes, links: Links, c: Constants, rule: Rule, source: int, s
 def _add_drive(nodes: Nodes, c: Constants, rule: Rule, node: int, change: float) -> None:
     nodes.drive[node] += change
     if not nodes.held[node]:
-        nodes.phi[node] = rule(nodes.drive[node], c.rule_threshold)
+        nodes.p[node] = c.p_dark + c.h * rule(nodes.drive[node], c.rule_threshold)
 
 
 @njit(forceinline=True, **_OPTIONS)
 def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earlier: int) -> None:
     """STDP for the firings logged since `earlier`, as `protocols.stdp.Plasticity` does it."""
-    fired, last_firing, trace, weight = nodes.fired, nodes.last_firing, nodes.trace, links.weight
-    age = (log.marks[NOW] - log.marks[TRACE_ORIGIN]) / c.tau_steps
+    now, last_firing, trace, weight = log.marks[NOW], nodes.last_firing, nodes.trace, links.weight
+    age = (now - log.marks[TRACE_ORIGIN]) / c.tau_steps
     decay = math.exp(-age)
     if age > _RESCALE_AFTER:
         for i in range(len(trace)):
             trace[i] *= decay
-        log.marks[TRACE_ORIGIN], decay = log.marks[NOW], 1.0
+        log.marks[TRACE_ORIGIN], decay = now, 1.0
     for entry in range(earlier, log.marks[LOGGED]):
         node = log.nodes[entry]
-        since = last_firing[node] if c.pairs_first else -1
+        since = nodes.previous_firing[node] if c.pairs_first else -1
         for link in range(links.first[node], links.plastic_end[node]):
             partner = links.target[link]
-            pairs = (fired[partner] == 0) & (last_firing[partner] > since)
+            pairs = (since < last_firing[partner]) & (last_firing[partner] < now)
             loss = weight[link] * min(1.0, c.depression * decay * trace[partner] * pairs)
             weight[link] -= loss
             if nodes.active[node]:
@@ -168,10 +240,9 @@ def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earli
         gained = 0.0
         for index in range(links.first_in[node], links.first_in[node + 1]):
             partner = links.source_in[index]
-            pairs = (fired[partner] == 0) & (last_firing[partner] > since)
+            pairs = (since < last_firing[partner]) & (last_firing[partner] < now)
             gain = c.potentiation * decay * trace[partner] * pairs
             weight[links.link_in[index]] += gain
             gained += gain * (nodes.active[partner] > 0)
         _add_drive(nodes, c, rule, node, gained)
         trace[node] = c.pairs_all * trace[node] + 1 / decay
-        last_firing[node] = log.marks[NOW]

@@ -2,21 +2,23 @@
 
 import math
 from bisect import bisect_right
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import cfunc
+from numba import typeof
 
 from ..protocols.arrays import Floats, Ints
 from ..protocols.controller import scheduled_holds
+from ..protocols.errors import InputError
 from ..protocols.network import Network
 from ..protocols.rules import RULES
 from ..protocols.schema import Protocol
+from ..protocols.stimuli import Hold
 from ..protocols.units import MODEL_TIME_UNIT_S, PHI_HIGH, TIME_TOLERANCE_S
 from . import oregonator
 from . import oregonator_kernel as kernel
 from .models import Model, Numerics
+from .oregonator import EPSILON, REST, F, Q
 from .oregonator_kernel import LOGGED, NOW, TURNED_OFF, TURNED_ON
 
 # Nodes are padded, with resting ones, to a whole number of the widest vectors.
@@ -24,19 +26,29 @@ _PADDING = 16
 _CACHE_LINE_BYTES = 64
 _NEVER = 2**62
 # dv/dt below this in every node, under a steady light, is rest.
-_AT_REST = 1e-6
+_AT_REST = 2e-5
 
 
 class OregonatorNetwork:
     def __init__(self, protocol: Protocol, network: Network, numerics: Numerics) -> None:
+        if not 2 * REST < numerics.firing_threshold < 1:
+            raise InputError(
+                f"simulation.firing_threshold: the Oregonator rests at {REST:.4f} and stays below "
+                f"1, so {numerics.firing_threshold:g} marks no firing. Use 0.005 to 0.2 for v, "
+                "or up to 0.8 for u."
+            )
         self._size, self._step_s = network.size, numerics.step * MODEL_TIME_UNIT_S
         rule, stdp = protocol.rule, protocol.stdp
         self._rule = RULES[rule.kind]
-        self._compiled_rule = _compiled(self._rule).ctypes
+        real: Any = np.float32 if protocol.simulation.precision == "single" else np.float64
+        self._dt, self._theta = dt, theta = numerics.step, numerics.firing_threshold
+        h = dt / EPSILON
         self._constants = kernel.Constants(
-            dt=numerics.step,
+            step=kernel.Coefficients(*map(real, (Q, h, 1 + h, h * F * dt, 1 - dt, theta))),
+            no_flips=real(0).view(f"i{real(0).itemsize}"),
             fires_on_u=numerics.firing_variable == "u",
-            firing_threshold=numerics.firing_threshold,
+            p_dark=Q + h * F * theta,
+            h=h,
             rule_threshold=rule.threshold,
             on_after_steps=self._steps(rule.link_delay_s),
             off_after_steps=self._steps(rule.link_delay_s + rule.link_time_s),
@@ -49,7 +61,7 @@ class OregonatorNetwork:
         )
         self._order = np.argsort(2 * network.source + ~network.excitatory, kind="stable")
         self._links = _sorted_links(network, self._order)
-        self._nodes = _resting_nodes(network.size)
+        self._nodes = _resting_nodes(network.size, self._constants, dt)
         self._log = kernel.Log(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(5, np.int64))
         self._holds = [
             (self._steps(hold.start_s), self._steps(hold.end_s), hold)
@@ -58,7 +70,9 @@ class OregonatorNetwork:
         self._edges = sorted({_NEVER, *(edge for hold in self._holds for edge in hold[:2])})
         self._apply_holds()
         # Compiles the kernel, or loads it, now: it is then no part of the time of stepping.
-        self._run(0)
+        # Calling the result directly spares each call the typing of two dozen arrays.
+        arguments = (self._nodes, self._links, self._log, self._constants, 0)
+        self._run = kernel.compiled(self._rule).compile(tuple(map(typeof, arguments)))
 
     def advance(self, until_s: float) -> tuple[Floats, Ints]:
         until = round(until_s / self._step_s)
@@ -67,7 +81,7 @@ class OregonatorNetwork:
             self._make_room()
             log, edge = self._log, self._next_edge()
             earlier = log.marks[LOGGED]
-            self._run(min(until, edge))
+            self._run(self._nodes, self._links, log, self._constants, min(until, edge))
             steps.append(log.steps[earlier : log.marks[LOGGED]].copy())
             nodes.append(log.nodes[earlier : log.marks[LOGGED]].astype(np.int64))
             if self._now == edge:
@@ -75,10 +89,13 @@ class OregonatorNetwork:
         return np.concatenate(steps) * self._step_s, np.concatenate(nodes)
 
     def signal(self) -> Floats:
-        return self._nodes.v[: self._size].copy()
+        return self._theta + self._dt * self._nodes.y[: self._size].astype(float)
 
     def phi(self) -> Floats:
-        return self._nodes.phi[: self._size].copy()
+        phi = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
+        for hold in self._present_holds():
+            phi[hold.beads] = hold.phi
+        return phi
 
     def weights(self) -> Floats:
         weights = np.empty(len(self._order))
@@ -86,13 +103,13 @@ class OregonatorNetwork:
         return weights
 
     def is_dead(self) -> bool:
-        marks, nodes, c = self._log.marks, self._nodes, self._constants
+        marks = self._log.marks
         if marks[TURNED_OFF] < marks[LOGGED] or self._next_edge() < _NEVER:
             return False
-        # One more step must leave u where it is: the light may have changed in this very step.
-        u, v, phi = nodes.u, nodes.v, nodes.phi
-        moved = oregonator.step.py_func(u, v, phi, c.dt)[0] - u
-        return bool(max(np.abs(u - v).max(), np.abs(moved).max() / c.dt) < _AT_REST)
+        u, v, phi = self._nodes.u[: self._size].astype(float), self.signal(), self.phi()
+        # The next step must leave u where it is: the light may have changed in this very step.
+        moved = oregonator.step.py_func(u, v, phi, self._dt)[0] - u
+        return bool(max(np.abs(u - v).max(), np.abs(moved).max() / self._dt) < _AT_REST)
 
     @property
     def _now(self) -> int:
@@ -105,16 +122,16 @@ class OregonatorNetwork:
     def _next_edge(self) -> int:
         return self._edges[bisect_right(self._edges, self._now)]
 
-    def _run(self, until: int) -> None:
-        kernel.run(self._nodes, self._links, self._log, self._constants, self._compiled_rule, until)
+    def _present_holds(self) -> list[Hold]:
+        now = self._now
+        return [hold for start, end, hold in self._holds if start <= now < end]
 
     def _apply_holds(self) -> None:
-        nodes, size, now = self._nodes, self._size, self._now
-        nodes.phi[:size] = self._rule(nodes.drive[:size], self._constants.rule_threshold)
+        nodes, c = self._nodes, self._constants
+        nodes.p[: self._size] = c.p_dark + c.h * self.phi()
         nodes.held[:] = False
-        for start, end, hold in self._holds:
-            if start <= now < end:
-                nodes.phi[hold.beads], nodes.held[hold.beads] = hold.phi, True
+        for hold in self._present_holds():
+            nodes.held[hold.beads] = True
 
     def _make_room(self) -> None:
         """Drop the firings whose links are off again, once the log is nearly full."""
@@ -126,26 +143,22 @@ class OregonatorNetwork:
             self._log = kernel.Log(np.pad(steps[kept], room), np.pad(nodes[kept], room), marks)
 
 
-@cache
-def _compiled(rule: Any) -> Any:
-    """The rule as a C function, so that one cached kernel serves every rule."""
-    return cfunc("float64(float64, float64)", cache=True, error_model="numpy")(rule)
-
-
-def _resting_nodes(size: int) -> kernel.Nodes:
-    size = -(-size // _PADDING) * _PADDING
+def _resting_nodes(size: int, c: kernel.Constants, dt: float) -> kernel.Nodes:
+    size, real = -(-size // _PADDING) * _PADDING, np.dtype(type(c.step.q))
     # Vectors that straddle cache lines are loaded at half the speed.
-    block = np.empty(3 * size + _CACHE_LINE_BYTES // 8)
-    start = -block.ctypes.data % _CACHE_LINE_BYTES // 8
-    u, v, phi = block[start : start + 3 * size].reshape(3, size)
-    u[:], v[:], phi[:] = oregonator.REST, oregonator.REST, PHI_HIGH
+    block = np.empty(3 * size + _CACHE_LINE_BYTES // real.itemsize, real)
+    start = -block.ctypes.data % _CACHE_LINE_BYTES // real.itemsize
+    u, y, p = block[start : start + 3 * size].reshape(3, size)
+    u[:], y[:], p[:] = REST, (REST - c.step.theta) / dt, c.p_dark + c.h * PHI_HIGH
     words = np.zeros(size // 8, np.uint64)
     return kernel.Nodes(
         u,
-        v,
-        phi,
-        fired=words.view(np.uint8),
-        fired_words=words,
+        y,
+        p,
+        above=words.view(np.uint8),
+        above_words=words,
+        earlier_words=words.copy(),
+        previous_firing=np.full(size, -1, np.int64),
         drive=np.zeros(size),
         held=np.zeros(size, bool),
         active=np.zeros(size, np.int64),

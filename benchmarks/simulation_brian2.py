@@ -1,0 +1,87 @@
+"""The peer of simulation.py, which runs it in Brian2's own environment. It imports no bzloop.
+
+Its one argument is a folder that holds network.npz. It prints one line of JSON.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import brian2 as b2  # type: ignore[import-not-found]
+import numpy as np
+
+# The same semi-implicit step as ours, with one division. One time unit is written as one second.
+STEP = """
+a = u + 0.002
+b = h * (free * clip(threshold - drive, 0, inf) + 1.4 * v)
+v += step * (u - v)
+u = ((u + h * (u - u * u)) * a + b * 0.002) / (a + b)
+"""
+# Links are event-driven here too: summing them at every step would be far slower.
+FIXED = {"on": "drive_post += w", "off": "drive_post -= w"}
+DEPRESS = """
+change = -depression * w * exp((fired_post - t_in_timesteps) * step / tau) * int(fired_post < t_in_timesteps)
+w += change
+drive_post += w
+active = 1
+"""
+POTENTIATE = """
+change = potentiation * exp((fired_pre - t_in_timesteps) * step / tau) * int(fired_pre < t_in_timesteps)
+w += change
+drive_post += change * active
+"""
+
+
+def main(folder: Path) -> None:
+    data = np.load(folder / "network.npz")
+    names: dict[str, Any] = {key: float(data[key]) for key in data if data[key].ndim == 0}
+    names |= {"h": names["step"] / 0.01}
+    b2.set_device("cpp_standalone", build_on_run=False)
+    b2.prefs.core.default_float_dtype = np.float32 if names["single"] else np.float64
+    b2.defaultclock.dt = names["step"] * b2.second
+    nodes = b2.NeuronGroup(
+        int(names["size"]),
+        "u : 1\nv : 1\ndrive : 1\nfree : 1\nfired : integer",
+        threshold="v >= 0.1",
+        refractory="v >= 0.1",
+        reset="fired = t_in_timesteps",
+    )
+    nodes.run_regularly(STEP, when="groups")
+    nodes.u = nodes.v = names["rest"]
+    nodes.fired = -(10**9)
+    nodes.free = data["free"]
+    monitor = b2.SpikeMonitor(nodes)
+    network = b2.Network(nodes, monitor)
+    network.schedule = ["start", "groups", "thresholds", "resets", "synapses", "end"]
+    plastic = (data["weights"] >= 0) & bool(names["learns"])
+    learning = {"on": DEPRESS, "off": "drive_post -= w\nactive = 0"}
+    for chosen, on_pre, on_post in ((~plastic, FIXED, None), (plastic, learning, POTENTIATE)):
+        if chosen.any():
+            # A node cannot fire again within t_l here, so a link is never turned on twice.
+            links = b2.Synapses(
+                nodes,
+                nodes,
+                "w : 1\nactive : 1",
+                on_pre=on_pre,
+                on_post=on_post,
+                delay={"off": names["link_time"] * b2.second},
+            )
+            links.connect(i=data["source"][chosen], j=data["target"][chosen])
+            links.w = data["weights"][chosen]
+            network.add(links)
+    network.run(names["stimulus"] * b2.second, namespace=names)
+    nodes.free = 1
+    network.run((names["duration"] - names["stimulus"]) * b2.second, namespace=names)
+    b2.device.build(directory=str(folder / "build"), run=False)
+    seconds = []
+    for _ in range(int(names["repeats"])):
+        b2.device.run(with_output=False)
+        # Brian2's own clock around its last run: no compiling, loading or saving.
+        seconds.append(b2.device._last_run_time)
+    result = {"version": b2.__version__, "firings": int(monitor.num_spikes), "seconds": seconds}
+    print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
