@@ -1,11 +1,15 @@
 """Commands that simulate: one run, many runs, a rehearsal, a paper."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import Json, emit, progress_bar, say
+from ...protocols.errors import InputError
+from .common import Json, ProtocolName, Seed, Sets, emit, overrides, progress_bar, say
+
+if TYPE_CHECKING:
+    from ...protocols.schema import Protocol
 
 app = typer.Typer()
 
@@ -15,6 +19,134 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
 ]
+Duration = Annotated[
+    str | None,
+    typer.Option(metavar="T", help="In the model's time units, or with a unit, as in '1500 s'."),
+]
+
+
+def _load(name: str, sets: list[str] | None, seed: int | None, duration: str | None) -> "Protocol":
+    from ...protocols.library import load_protocol
+    from ...protocols.validation import parse_quantity
+
+    protocol = load_protocol(name, overrides(sets, {"seed": seed}))
+    if duration is None:
+        return protocol
+    unit_s = 1.0 if duration.strip()[-1:].isalpha() else protocol.simulation.entry.time_unit_s
+    try:
+        duration_s = parse_quantity(duration, "duration_s") * unit_s
+    except ValueError as error:
+        raise InputError(f"--duration {duration}: {error}") from None
+    try:
+        return protocol.replace(timing=protocol.timing.replace(duration_s=duration_s))
+    except ValueError:
+        raise InputError(f"--duration {duration}: give a time above 0, up to 10⁸ s.") from None
+
+
+@app.command()
+def simulate(
+    protocol: ProtocolName,
+    seed: Seed = None,
+    duration: Duration = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The session to write. Default: a new name.")
+    ] = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Run a protocol on its model directly, with no camera, and record a session."""
+    from ..places import new_session_path
+    from ..studies.simulate import simulate as run
+
+    loaded = _load(protocol, sets, seed, duration)
+    path = out or new_session_path(loaded.name, "simulations")
+    with progress_bar("Simulating") as progress:
+        outcome = run(loaded, path, progress)
+    emit({"file": path, **outcome}, as_json)
+
+
+@app.command()
+def sweep(
+    protocol: ProtocolName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A.B=VALUES",
+            help="A field and its values, as 1,2,3 or FIRST:LAST:STEP; may be repeated.",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(min=1, max=10**6, metavar="N", help="Runs of each combination.")
+    ] = 20,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="The first seed. Default: the protocol's.")
+    ] = None,
+    duration: Duration = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="For the results. Default: in the data folder."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate every combination of some fields over many seeds. Repeat it to resume."""
+    from ..studies import sweep as sweeps
+    from ..studies.jobs import Mapper
+    from ..studies.sweep_results import JOURNAL, Results, sweep_folder
+
+    loaded = _load(protocol, sets, seed, duration)
+    axes = [sweeps.parse_axis(text) for text in vary or []]
+    numbers = range(loaded.seed, loaded.seed + seeds)
+    protocols = sweeps.varied(loaded, axes, numbers)
+    if loaded.network.seed is not None and seeds > 1:
+        say("network.seed is set, so every seed runs the same network.")
+    folder, runs = sweep_folder(loaded, axes, out), len(protocols) * seeds
+    say(f"{runs} runs, kept in {folder}")
+    with Mapper(workers, scheduler, folder / JOURNAL) as mapper, progress_bar("Sweeping") as bar:
+        results = Results(axes, numbers, sweeps.sweep(protocols, numbers, mapper, bar))
+    results.write(folder, loaded)
+    result = {"folder": folder, "runs": runs, "computed": mapper.computed, "points": results.rows()}
+    note = "Brackets hold 95% confidence intervals. Means are of the sustained runs."
+    emit(result, as_json, f"{results.text()}\n\n{note}\nTables and plot: {folder}")
+
+
+@app.command()
+def rehearse(
+    protocol: ProtocolName,
+    rig: Annotated[
+        Path | None,
+        typer.Option("--rig", metavar="RIG", help="Take its surveyed periods and its timing."),
+    ] = None,
+    seed: Seed = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="S", help="Seconds, or with a unit, as in '25 min'.")
+    ] = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Forecast whether activity will last on the rig, and look for changes that do better."""
+    from dataclasses import asdict
+
+    from ...calibration.rig import load_rig
+    from ...protocols.library import load_protocol
+    from ..studies import rehearse as rehearsal
+
+    loaded = load_protocol(protocol, overrides(sets, {"seed": seed, "timing.duration_s": duration}))
+    with progress_bar("Rehearsing") as progress:
+        forecast = rehearsal.rehearse(loaded, load_rig(rig) if rig else None, progress)
+    offers = [(offer.change.override, offer.chance) for offer in forecast.suggestions]
+    result = {
+        "goal": forecast.goal,
+        "chance": asdict(forecast.chance),
+        "suggestions": [{"set": text, "chance": asdict(chance)} for text, chance in offers],
+        "basis": forecast.basis,
+        "caveat": rehearsal.CAVEAT,
+    }
+    lines = [f"  --set {text:<24} {chance.text('.0%')}" for text, chance in offers]
+    text = [forecast.headline, forecast.advice, *lines, "", forecast.basis, rehearsal.CAVEAT]
+    emit(result, as_json, "\n".join(text))
 
 
 @app.command()

@@ -57,6 +57,10 @@ def verify(session: Session, progress: Progress = no_progress) -> Verdict:
 
     An import or a re-analysis did not choose its light, so it is checked up to its firings.
     """
+    if session.kind == Kind.SIMULATION:
+        from ..studies.simulate import verify_simulation
+
+        return verify_simulation(session, progress)
     verdict = Verdict(len(session.cycles))
     verdict.expect(session.header_intact, "The protocol, rig or network was altered.")
     controller, light = fresh_controller(session), session.protocol.light

@@ -70,8 +70,7 @@ class Mapper:
         A job is plain data or protocols. A result comes back as JSON would give it, so arrays and
         tuples become lists, whether it was just computed or read from the journal.
         """
-        name = f"{version('bzloop')} {function.__module__}.{function.__qualname__}"
-        keys = [hashlib.sha256(_encode([name, job]).encode()).hexdigest()[:32] for job in jobs]
+        keys = _keys(function, jobs)
         todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._done}
         if todo:
             run = self._on_cluster if self._scheduler else self._on_cores
@@ -170,17 +169,30 @@ def _cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def _encode(value: Any) -> str:
-    def plain(item: Any) -> Any:
-        if isinstance(item, BaseModel):
-            return item.model_dump(mode="json")
-        return item.tolist() if hasattr(item, "tolist") else vars(item)
+def _plain(item: Any) -> Any:
+    return item.tolist() if hasattr(item, "tolist") else vars(item)
 
-    return json.dumps(value, default=plain)
+
+def _keys(function: Callable[[Job], Any], jobs: Sequence[Job]) -> list[str]:
+    # Thousands of jobs may share one protocol with a long list of links.
+    digests: dict[int, str] = {}
+
+    def digest(text: str) -> str:
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def plain(item: Any) -> Any:
+        if not isinstance(item, BaseModel):
+            return _plain(item)
+        if id(item) not in digests:
+            digests[id(item)] = digest(item.model_dump_json(exclude_defaults=True))
+        return digests[id(item)]
+
+    name = f"{version('bzloop')} {function.__module__}.{function.__qualname__}"
+    return [digest(json.dumps([name, job], default=plain)) for job in jobs]
 
 
 def _run(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, str]:
-    return key, _encode(function(job))
+    return key, json.dumps(function(job), default=_plain)
 
 
 def _read_journal(path: Path) -> dict[str, str]:

@@ -1,0 +1,214 @@
+"""Forecasting whether a protocol's activity will last, and finding changes that do better."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...calibration.rig import Rig
+from ...protocols.arrays import Floats, Ints
+from ...protocols.controller import scheduled_holds
+from ...protocols.errors import InputError
+from ...protocols.network import Network, build_network
+from ...protocols.schema import Protocol
+from ...protocols.yamlfiles import with_overrides
+from ...sim_backend import rehearsal
+from ...sim_backend.dish import PERIOD_S
+from ..progress import Progress, no_progress
+from .estimates import Estimate, proportion
+
+CAVEAT = (
+    "This is a forecast of the model, not of the chemistry: real beads age, and differ from the "
+    "Oregonator in more than their periods."
+)
+# A longer protocol is rehearsed for this many cycles.
+MAX_CYCLES = 3000
+
+# Runs for a protocol of the demo's size; a larger one gets fewer, to take no longer.
+_OWN_RUNS, _SCREENING_RUNS, _CONFIRMING_RUNS = 100, 10, 50
+_FEWEST_RUNS, _FEWEST_TO_SCREEN = 3, 2
+# The work of a cycle, in beads: of one link, and of one run of the demo.
+_LINK_WORK, _DEMO_WORK = 0.05, 750 * (49 + 0.05 * 980)
+_GOOD_ENOUGH = 0.95
+_OTHER_SEEDS = 12
+_LINK_TIME_FACTORS = (0.75, 1.25, 1.5, 1.75)
+_RANDOM_KINDS = ("grid", "regular", "scale_free", "honeycomb")
+
+
+@dataclass(frozen=True)
+class Change:
+    """One protocol field set to another value."""
+
+    key: str
+    value: float
+    text: str
+
+    @property
+    def override(self) -> str:
+        return f"{self.key}={self.value}"
+
+    def applied_to(self, protocol: Protocol) -> Protocol:
+        return with_overrides(protocol, [self.override])
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """`chance` is from other runs than those that singled the change out."""
+
+    change: Change
+    chance: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    chance: Estimate
+    # What a run has to do to count, as in "activity lasts for 1500 s".
+    goal: str
+    duration_s: float
+    last_firings_s: Floats
+    suggestions: list[Suggestion]
+    # What was assumed, and why there is no suggestion if there is none.
+    basis: str
+    advice: str
+
+    @property
+    def headline(self) -> str:
+        chance = self.chance
+        return (
+            f"In {chance.value:.0%} of {chance.count} simulated runs, {self.goal} "
+            f"(95% interval {chance.low:.0%}–{chance.high:.0%})."
+        )
+
+
+def succeeded(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> bool:
+    """Whether a run with these firings did what the protocol is for: a firing in the last two
+    periods, or in the second half of a shorter run.
+    """
+    duration_s = protocol.timing.duration_s
+    quiet_s = min(2 * PERIOD_S + protocol.rule.link_delay_s, duration_s / 2)
+    return bool((times_s >= duration_s - quiet_s).any())
+
+
+def goal(protocol: Protocol) -> str:
+    return f"activity lasts for {protocol.timing.duration_s:g} s"
+
+
+def alternatives(protocol: Protocol) -> list[Change]:
+    link_time_s, changes = protocol.rule.link_time_s, []
+    if protocol.network.kind in _RANDOM_KINDS:
+        own = protocol.seed if protocol.network.seed is None else protocol.network.seed
+        seeds = ((own + step) % 2**63 for step in range(1, _OTHER_SEEDS + 1))
+        changes += [Change("network.seed", seed, f"Network seed {seed}") for seed in seeds]
+    for factor in _LINK_TIME_FACTORS:
+        time_s = float(f"{factor * link_time_s:.2g}")
+        changes.append(Change("rule.link_time_s", time_s, f"t_l = {time_s:g} s"))
+    return changes
+
+
+def rehearse(
+    protocol: Protocol,
+    rig: Rig | None = None,
+    progress: Progress = no_progress,
+    suggest: bool = True,
+) -> Forecast:
+    """Without a rig, the beads are unsurveyed and the timing is a new rig file's."""
+    if protocol.simulation.model != "oregonator":
+        raise InputError(
+            f"simulation.model: '{protocol.simulation.model}' is not a model of beads, so there is "
+            "nothing to rehearse. Use 'bzloop simulate' or 'bzloop sweep'."
+        )
+    rig, asked = rig or Rig(), protocol.timing
+    duration_s = min(asked.duration_s, MAX_CYCLES * asked.period_s)
+    protocol = protocol.replace(timing=asked.replace(duration_s=duration_s))
+    network = build_network(protocol.network, protocol.seed)
+    beads_work = network.size * max(1.0, asked.period_s / 2) + _LINK_WORK * len(network.weights)
+    share = min(1.0, _DEMO_WORK / (beads_work * duration_s / asked.period_s))
+    stage = _Stage(rig, progress)
+
+    runs = max(_FEWEST_RUNS, round(_OWN_RUNS * share))
+    trials = stage.run(protocol, [network] * runs, 0.25 if suggest else 1.0)
+    chance = proportion(succeeded(protocol, network, *trial) for trial in trials)
+    suggestions: list[Suggestion] = []
+    if chance.value >= _GOOD_ENOUGH or not suggest:
+        advice = "No change is needed." * suggest
+    elif round(_SCREENING_RUNS * share) < _FEWEST_TO_SCREEN:
+        advice = "This protocol is too large to search quickly: try changes with 'bzloop sweep'."
+    else:
+        suggestions = _search(protocol, chance, share, stage)
+        advice = "No other network seed or t_l that was tried does clearly better."
+        advice = "These changes do better:" if suggestions else advice
+    basis = _basis(protocol, rig, network.size)
+    if duration_s < asked.duration_s:
+        basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
+    last_s = np.array([times_s.max(initial=0.0) for times_s, _ in trials])
+    return Forecast(chance, goal(protocol), duration_s, last_s, suggestions, basis, advice)
+
+
+class _Stage:
+    """Runs batches of trials, each with beads and noise of its own, and adds up the progress."""
+
+    def __init__(self, rig: Rig, progress: Progress) -> None:
+        self._rig, self._progress = rig, progress
+        self._done, self._seeds = 0.0, itertools.count()
+
+    def run(
+        self, protocol: Protocol, networks: Sequence[Network], share: float
+    ) -> list[tuple[Floats, Ints]]:
+        """Each run's firings, but for those of beads that fire by themselves in any light."""
+        start, self._done = self._done, self._done + share
+
+        def report(done: float) -> None:
+            self._progress(min(1.0, start + share * done))
+
+        trials = rehearsal.run_trials(protocol, self._rig, networks, next(self._seeds), report)
+        ignored = rehearsal.beads_with_status(self._rig, networks[0].size, "self-firing")
+        kept = [~np.isin(trial.beads, ignored) for trial in trials]
+        return [(t.times_s[k], t.beads[k]) for t, k in zip(trials, kept, strict=True)]
+
+    def chances(
+        self, protocol: Protocol, changes: Sequence[Change], runs: int, share: float
+    ) -> dict[Change, Estimate]:
+        """Changes of the network alone share one batch, which is much faster than one each."""
+        batches: dict[Protocol, list[tuple[Change, Protocol, Network]]] = {}
+        for change in changes:
+            changed = change.applied_to(protocol)
+            network = build_network(changed.network, changed.seed)
+            try:
+                scheduled_holds(changed, network)
+            except InputError:
+                # Its steering names nodes of the protocol's own network.
+                continue
+            common = changed.replace(network=protocol.network)
+            batches.setdefault(common, []).append((change, changed, network))
+        found = {}
+        for common, members in batches.items():
+            networks = [network for _, _, network in members for _ in range(runs)]
+            trials = iter(self.run(common, networks, share * len(members) / len(changes)))
+            for change, changed, network in members:
+                own = itertools.islice(trials, runs)
+                found[change] = proportion(succeeded(changed, network, *trial) for trial in own)
+        return found
+
+
+def _search(protocol: Protocol, own: Estimate, share: float, stage: _Stage) -> list[Suggestion]:
+    """Screen every alternative, then run the best afresh: a winner's first score flatters it."""
+    screened = stage.chances(protocol, alternatives(protocol), round(_SCREENING_RUNS * share), 0.4)
+    ranked = sorted(screened, key=lambda change: -screened[change].value)
+    hopeful = [change for change in ranked if screened[change].value > own.value]
+    best_of_each = {change.key: change for change in reversed(hopeful)}
+    finalists = list(dict.fromkeys([*best_of_each.values(), *hopeful]))[:3]
+    confirmed = stage.chances(protocol, finalists, round(_CONFIRMING_RUNS * share), 0.35)
+    better = [Suggestion(c, chance) for c, chance in confirmed.items() if chance.low > own.value]
+    return sorted(better, key=lambda suggestion: -suggestion.chance.value)
+
+
+def _basis(protocol: Protocol, rig: Rig, size: int) -> str:
+    surveyed = int(np.isfinite(rehearsal.surveyed_periods_s(rig, size)).sum())
+    periods = f"the surveyed periods of {surveyed} of the {size} beads"
+    if not surveyed:
+        periods = f"unsurveyed beads, their periods drawn about {PERIOD_S:g} s"
+    return (
+        f"Simulated with a picture every {protocol.timing.period_s:g} s, the imaging light on for "
+        f"{1000 * rehearsal.imaging_s(rig):.0f} ms, and {periods}."
+    )
