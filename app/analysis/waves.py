@@ -73,18 +73,20 @@ def judge(
         active = bool((during & late).any())
         laps, lap_s, failure = 0, None, None
         if not stage.released:
-            failure = "did not fall silent" if active else None
+            failure = "beads were still firing at the end" if active else None
         elif len(stage.released) > 1 or not stage.loop:
-            failure = None if active else "died out"
+            failure = None if active else "the wave died"
         else:
             free_s = helm.pacing_s(stage)[1] if stage.pace else stage.start_s
             wave = follow_wave(stage.loop, times_s, beads, free_s, end_s)
             laps, lap_s = wave.laps, wave.lap_s
             if not wave.unbroken:
-                failure = "fired out of order"
+                failure = "the loop fired out of order"
             elif not (wave.running and laps):
                 failure = (
-                    "ended before a free lap" if wave.running or end_s <= free_s else "died out"
+                    "too short for a free lap"
+                    if wave.running or end_s <= free_s
+                    else "the wave died"
                 )
         held = during & (times_s > stage.start_s + _UNDER_WAY_S)
         if np.isin(beads[held], helm.inhibited(stage)).any():

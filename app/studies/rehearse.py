@@ -16,6 +16,7 @@ from ...protocols.yamlfiles import with_overrides
 from ...sim_backend import rehearsal
 from ...sim_backend.dish import PERIOD_S
 from ..progress import Progress, no_progress
+from . import rehearse_steering
 from .estimates import Estimate, proportion
 
 CAVEAT = (
@@ -83,14 +84,18 @@ class Forecast:
 
 def succeeded(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> bool:
     """Whether a run with these firings did what the protocol is for: a firing in the last two
-    periods, or in the second half of a shorter run.
+    periods, or in the second half of a shorter run. A steered protocol has its own, stricter test.
     """
+    if protocol.steering.enabled:
+        return rehearse_steering.failure(protocol, network, times_s, beads) is None
     duration_s = protocol.timing.duration_s
     quiet_s = min(2 * PERIOD_S + protocol.rule.link_delay_s, duration_s / 2)
     return bool((times_s >= duration_s - quiet_s).any())
 
 
 def goal(protocol: Protocol) -> str:
+    if protocol.steering.enabled:
+        return rehearse_steering.GOAL
     return f"activity lasts for {protocol.timing.duration_s:g} s"
 
 
@@ -103,6 +108,8 @@ def alternatives(protocol: Protocol) -> list[Change]:
     for factor in _LINK_TIME_FACTORS:
         time_s = float(f"{factor * link_time_s:.2g}")
         changes.append(Change("rule.link_time_s", time_s, f"t_l = {time_s:g} s"))
+    for delay_s in rehearse_steering.link_delays_s(protocol) if protocol.steering.enabled else []:
+        changes.append(Change("rule.link_delay_s", delay_s, f"Link delay {delay_s:g} s"))
     return changes
 
 
@@ -120,6 +127,8 @@ def rehearse(
         )
     rig, asked = rig or Rig(), protocol.timing
     duration_s = min(asked.duration_s, MAX_CYCLES * asked.period_s)
+    if protocol.steering.enabled:
+        duration_s = rehearse_steering.fair_end_s(protocol, duration_s)
     protocol = protocol.replace(timing=asked.replace(duration_s=duration_s))
     network = build_network(protocol.network, protocol.seed)
     beads_work = network.size * max(1.0, asked.period_s / 2) + _LINK_WORK * len(network.weights)
@@ -138,6 +147,8 @@ def rehearse(
         suggestions = _search(protocol, chance, share, stage)
         advice = "No other network seed or t_l that was tried does clearly better."
         advice = "These changes do better:" if suggestions else advice
+    if protocol.steering.enabled:
+        advice = rehearse_steering.diagnosis(protocol, network, trials) + advice
     basis = _basis(protocol, rig, network.size)
     if duration_s < asked.duration_s:
         basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
