@@ -14,7 +14,7 @@ GOAL = "every steering step works: one wave on each released loop, and silence w
 
 # The link delay that suits beads of 120 s, and the time that a stage needs to prove itself.
 _WORKING_DELAY_S, _STAGE_S = 24.0, 1200.0
-_DELAY_FACTORS = (0.5, 0.75, 1.25, 1.5, 2.0)
+_DELAY_FACTORS = (0.6, 1.3, 1.8)
 
 # Many runs share one network, and so one search for its set.
 _helm = lru_cache(maxsize=2)(Helm)
