@@ -67,7 +67,8 @@ class Forecast:
     # What a run has to do to count, as in "activity lasts for 1500 s".
     goal: str
     duration_s: float
-    last_firings_s: Floats
+    # Each run's last firing, or `duration_s` if it was still firing.
+    active_until_s: Floats
     suggestions: list[Suggestion]
     # What was assumed, and why there is no suggestion if there is none.
     basis: str
@@ -153,6 +154,7 @@ def rehearse(
     if duration_s < asked.duration_s:
         basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
     last_s = np.array([times_s.max(initial=0.0) for times_s, _ in trials])
+    last_s[last_s >= _last_stretch_s(protocol)] = duration_s
     return Forecast(chance, goal(protocol), duration_s, last_s, suggestions, basis, advice)
 
 

@@ -1,0 +1,1 @@
+"""The reproduction of Ke et al. (2014), the bead paper."""
