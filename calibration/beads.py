@@ -95,4 +95,5 @@ def _close_pairs(beads: tuple[Bead, ...], spot_scale: float) -> Ints:
     pairs: Ints = KDTree(places).query_pairs(reach, output_type="ndarray").astype(np.int64)
     distance = np.hypot(*(places[pairs[:, 0]] - places[pairs[:, 1]]).T)
     small, large = np.sort(sizes[pairs], axis=1).T
-    return pairs[distance < np.maximum(spot_scale * large + small, spot_scale * small + large)]
+    close: Bools = distance < np.maximum(spot_scale * large + small, spot_scale * small + large)
+    return pairs[close]

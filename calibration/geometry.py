@@ -28,7 +28,7 @@ class ProjectorMap(Section):
 
     def to_camera(self, points: Floats) -> Floats:
         """Map rows of projector (x, y)."""
-        straight = _project(np.linalg.inv(self.homography), points) - self.centre_px
+        straight = _project(np.linalg.inv(self.homography).astype(float), points) - self.centre_px
         offset = straight
         for _ in range(12):
             offset = straight / (1 + self.distortion * (offset**2).sum(axis=-1, keepdims=True))

@@ -104,7 +104,8 @@ class LightScale:
     def gain(self, points: Floats) -> Floats:
         """The light at projector points, relative to the centre."""
         field = self._calibration.flat_field if self.calibrated else np.zeros(5)
-        return np.maximum(1 + (flat_field_terms(points, self._size) * field).sum(axis=-1), 0.05)
+        gain: Floats = 1 + (flat_field_terms(points, self._size) * field).sum(axis=-1)
+        return np.maximum(gain, 0.05)
 
     def levels(self, irradiance_mw_cm2: Floats | float, gain: Floats | float) -> np.ndarray:
         """The nearest pixel values, held within the projector's range."""
@@ -120,7 +121,7 @@ class LightScale:
         width, height = self._size
         # The flat field is smooth, so blocks of 8 pixels follow it closely enough.
         blocks = np.stack(np.meshgrid(np.arange(0, width, 8), np.arange(0, height, 8)), axis=-1)
-        coarse = self.levels(irradiance_mw_cm2, self.gain(blocks + 3.5))
+        coarse = self.levels(irradiance_mw_cm2, self.gain(blocks.astype(float) + 3.5))
         return np.ascontiguousarray(coarse.repeat(8, axis=0).repeat(8, axis=1)[:height, :width])
 
     @property

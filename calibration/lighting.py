@@ -77,7 +77,8 @@ def light_warnings(rig: Rig, result: LightResult | None = None) -> list[str]:
             f"{light.low_level} for φ_low, {light.high_level} for φ_high and "
             f"{light.imaging_level} for imaging, with no flat field."
         )
-    elif light.curve_error is None or light.curve_error > _GOOD_ENOUGH:
+    # Leaving a reading out doubles the gap, so that error is at least twice the curve's own.
+    elif light.curve_error is None or light.curve_error > 2 * _GOOD_ENOUGH:
         warnings.append("The curve is uncertain between the readings. Read more pixel values.")
     if light.readings and not light.field_readings and light.settling_s is not None:
         size = "" if light.flat_field_error is None else f" (up to {light.flat_field_error:.0%})"

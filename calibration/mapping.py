@@ -66,12 +66,13 @@ def marker_places(size: tuple[int, int]) -> Floats:
     """Projector points for the user to click on: first nine spread wide, then those between."""
     wide = [(x, y) for x in (0.5, 0.25, 0.75) for y in (0.5, 0.25, 0.75)]
     between = [(x, y) for x in (0.38, 0.62, 0.12, 0.88) for y in (0.36, 0.64, 0.1, 0.9)]
-    return np.rint(np.array(wide + between) * size)
+    return np.asarray(np.rint(np.array(wide + between) * size), float)
 
 
 def marker_pictures(bench: Bench, progress: Callable[[float], None]) -> list[Pixels]:
     """For each of `marker_places`, a frame that shows a cross there."""
-    places, frames = marker_places(bench.size).astype(int).tolist(), []
+    places = marker_places(bench.size).astype(int).tolist()
+    frames: list[Pixels] = []
     with bench.step(progress):
         level = _visible_level(bench)
         arm, half = max(8, bench.size[0] // 30), max(1, bench.size[0] // 500)

@@ -74,7 +74,7 @@ def merit(rig: Rig, step: Step) -> str:
         light = rig.light
         parts = [f"{len(light.readings)} readings" if light.readings else "pixel values only"]
         for name, error in (("curve", light.curve_error), ("flat field", light.flat_field_error)):
-            parts += [] if error is None else [f"{name} ±{error:.1%}"]
+            parts += [] if error is None or not light.readings else [f"{name} ±{error:.1%}"]
         if light.settling_s is not None and not rig.projector.own_lamp:
             parts.append(f"settles in {1000 * light.settling_s:.0f} ms")
         return ", ".join(parts)

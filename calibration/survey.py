@@ -26,6 +26,8 @@ _GRACE = 0.15
 # The high light lasts this many of the longer periods, so that a bead that ignores it shows.
 _HIGH_PERIODS = 1.3
 _LEAST_CYCLES = 20
+# The detector must see a bead at rest before it can see it fire.
+_RESTING_CYCLES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +64,18 @@ def survey_beads(
     beads = tuple(rig.beads[index] for index in indices)
     watch = _Watch(bench, rig, beads, protocol)
     with bench.step(progress):
-        watch.hold(light.low_mw_cm2, low_s, (0.0, 0.62))
+        watch.hold(light.high_mw_cm2, _RESTING_CYCLES * protocol.timing.period_s, (0.0, 0.02))
+        watch.hold(light.low_mw_cm2, low_s, (0.02, 0.55))
+        signs, fired, periods_s = watch.rhythms()
+        # A slow bead that earlier steps set off may need longer to show its second firing.
+        if (fired.sum(axis=0) == 1).any():
+            watch.hold(light.low_mw_cm2, low_s / 2, (0.55, 0.7))
+            low_s *= 1.5
+            signs, fired, periods_s = watch.rhythms()
         low = len(watch.times_s)
-        times_s, gray = np.array(watch.times_s), np.array(watch.gray)
-        signs = guess_signs(gray)
-        fired = detect(gray, signs, protocol.detection)
-        periods_s = np.array(
-            [_period_s(times_s, *pair) for pair in zip(gray.T, fired.T, strict=True)]
-        )
         _require_oscillation(periods_s, fired, low_s)
         high_s = _HIGH_PERIODS * float(np.nanquantile(periods_s, 0.95))
-        watch.hold(light.high_mw_cm2, high_s, (0.62, 1.0))
+        watch.hold(light.high_mw_cm2, high_s, (0.7, 1.0))
     times_s, gray = np.array(watch.times_s), np.array(watch.gray)
     fired = detect(gray, signs, protocol.detection)
     restless = fired[times_s > times_s[low] + _GRACE * np.nanmedian(periods_s)].any(axis=0)
@@ -111,7 +114,7 @@ def require_duration(low_s: float, protocol: Protocol) -> None:
 
 
 def survey_warnings(rig: Rig) -> list[str]:
-    statuses = [bead.status for bead in rig.beads if bead.status]
+    statuses: list[str] = [bead.status for bead in rig.beads if bead.status]
     advice = {
         "dead": "fired less than twice. Survey for longer, or lower φ_low.",
         "self-firing": "fired in the high light. Raise φ_high.",
@@ -134,7 +137,7 @@ class _Watch:
 
     def __init__(self, bench: Bench, rig: Rig, beads: tuple[Bead, ...], protocol: Protocol) -> None:
         self._bench, self._settings = bench, rig.projector
-        self._cycle_s = protocol.timing.period_s
+        self._cycle_s, self._detection = protocol.timing.period_s, protocol.detection
         self._painter = MaskPainter(rig, beads, protocol.light)
         self._meter = Meter(rig.tracking, centres(beads), radii(beads))
         self._count = len(beads)
@@ -160,6 +163,14 @@ class _Watch:
             bench.hold(painter.paint(levels, reading.positions), 2 * self._cycle_s)
             due_s = max(due_s + self._cycle_s, clock.now())
             bench.wait_until(due_s)
+
+    def rhythms(self) -> tuple[Floats, Bools, Floats]:
+        """Each bead's polarity, firings and period so far. Without a period it is NaN."""
+        times_s, gray = np.array(self.times_s), np.array(self.gray)
+        signs = guess_signs(gray)
+        fired = detect(gray, signs, self._detection)
+        periods_s = [_period_s(times_s, *pair) for pair in zip(gray.T, fired.T, strict=True)]
+        return signs, fired, np.array(periods_s)
 
     def _require_unsaturated(self, gray: Floats) -> None:
         """A saturated bead cannot be seen to fire, and would pass for dead."""

@@ -139,11 +139,11 @@ class BeadEditor(QWidget):
             "PgDown": lambda: canvas.zoom(1 / 1.5),
             "Home": canvas.fit,
         }
-        for names, action in keys.items():
+        for names, respond in keys.items():
             shortcut = QShortcut(canvas)
             shortcut.setKeys([QKeySequence(name) for name in names.split("; ")])
             shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
-            shortcut.activated.connect(action)
+            shortcut.activated.connect(respond)
 
     def _count(self) -> int:
         return max(1, len(self._beads))

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bzloop.calibration.light import LightScale
+from bzloop.calibration.lighting import light_warnings
 from bzloop.calibration.readings import (
     SUGGESTED_LEVELS,
     MeterReading,
@@ -47,13 +48,14 @@ def test_the_suggested_levels_follow_an_srgb_projector():
     true = 0.01 + 2 * np.where(share < 0.04045, share / 12.92, ((share + 0.055) / 1.055) ** 2.4)
     light = calibrated((level, true[level]) for level in SUGGESTED_LEVELS)
     assert curve(light)[32:] == pytest.approx(true[32:], rel=0.015)
-    assert light.curve_error < 0.02
+    assert light_warnings(Rig(light=light)) == []
 
 
 def test_a_slip_that_still_rises_shows_in_the_figure_of_merit():
     readings = {level: 2 * (level / 255) ** 2 for level in SUGGESTED_LEVELS}
     assert calibrated(readings.items()).curve_error < 0.001
-    assert calibrated({**readings, 96: 0.4}.items()).curve_error > 0.1
+    slipped = calibrated({**readings, 96: 0.4}.items())
+    assert "curve is uncertain" in light_warnings(Rig(light=slipped))[0]
 
 
 def test_noise_and_repeats_are_averaged_in_any_order():

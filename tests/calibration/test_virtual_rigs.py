@@ -102,9 +102,19 @@ def test_a_survey_that_shows_nothing_is_refused_with_its_cause(light, camera, lo
         survey_beads(opened(rig)[0], rig, Protocol(light=light), 4, no_progress, low_s)
 
 
+def test_a_slow_bead_is_given_time_to_fire_again_before_it_is_called_dead():
+    rig = unsurveyed(bead_count=6)
+    bench, dish = opened(rig)
+    dish.periods_s[0] = 200
+    result = survey_beads(bench, rig, Protocol(), None, no_progress, low_s=170).rig
+    assert result.beads[0].status == "good"
+    assert result.beads[0].period_s == pytest.approx(200, rel=0.05)
+    assert result.survey.low_s == 255
+
+
 def test_a_cancelled_survey_leaves_the_safe_light():
     def cancel(share):
-        if dish.time_s > 5:
+        if dish.time_s > 21:
             assert dish.irradiance.max() < 0.3
             raise Cancelled
 

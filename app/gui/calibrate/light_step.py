@@ -45,7 +45,9 @@ class LightStep(StepView):
         self._shown: object = None
         self._lay_out()
         self.table.edited.connect(self._typed)
-        self.table.currentCellChanged.connect(lambda *_: self.shine.isChecked() and self._shine())
+        self.table.currentCellChanged.connect(
+            lambda *_: self._shine() if self.shine.isChecked() else None
+        )
         self.shine.clicked.connect(self._shine)
         station.dropped.connect(lambda: self.shine.setChecked(False))
         self.add.clicked.connect(self.table.add_row)

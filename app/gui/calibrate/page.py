@@ -102,6 +102,9 @@ class CalibratePage(QWidget):
         view = self._views[index]
         view.refresh()
         for step, label in self.states.items():
+            font = self.font()
+            font.setBold(step == view.step)
+            self.buttons[step].setFont(font)
             label.setText(": ".join(filter(None, (_WORDS[state(rig, step)], merit(rig, step)))))
         self._simulated.setVisible(rig.is_virtual)
         notes = [*view.warnings(), outdated_note(rig)]

@@ -24,7 +24,7 @@ from .step import StepView, dots, guide
 
 _GUIDANCE = (
     "Every bead is held at φ_low, to measure its period, amplitude and polarity, and then at "
-    "φ_high for a little over one period, where it must rest. It takes about 8 minutes on real beads."
+    "φ_high for a little over one period, where it must rest. Real beads take about 8 minutes."
 )
 
 

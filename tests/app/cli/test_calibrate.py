@@ -2,13 +2,15 @@
 
 import json
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from bzloop.app.cli.main import app
-from bzloop.calibration.rig import load_rig
+from bzloop.calibration.rig import Rig, centres, load_rig, save_rig
 from bzloop.drivers.images import read_image
 from bzloop.protocols.errors import InputError
+from support.bench import Bench
 from support.runs import bzloop, bzloop_json
 
 SMALL = ("--set", "network.rows=3", "--set", "network.columns=3")
@@ -87,3 +89,13 @@ def test_after_the_camera_changed_the_old_map_is_never_kept(tmp_path):
     with pytest.raises(InputError, match="region or binning has changed"):
         calibrate("light", "--rig", rig)
     assert calibrate("beads", "--rig", rig)["steps"]["map"] == "to do"
+
+
+def test_the_map_is_found_through_a_real_producer_and_a_real_screen(tmp_path, producer):
+    with Bench(tmp_path, producer) as bench:
+        true = bench.rig
+        save_rig(Rig(camera=true.camera, projector=true.projector), bench.rig_file)
+        assert bench.start("calibrate", "map", "--rig", bench.rig_file).wait() == 0, bench.output
+    beads = centres(true.beads)
+    landed = true.map.to_camera(load_rig(bench.rig_file).map.to_projector(beads))
+    assert np.hypot(*(landed - beads).T).max() < 0.3
