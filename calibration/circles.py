@@ -26,6 +26,8 @@ LEAST_RADIUS_PX = 1.8
 _RADII = (3.4, 4.3, 5.4)
 _LEAST_FLUX = 0.3
 _MOST_PROPOSALS = 30_000
+# Circles fitted at once: few enough to stay in the processor's cache.
+_BATCH = 256
 _ANGLES = np.arange(32) * (2 * np.pi / 32)
 _COS, _SIN = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
 # Where a spoke is sampled, in radii.
@@ -56,9 +58,14 @@ def find_circles(image: Image) -> Circles:
         for radius in _RADII if finer else (2.5, *_RADII):
             circles = _propose(level, radius)
             # Twice: a poor first guess can meet only part of the edge.
-            for least_support in (0.3, 0.4):
+            for least_support in (0.25, 0.28):
                 circles = _fit(finer or level, circles)
-                circles = circles[(circles["support"] >= least_support) & (circles["clarity"] > 2)]
+                circles = circles[
+                    (circles["support"] >= least_support) & (circles["clarity"] > 1.8)
+                ]
+                # One that strays far from this radius is proposed better by another.
+                strayed = np.abs(np.log(circles["radius"] / (radius * scale)))
+                circles = circles[strayed < (0.3 if finer else 0.4)]
             found.append(_fit(finer or level, circles))
         finer, image, scale = level, np.asarray(cv2.pyrDown(image), np.float32), 2 * scale
     circles = np.concatenate(found)
@@ -72,9 +79,9 @@ def _level(image: Image, scale: int, least_noise: float) -> _Level:
         for dx in (1, 0)
     )
     stride = 1 + len(image) // 400
-    # The lowest quarter of slopes is noise even among packed beads; 0.76 is Rayleigh's quartile.
-    quartile = np.quantile(np.hypot(gx[::stride, ::stride], gy[::stride, ::stride]), 0.25)
-    return _Level(scale, gx, gy, max(float(quartile) / 0.76, least_noise))
+    # The gentlest slopes are noise even among packed beads; 0.76 is that quantile of Rayleigh's.
+    gentle = np.quantile(np.hypot(gx[::stride, ::stride], gy[::stride, ::stride]), 0.25)
+    return _Level(scale, gx, gy, max(float(gentle) / 0.76, least_noise))
 
 
 def _propose(level: _Level, radius: float) -> Circles:
@@ -88,7 +95,9 @@ def _propose(level: _Level, radius: float) -> Circles:
     flux = cv2.filter2D(level.gx / length, -1, ring * x, borderType=cv2.BORDER_CONSTANT)
     flux += cv2.filter2D(level.gy / length, -1, ring * y, borderType=cv2.BORDER_CONSTANT)
     size = np.abs(flux)
-    row, column = np.nonzero((size >= cv2.dilate(size, np.ones((3, 3)))) & (size > _LEAST_FLUX))
+    # Noise gives more flux through a small ring.
+    least = _LEAST_FLUX + 0.3 / radius**2
+    row, column = np.nonzero((size >= cv2.dilate(size, np.ones((3, 3)))) & (size > least))
     best = np.argsort(-size[row, column], kind="stable")[:_MOST_PROPOSALS]
     row, column = row[best], column[best]
     circles = np.zeros(len(row), CIRCLE)
@@ -101,6 +110,9 @@ def _fit(level: _Level, circles: Circles) -> Circles:
     """Move each circle onto the edge that its spokes meet, and rate that edge."""
     if not len(circles):
         return circles
+    if len(circles) > _BATCH:
+        parts = np.array_split(circles, -(-len(circles) // _BATCH))
+        return np.concatenate([_fit(level, part) for part in parts])
     x, y, radius = (
         (circles[name] / level.scale).astype(np.float32)[:, None] for name in ("x", "y", "radius")
     )

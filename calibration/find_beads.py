@@ -8,7 +8,7 @@ from ..protocols.arrays import Bools, Floats
 from .circles import Circles, Image, find_circles
 
 # Two circles are the same thing if their centres are nearer than this share of their summed radii.
-_OVERLAP = 0.62
+_OVERLAP = 0.56
 
 
 def find_beads(image: ArrayLike) -> Floats:
@@ -19,6 +19,7 @@ def find_beads(image: ArrayLike) -> Floats:
     """
     gray = _gray(image)
     circles = find_circles(gray)
+    circles["support"] += np.minimum(_hidden_share(circles), (0.9 - circles["support"]).clip(0))
     circles = circles[_plausible(circles, gray.shape)]
     clear = circles[_clear(circles, gray.shape)]
     clear = _distinct(clear[~_containers(clear)])
@@ -28,15 +29,24 @@ def find_beads(image: ArrayLike) -> Floats:
     weight = clear["radius"] * clear["height"]
     radius, height = (_weighted_median(clear[name], weight) for name in ("radius", "height"))
     sign = 1 if weight @ clear["sign"] >= 0 else -1
-    clear = clear[(clear["radius"] > 0.3 * radius) & (clear["height"] > 0.1 * height)]
+    # The gaps between touching beads are small, round and of the other polarity.
+    least_radius = np.where(clear["sign"] == sign, 0.3, 0.55) * radius
+    clear = clear[(clear["radius"] > least_radius) & (clear["height"] > 0.1 * height)]
+    if not len(clear):
+        return np.empty((0, 3))
     small, large = np.quantile(clear["radius"], (0.1, 0.9))
+    # The less of its outline a circle has, the more it must stand out.
+    least_height = np.interp(circles["support"], (0.4, 0.7), (0.45, 0.2)) * height
     similar = circles[
         (circles["sign"] == sign)
         & (circles["radius"] > 0.75 * small)
         & (circles["radius"] < 1.3 * large)
-        & (circles["height"] > 0.25 * height)
+        & (circles["height"] > least_height)
     ]
     beads = _distinct(similar, taken=clear)
+    if len(beads) > 20 * len(clear) + 20:
+        # A texture, such as a JPEG's blocks, with a chance circle or two in it.
+        beads = clear[clear["support"] > 0.95]
     beads = beads[np.lexsort((beads["x"], beads["y"]))]
     return np.column_stack([_centres(beads), beads["radius"]])
 
@@ -83,8 +93,8 @@ def _centres(circles: Circles) -> Floats:
 def _plausible(circles: Circles, shape: tuple[int, ...]) -> Bools:
     x, y = circles["x"], circles["y"]
     inside = (x >= 0) & (x <= shape[1] - 1) & (y >= 0) & (y <= shape[0] - 1)
-    edged = (circles["support"] >= 0.5) & (circles["clarity"] > 2.5) & (circles["sharpness"] > 0.15)
-    return np.asarray(inside & edged)
+    strong = circles["clarity"] > np.interp(circles["support"], (0.4, 0.7), (3.2, 2.0))
+    return np.asarray(inside & strong & (circles["support"] >= 0.4) & (circles["sharpness"] > 0.15))
 
 
 def _clear(circles: Circles, shape: tuple[int, ...]) -> Bools:
@@ -94,6 +104,22 @@ def _clear(circles: Circles, shape: tuple[int, ...]) -> Bools:
     small = circles["radius"] < min(shape) / 16
     spot = small & (circles["support"] > 0.95) & (circles["clarity"] > 8)
     return np.asarray(whole & ((circles["sharpness"] > 0.6) | spot))
+
+
+def _hidden_share(circles: Circles) -> Floats:
+    """Of each outline, where like circles touch it: no edge can be expected there."""
+    if len(circles) < 2:
+        return np.zeros(len(circles))
+    x, y, radius, sign = (circles[name] for name in ("x", "y", "radius", "sign"))
+    points = np.column_stack([x, y, 6 * radius * sign])
+    near = KDTree(points).query(points, min(32, len(circles)))[1]
+    dx, dy, radius = x[near] - x[:, None], y[near] - y[:, None], radius[:, None]
+    touches = np.abs(np.hypot(dx, dy) / (radius + circles["radius"][near]) - 1.05) < 0.15
+    touches &= np.abs(points[near, 2] / points[:, 2:] - 1) < 0.2
+    # Each bead has been found several times over, so it is the sides that are counted.
+    side = np.floor(np.arctan2(dy, dx) * 3 / np.pi) % 6
+    sides = sum((touches & (side == index)).any(axis=1) for index in range(6))
+    return np.asarray(sides * 0.075 * (circles["clarity"] > 3))
 
 
 def _containers(circles: Circles) -> Bools:
@@ -116,7 +142,8 @@ def _containers(circles: Circles) -> Bools:
 
 def _distinct(circles: Circles, taken: Circles | None = None) -> Circles:
     """`taken`, and the best of each group of other circles that overlap."""
-    merit = circles["support"] ** 3 * circles["radius"] * np.sqrt(circles["height"])
+    # Size counts, so that a ringed bead is its outer ring and not its bright centre.
+    merit = circles["support"] ** 3 * circles["radius"] ** 1.7 * np.sqrt(circles["height"])
     circles = circles[np.argsort(-merit, kind="stable")]
     if taken is not None:
         circles = np.concatenate([taken, circles])

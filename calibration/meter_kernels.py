@@ -23,11 +23,14 @@ IN_REACH = _DISTANCE < REACH
 _RING = np.unique(_DISTANCE.round(6), return_inverse=True)[1]
 _RINGS = int(_RING.max()) + 1
 _ON_BEAD = (_DISTANCE < 1.1).astype(np.float32)
+_MIDDLE = int(_DISTANCE.argmin())
+_INSIDE = (_DISTANCE < 0.9).astype(np.float32)
 _AROUND = (_DISTANCE > 1.2).astype(np.float32)
 DISC = np.clip(0.5 + (1 - _DISTANCE) / (1.5 * _CELL), 0, 1).astype(np.float32)
 
 # The columns of `compare`'s result.
-SHIFT_X, SHIFT_Y, MISFIT, CONTRAST, LEARNED_CONTRAST, SURROUND, LEARNED_SURROUND = range(7)
+SHIFT_X, SHIFT_Y, MISFIT, LOPSIDED, SPREAD, LEARNED_SPREAD = range(6)
+CONTRAST, LEARNED_CONTRAST, SURROUND, LEARNED_SURROUND = range(6, 10)
 
 # Declared, so that no kind of frame can set off a compilation in the middle of a run.
 _FRAMES = [types.Array(kind, 2, "C", readonly=True) for kind in (types.uint8, types.uint16)]
@@ -84,7 +87,7 @@ def patches(frame: Pixels, centres: Floats, radii: Floats, lamp: float) -> Patch
             outside = start < 0 or end > height
             for column in range(count):
                 line[column] = -1 if outside else 0
-            for row in range(int(start), 0 if outside else math.ceil(end)):
+            for row in range(int(start), int(start) if outside else math.ceil(end)):
                 share = np.float32(min(end, row + 1) - max(start, row))
                 pixels = frame[row, first : first + count]
                 for column in range(count):
@@ -95,7 +98,7 @@ def patches(frame: Pixels, centres: Floats, radii: Floats, lamp: float) -> Patch
             outside = start < 0 or end > width
             for band in range(SIDE):
                 column_sums[band] = -1 if outside else 0
-            for column in range(int(start), 0 if outside else math.ceil(end)):
+            for column in range(int(start), int(start) if outside else math.ceil(end)):
                 share = np.float32(min(end, column + 1) - max(start, column))
                 place = np.uint64(column - first)
                 for band in range(SIDE):
@@ -139,9 +142,10 @@ def symmetrise(cells: Patches, weights: Patches) -> tuple[Patches, Floats]:
 def compare(cells: Patches, learned: Patches, weights: Patches) -> Floats:
     """Fit each patch as a level, plus its learned look, plus a disc: a firing changes only those.
 
-    What is left gives the shift, in radii, and after that the misfit on the bead, in gray levels.
+    What is left gives the shift, in radii, and the misfit on the bead, in gray levels: all of it,
+    and the part by which opposite sides differ.
     """
-    result = np.zeros((len(cells), 7))
+    result = np.zeros((len(cells), 10))
     zero, tiny = np.float32(0), np.float32(1e-12)
     w, rest = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
     # Padded by a row at each end, for the slopes. Cells at the sides carry almost no slope.
@@ -151,13 +155,16 @@ def compare(cells: Patches, learned: Patches, weights: Patches) -> Floats:
         count = mean = mean_look = mean_disc = around = surround = surround_look = zero
         for i in range(CELLS):
             w[i] = weights[bead, i] if min(now[i], look[i]) >= 0 else zero
+            around += w[i] * _AROUND[i]
+            surround += w[i] * _AROUND[i] * now[i]
+            surround_look += w[i] * _AROUND[i] * look[i]
+            # A bubble beside the bead, or an unmarked neighbour's firing, must not pull at the fit.
+            beside = abs(now[i] - look[i]) > np.float32(0.12) * max(look[i], look[_MIDDLE]) > 0
+            w[i] *= _ON_BEAD[i] if beside else np.float32(1)
             count += w[i]
             mean += w[i] * now[i]
             mean_look += w[i] * look[i]
             mean_disc += w[i] * DISC[i]
-            around += w[i] * _AROUND[i]
-            surround += w[i] * _AROUND[i] * now[i]
-            surround_look += w[i] * _AROUND[i] * look[i]
         if count < 12:
             continue
         mean, mean_look, mean_disc = mean / count, mean_look / count, mean_disc / count
@@ -197,13 +204,23 @@ def compare(cells: Patches, learned: Patches, weights: Patches) -> Floats:
         xx, yy = xx + damping, yy + damping
         along_x = (xr * yy - yr * xy) / (xx * yy - xy * xy + tiny)
         along_y = (yr * xx - xr * xy) / (xx * yy - xy * xy + tiny)
-        misfit = on_bead = zero
+        misfit = lopsided = on_bead = sum_p = sum_pp = sum_t = sum_tt = zero
         for i in range(CELLS):
-            misfit += w[i] * _ON_BEAD[i] * rest[i] * rest[i]
-            on_bead += w[i] * _ON_BEAD[i]
+            own, p, t = w[i] * _ON_BEAD[i], now[i] - mean, look[i] - mean_look
+            misfit += own * rest[i] * rest[i]
+            sum_p, sum_pp = sum_p + own * p, sum_pp + own * p * p
+            sum_t, sum_tt = sum_t + own * t, sum_tt + own * t * t
+            across = rest[i] - rest[CELLS - 1 - i]
+            lopsided += w[i] * w[CELLS - 1 - i] * _INSIDE[i] * across * across
+            on_bead += own
+        on_bead += tiny
         row = result[bead]
         row[SHIFT_X], row[SHIFT_Y] = -2 * _CELL * along_x, -2 * _CELL * along_y
-        row[MISFIT] = math.sqrt(misfit / (on_bead + tiny))
+        row[MISFIT] = math.sqrt(misfit / on_bead)
+        row[LOPSIDED] = math.sqrt(lopsided / on_bead)
+        # On the bead alone, so that a neighbour cannot stand in for one that has gone.
+        row[SPREAD] = math.sqrt(max(zero, sum_pp / on_bead - (sum_p / on_bead) ** 2))
+        row[LEARNED_SPREAD] = math.sqrt(max(zero, sum_tt / on_bead - (sum_t / on_bead) ** 2))
         # Twice the spread, which for a disc is the step at its edge.
         row[CONTRAST] = 2 * math.sqrt(max(zero, of_look * tp + of_disc * dp) / count)
         row[LEARNED_CONTRAST] = 2 * math.sqrt(tt / count)

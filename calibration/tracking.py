@@ -13,10 +13,11 @@ _ROUND, _VERY_ROUND = 0.65, 0.8
 # A look follows bleaching and focus over about this many frames.
 _MEMORY = 512
 _TURNS = 16
+_MOST_REFINED = 64
+# Frames that an uneven firing may last.
+_LONGEST_WAVE = 20
 # Where a missing bead is looked for, in radii: short of the centre of a touching neighbour.
-_SEARCH = np.array(
-    [(x, y) for x in np.arange(-3, 4) * 0.4 for y in np.arange(-3, 4) * 0.4 if x * x + y * y < 1.5]
-)
+_SEARCH = 0.3 * np.array([(x, y) for x in range(-4, 5) for y in range(-4, 5) if x * x + y * y < 18])
 
 
 class Tracker:
@@ -29,8 +30,9 @@ class Tracker:
         self._weights = _own_cells(self.positions, self._radii)
         self._looks = np.zeros((count, kernels.CELLS), np.float32)
         self.known = np.zeros(count, bool)
-        self._flagged_for = np.zeros(count, np.int64)
-        self._usual_misfit, self._contrast = np.zeros((2, count))
+        self._flagged_for, self._marked_for = np.zeros((2, count), np.int64)
+        self._uneven, self._worst_mark = np.zeros((2, count))
+        self._usual_misfit, self._spread = np.zeros((2, count))
         self._gone, self._fades = np.zeros((2, count), bool)
         self._frames = 0
 
@@ -42,6 +44,7 @@ class Tracker:
         self._frames += 1
         fit = kernels.compare(cells, self._looks, self._weights)
         flagged = self.known & self._differs(fit, slice(None))
+        flagged |= self._blemished(fit, flagged)
         before = self.positions.copy()
         if self._follow and flagged.any():
             self._search(frame, lamp, flagged, cells, fit)
@@ -50,7 +53,9 @@ class Tracker:
         if self._follow and good.any():
             self.positions[good] += 0.7 * _shift(fit[good]) * self._radii[good, None]
             self.positions[~good] += _common((self.positions - before)[good])
-        self._usual_misfit += 0.05 * good * (fit[:, kernels.MISFIT] - self._usual_misfit)
+        # It rises slowly, or a growing bubble would come to be usual.
+        excess = fit[:, kernels.MISFIT] - self._usual_misfit
+        self._usual_misfit += good * np.minimum(0.05 * excess, 0.003 * self._usual_misfit + 1e-3)
         turn = slice(self._frames % _TURNS, None, _TURNS)
         looks, now = self._looks[turn], cells[turn]
         kept = good[turn, None] & (np.minimum(looks, now) >= 0)
@@ -83,37 +88,59 @@ class Tracker:
         # Until it has been measured, the noise is judged from the patch's roughness.
         steps = np.abs(np.diff(cells[beads, : 2 * kernels.SIDE], axis=1))
         self._usual_misfit[beads] = 1.5 * np.median(steps, axis=1)
-        self._flagged_for[beads], self._gone[beads], self._contrast[beads] = 0, False, 0
+        self._flagged_for[beads], self._gone[beads], self._spread[beads] = 0, False, 0
 
     def _differs(self, fit: Floats, beads: Ints | slice) -> Bools:
         """A change that no firing makes: a pattern on the bead, or other light around it."""
         contrast = np.maximum(fit[:, kernels.CONTRAST], fit[:, kernels.LEARNED_CONTRAST])
         surround = fit[:, kernels.LEARNED_SURROUND]
         limit = np.maximum(0.14 * contrast, 0.06 * surround) + 2 * self._usual_misfit[beads]
+        limit = np.maximum(limit, 0.6 * self._uneven[beads])
         changed = np.abs(fit[:, kernels.SURROUND] - surround)
         return np.asarray(
             (fit[:, kernels.MISFIT] > limit) | (changed > 0.25 * np.maximum(surround, contrast))
         )
 
+    def _lopsided(self, fit: Floats, beads: Ints | slice) -> Bools:
+        contrast = np.maximum(fit[:, kernels.CONTRAST], fit[:, kernels.LEARNED_CONTRAST])
+        limit = np.maximum(0.025 * contrast + 2 * self._usual_misfit[beads], self._uneven[beads])
+        return np.asarray(fit[:, kernels.LOPSIDED] > limit)
+
+    def _blemished(self, fit: Floats, flagged: Bools) -> Bools:
+        """A faint mark on one side that stays, like a bubble beginning to grow."""
+        lopsided = self.known & (flagged | self._lopsided(fit, slice(None)))
+        # A mark that stayed faint and soon went was the bead's own uneven firing: allow for it.
+        own = ~lopsided & (self._marked_for > 0) & (self._marked_for < _LONGEST_WAVE)
+        own &= self._worst_mark < np.inf
+        self._uneven[own] = 1.3 * self._worst_mark[own]
+        gross = fit[:, kernels.MISFIT] > 0.22 * fit[:, kernels.LEARNED_CONTRAST]
+        mark = np.where(gross, np.inf, fit[:, kernels.LOPSIDED])
+        self._worst_mark = np.where(lopsided, np.maximum(self._worst_mark, mark), 0)
+        self._marked_for = (self._marked_for + 1) * lopsided
+        return np.asarray(self._marked_for > 2)
+
     def _vanished(self, fit: Floats, flagged: Bools) -> Bools:
         """A firing may fade a bead into the background; one that goes in an instant is lost."""
-        learned = fit[:, kernels.LEARNED_CONTRAST]
-        faint = self.known & ~flagged & (fit[:, kernels.CONTRAST] < 0.15 * learned)
+        spread, learned = fit[:, kernels.SPREAD], fit[:, kernels.LEARNED_SPREAD]
+        faint = self.known & ~flagged & (spread < 0.15 * learned + self._usual_misfit)
         # Unless it comes back to the same spot: then that is how this bead fires.
         self._fades |= self._gone & ~faint & ~flagged
-        sudden = (self._contrast > 0.7 * learned) | (self._flagged_for > 0)
+        sudden = (self._spread > 0.7 * learned) | (self._flagged_for > 0)
         self._gone = faint & sudden & ~self._fades
-        self._contrast = fit[:, kernels.CONTRAST].copy()
+        self._spread = spread.copy()
         return self._gone
 
     def _search(
         self, frame: Pixels, lamp: float, flagged: Bools, cells: Patches, fit: Floats
     ) -> None:
         """Look around for a missing bead. If it has jumped, the others may have jumped with it."""
+        just_gone = np.flatnonzero(flagged & (self._flagged_for == 0))[:_MOST_REFINED]
+        if len(just_gone):
+            self._settle(frame, lamp, just_gone, np.zeros(2), 3, flagged, cells, fit)
         missing = np.flatnonzero(flagged)
         # Those that have only just gone come first. The number is small to keep the cycle short.
         waited = self._flagged_for[missing] > 0
-        turn = (np.arange(len(missing)) + self._frames) % len(missing)
+        turn = (np.arange(len(missing)) + self._frames) % max(1, len(missing))
         for bead in missing[np.lexsort((turn, waited))][: 1 if waited.all() else 3]:
             if not flagged[bead]:
                 continue
@@ -121,7 +148,7 @@ class Tracker:
             around = self._try(frame, lamp, same, start + _SEARCH * self._radii[bead])[1]
             best = np.argmin(around[:, kernels.MISFIT] / (around[:, kernels.CONTRAST] + 1e-9))
             jump = _SEARCH[best] * self._radii[bead]
-            self._settle(frame, lamp, same[:1], jump, 2, flagged, cells, fit)
+            self._settle(frame, lamp, same[:1], jump, 3, flagged, cells, fit)
             if not flagged[bead] and flagged.any():
                 jump = self.positions[bead] - start
                 self._settle(frame, lamp, np.flatnonzero(flagged), jump, 0, flagged, cells, fit)
@@ -144,15 +171,16 @@ class Tracker:
             places += _shift(trial_fit) * self._radii[beads, None]
             trial, trial_fit = self._try(frame, lamp, beads, places)
         contrast = trial_fit[:, kernels.CONTRAST]
-        found = ~self._differs(trial_fit, beads)
-        found &= contrast > 0.3 * trial_fit[:, kernels.LEARNED_CONTRAST]
-        found &= trial_fit[:, kernels.MISFIT] < 0.1 * contrast + self._usual_misfit[beads]
-        if steps and found[0]:
+        shows = trial_fit[:, kernels.SPREAD] > 0.3 * trial_fit[:, kernels.LEARNED_SPREAD]
+        found = ~self._differs(trial_fit, beads) & ~self._lopsided(trial_fit, beads)
+        found &= shows & (trial_fit[:, kernels.MISFIT] < 0.1 * contrast + self._usual_misfit[beads])
+        if len(beads) == 1 and found[0]:
             # A neighbour is not the missing bead.
             room = np.hypot(*(self.positions - places[0]).T) / self._radii
             found[0] = not (room[~flagged] < 1).any()
         beads = beads[found]
         self.positions[beads], flagged[beads] = places[found], False
+        self._marked_for[beads] = 0
         cells[beads], fit[beads] = trial[found], trial_fit[found]
 
     def _try(

@@ -21,7 +21,8 @@ class VirtualSettings(Section):
     drift_px_per_hour: float = Field(1.0, ge=0, description="How fast the dish slides.")
     wander_px_per_hour: float = Field(0.0, ge=0, description="How fast single beads creep.")
     flicker: float = Field(0.0, ge=0, le=0.5, description="Lamp flicker, as a share of its light.")
-    bubbles_per_hour: float = Field(0.0, ge=0, description="Bubbles that settle on a bead.")
+    bubbles_per_hour: float = Field(0.0, ge=0, description="Bubbles that settle or grow on a bead.")
+    lost_beads_per_hour: float = Field(0.0, ge=0, description="Beads that float out of view.")
     covered_after_s: float | None = Field(
         None, ge=0, description="From then on no mask reaches the beads: they lie in bright light."
     )

@@ -224,7 +224,9 @@ def _first_data_row(rows: list[list[str]], header_words: frozenset[str] | None) 
     )
     for index, row in enumerate(rows):
         numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in row]
-        if not any(numeric) or len(row) < min(2, usual):
+        # A lone number is a title, unless it stands under a header: then its row has empty cells.
+        headed = index > 0 and len(rows[index - 1]) >= usual
+        if not any(numeric) or (len(row) < min(2, usual) and not headed):
             continue
         # A word where the data has numbers starts a setting ("Gain, 2") or a header whose
         # columns are named 1, 2, 3. A damaged first number must not pass for either.

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .optics import Optics
 # The chemistry's response to light: φ is 0 at the first and PHI_HIGH at the second, in mW/cm².
 DIM_MW_CM2, BRIGHT_MW_CM2 = 0.081, 1.38
 PERIOD_S = 120.0
+_LAMP_PERIODS_S = np.array([37.0, 131.0, 610.0])
+_OUT_OF_VIEW_PX = -100.0
 
 # Where a bead samples the light: its centre and a ring, in units of its radius.
 _SAMPLES = np.array([(0, 0), *((0.7 * np.cos(a), 0.7 * np.sin(a)) for a in np.arange(6) * 1.0472)])
@@ -34,6 +36,14 @@ class Bubble:
     x: float
     y: float
     radius: float
+    # One that drifts in is there at once; one that forms on a bead grows over `growth_s`.
+    full_radius: float
+    growth_s: float
+
+    def at(self, time_s: float) -> "Bubble":
+        share = min(1.0, (time_s - self.start_s) / self.growth_s) if self.growth_s else 1.0
+        # Gas diffuses in, so it is the area that grows evenly.
+        return replace(self, radius=self.full_radius * math.sqrt(max(share, 1e-4)))
 
 
 class Dish:
@@ -62,6 +72,10 @@ class Dish:
         self._feels_light = np.ones(count)
         self._feels_light[self.self_firing] = 0
 
+        rate = settings.lost_beads_per_hour
+        self._lost_at_s = rng.exponential(3600 * count / rate if rate else math.inf, count)
+        self._lamp_phases = rng.uniform(0, 2 * np.pi, len(_LAMP_PERIODS_S))
+
         self.time_s = 0.0
         self.u, self.v = np.full((2, count), oregonator.REST)
         self.firings: list[tuple[float, int]] = []
@@ -72,7 +86,16 @@ class Dish:
         self._coming: deque[tuple[float, Mask]] = deque()
 
     def positions(self) -> Floats:
-        return np.asarray(self._start + self._px_per_hour * self.time_s / 3600)
+        places = self._start + self._px_per_hour * self.time_s / 3600
+        return np.where(self.lost()[:, None], _OUT_OF_VIEW_PX, places)
+
+    def lost(self) -> Bools:
+        return np.asarray(self._lost_at_s <= self.time_s)
+
+    def lamp_swell(self) -> float:
+        """The slow part of the flicker, which can look just like a firing."""
+        waves = np.sin(2 * np.pi * self.time_s / _LAMP_PERIODS_S + self._lamp_phases)
+        return float(1 + self.settings.flicker * waves.mean())
 
     def under_bubble(self) -> Bools:
         covered = np.zeros(len(self.radii), bool)
@@ -115,7 +138,7 @@ class Dish:
             steps = max(1, math.ceil(span.max() / oregonator.STEP))
             fired_at = np.zeros(len(phi))
             oregonator.advance(self.u, self.v, phi, span / steps, steps, fired_at)
-            for bead in np.flatnonzero(fired_at * self.contrast).tolist():
+            for bead in np.flatnonzero(fired_at * self.contrast * ~self.lost()).tolist():
                 self.firings.append((self.time_s + fired_at[bead] * (end_s - self.time_s), bead))
             self.time_s = end_s
 
@@ -129,9 +152,11 @@ class Dish:
             bead = rng.integers(len(self.radii))
             x, y = self.positions()[bead] + rng.uniform(-0.6, 0.6, 2) * self.radii[bead]
             start_s, radius = self._next_bubble_s, self.radii[bead] * rng.uniform(1.1, 2.0)
-            self.bubbles.append(Bubble(start_s, start_s + rng.uniform(10, 120), x, y, radius))
+            growth_s = rng.choice([0.0, rng.uniform(20, 120)])
+            end_s = start_s + growth_s + rng.uniform(10, 120)
+            self.bubbles.append(Bubble(start_s, end_s, x, y, radius, radius, growth_s))
             self._next_bubble_s += self._bubble_wait_s()
-        self.bubbles = [bubble for bubble in self.bubbles if bubble.end_s > self.time_s]
+        self.bubbles = [b.at(self.time_s) for b in self.bubbles if b.end_s > self.time_s]
 
 
 def _scatter(optics: Optics, radii: Floats, rng: np.random.Generator) -> Floats:

@@ -44,7 +44,7 @@ class Renderer:
         passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * dish.v / _PEAK_V
         bubbles = np.array([(b.x, b.y, b.radius) for b in dish.bubbles], float).reshape(-1, 3)
         _shade(image, dish.positions(), dish.radii, passes, bubbles)
-        lamp = 1 + dish.settings.flicker * self._rng.uniform(-1, 1)
+        lamp = (1 + dish.settings.flicker * self._rng.uniform(-1, 1)) * dish.lamp_swell()
         start = self._rng.integers(2**20)
         noise = self._noise[start : start + image.size].reshape(image.shape)
         scale = _GRAY_PER_MW_CM2_S * 10 ** (gain_db / 20) * lamp

@@ -97,6 +97,10 @@ def test_what_cannot_be_read_is_refused_with_its_cause(read, text, cause):
         values(read(text))
 
 
+def test_a_first_row_with_empty_cells_is_kept(read):
+    assert read("level,mW\n0,\n1,2\n2,3").rows[0] == ["0", ""]
+
+
 def test_thousands_separators_are_read_where_the_decimal_mark_is_plain(read):
     assert values(read("1.234,5;2\n7,25;1 000")) == [[1234.5, 7.25], [2, 1000]]
     assert values(read('"1,234.5",2\n7.25,"1,000"')) == [[1234.5, 7.25], [2, 1000]]
