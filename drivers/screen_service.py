@@ -3,6 +3,7 @@
 import contextlib
 import os
 import threading
+import time
 
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
@@ -15,6 +16,7 @@ from .service import Call, Service, deadline
 from .settings import ProjectorSettings
 
 _COLOURS = {"white": 0x010101, "red": 0x010000, "green": 0x000100, "blue": 0x000001}
+_FIRST_APPEARANCE_S, _REAPPEARANCE_S = 5.0, 1.0
 # Qt's timers count milliseconds in 32 bits: this is 24 days.
 _LONGEST_MS = 2**31 - 1
 
@@ -31,7 +33,7 @@ class ScreenHost(QObject):
         self._window: MaskWindow | None = None
         self._picture: QImage | None = None
         self._safe: QImage | None = None
-        self._dismissed = False
+        self._dismissed = self._was_away = False
         self._watchdog = QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer)
         self._watchdog.timeout.connect(self._fall_back)
         self.called.connect(self._answer, Qt.ConnectionType.QueuedConnection)
@@ -96,38 +98,45 @@ class ScreenHost(QObject):
 
     def _present(self, picture: QImage) -> None:
         self._watchdog.stop()
-        self._picture = picture
+        patience_s = _FIRST_APPEARANCE_S if self._picture is None else _REAPPEARANCE_S
+        self._picture, deadline_s = picture, time.perf_counter() + patience_s
         try:
-            window = self._placed_window()
+            if self._window is not None and not self._window.in_place():
+                self._hide()
+            while not (window := self._window_on_screen(picture)).in_place():
+                if time.perf_counter() > deadline_s:
+                    # Not a lost screen: Qt may have missed a change, and must be started afresh.
+                    raise DeviceError(
+                        f"The mask cannot fill the screen {self._info.name}. Unlock the computer, "
+                        "and check that screen's resolution."
+                    )
+                time.sleep(0.005)
+                QGuiApplication.processEvents()
             window.paint(picture)
             # Returns once the display has the picture.
             QGuiApplication.sync()
         except DeviceError:
+            self._hide()
             # This mask will be out of date when the screen returns.
-            self._picture = self._safe or picture
+            self._picture, self._was_away = self._safe or picture, False
             raise
+        if self._was_away:
+            self._was_away = False
+            self._fall_back()
+            raise ScreenLostError(
+                f"The projector's screen {self._info.name} was gone for a moment. Check its cable."
+            )
         if self._safe is not None:
             self._watchdog.start()
 
-    def _placed_window(self) -> MaskWindow:
-        try:
-            screen = self._screen()
-            window = self._window
-            if window is None or window.place != screen.geometry() or not window.in_place():
-                assert self._picture is not None
-                self._hide()
-                self._require_allowed(describe(screen))
-                window = self._window = MaskWindow(screen, self._picture)
-                window.dismissed.connect(self._dismiss, Qt.ConnectionType.QueuedConnection)
-                if not window.wait_until_in_place():
-                    raise ScreenLostError(
-                        f"The mask cannot fill the screen {self._info.name}. Unlock the computer, "
-                        "and close whatever covers that screen."
-                    )
-            return window
-        except DeviceError:
+    def _window_on_screen(self, picture: QImage) -> MaskWindow:
+        screen, window = self._screen(), self._window
+        if window is None or window.place != screen.geometry():
             self._hide()
-            raise
+            self._require_allowed(describe(screen))
+            window = self._window = MaskWindow(screen, picture)
+            window.dismissed.connect(self._dismiss, Qt.ConnectionType.QueuedConnection)
+        return window
 
     def _screen(self) -> QScreen:
         info = self._info
@@ -177,6 +186,7 @@ class ScreenHost(QObject):
     def _screen_removed(self, screen: QScreen) -> None:
         # At once, or Qt moves the mask onto the operator's monitor.
         if self._window is not None and screen.name() == self._info.name:
+            self._was_away = True
             self._hide()
         self._follow_soon()
 
@@ -185,8 +195,10 @@ class ScreenHost(QObject):
 
     def _follow(self) -> None:
         if self._picture is not None:
-            with contextlib.suppress(DeviceError):
-                self._placed_window().paint(self._picture)
+            try:
+                self._window_on_screen(self._picture).paint(self._picture)
+            except DeviceError:
+                self._hide()
 
     def _fall_back(self) -> None:
         if self._safe is not None:

@@ -1,7 +1,5 @@
 """The window that shows a picture on one screen, pixel for pixel."""
 
-import time
-
 from PySide6.QtCore import QEvent, QPoint, QRect, Qt, Signal
 from PySide6.QtGui import (
     QBackingStore,
@@ -18,8 +16,6 @@ from PySide6.QtGui import (
 )
 
 from .interfaces import ProjectorInfo
-
-_APPEAR_S = 5.0
 
 
 def describe(screen: QScreen) -> ProjectorInfo:
@@ -55,13 +51,6 @@ class MaskWindow(QWindow):
         self.setVisible(True)
         if self._on_main:
             self.requestActivate()
-
-    def wait_until_in_place(self) -> bool:
-        deadline_s = time.perf_counter() + _APPEAR_S
-        while self.isVisible() and not self.in_place() and time.perf_counter() < deadline_s:
-            time.sleep(0.005)
-            QGuiApplication.processEvents()
-        return self.in_place()
 
     def in_place(self) -> bool:
         return self.isExposed() and self.geometry() == self.place

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -47,7 +48,7 @@ class Bench:
         save_rig(virtual, folder / "virtual.yaml")
         self.painter = MaskPainter(self.rig, self.rig.beads, LightSettings())
         self.environment = self.x.environment(
-            PYTHONPATH=str(TESTS),
+            PYTHONPATH=os.pathsep.join(filter(None, [str(TESTS), os.environ.get("PYTHONPATH")])),
             BZLOOP_HOME=str(folder / "home"),
             **{VARIABLE: str(folder / "camera")},
         )

@@ -69,9 +69,6 @@ class XServer:
     def plug(self, size=None):
         width, height = size or self.projector_size
         place = f"{width}/169x{height}/127+{self.main_size[0]}+0"
-        # Some servers refuse a name that is in use.
-        if "SLM" in self.run("xrandr", "--listmonitors"):
-            self.unplug()
         self.run("xrandr", "--setmonitor", "SLM", place, "none")
 
     def unplug(self):

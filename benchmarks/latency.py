@@ -1,0 +1,157 @@
+"""Time from frame in hand to mask handed to the screen, beside a plain way of doing the same.
+
+Both get the frames of one closed-loop run on the virtual dish, turn and turn about. The plain way
+is `scipy.ndimage.mean` and a full redraw, with the same controller. It follows no drift and
+flags no bubble; bzloop does both within its time.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from bzloop.app.loop.recorder import Recorder
+from bzloop.app.session.format import Cycle, Ending, Kind, Sample
+from bzloop.app.session.writer import SessionWriter
+from bzloop.calibration.mask import MaskPainter
+from bzloop.calibration.meter import Meter
+from bzloop.calibration.rig import Rig, centres, radii
+from bzloop.calibration.virtual import VirtualSettings
+from bzloop.drivers.interfaces import Mask, Pixels
+from bzloop.drivers.shared_pixels import SharedPixels
+from bzloop.protocols.controller import Controller
+from bzloop.protocols.library import load_protocol
+from bzloop.protocols.network import Network, build_network
+from bzloop.protocols.schema import Protocol
+from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
+
+# The grid's side, the links, the camera's size and the projector's.
+CASES = [(7, 980, (1632, 1224), (1920, 1080)), (50, 62_500, (2592, 1944), (3200, 2400))]
+WARM_UP = 3
+
+
+def magnified(rig: Rig, factor: float) -> Rig:
+    """The same beads before a camera with this many times the pixels across."""
+    assert rig.map is not None
+    shift = (factor - 1) / 2
+    back = np.linalg.inv([[factor, 0, shift], [0, factor, shift], [0, 0, 1]])
+    mapping = rig.map.replace(
+        homography=(rig.map.homography @ back).tolist(),
+        distortion=rig.map.distortion / factor**2,
+        centre_px=tuple(factor * c + shift for c in rig.map.centre_px),
+    )
+    beads = [
+        bead.replace(
+            x=factor * bead.x + shift, y=factor * bead.y + shift, radius=factor * bead.radius
+        )
+        for bead in rig.beads
+    ]
+    return rig.replace(map=mapping, beads=beads, geometry=None)
+
+
+class Ours:
+    def __init__(self, protocol: Protocol, network: Network, rig: Rig) -> None:
+        self.painter = MaskPainter(rig, rig.beads, protocol.light)
+        self.meter = Meter(rig.tracking, centres(rig.beads), radii(rig.beads))
+        self.controller, self.firings = Controller(protocol, network), 0
+
+    def mask(self, time_s: float, frame: Pixels) -> Mask:
+        reading = self.meter.read(frame)
+        decision = self.controller.step(time_s, reading.gray)
+        self.firings += len(decision.fired)
+        return self.painter.paint(self.painter.levels(decision.light_mw_cm2), reading.positions)
+
+
+class Plain:
+    def __init__(
+        self, protocol: Protocol, network: Network, rig: Rig, size: tuple[int, int]
+    ) -> None:
+        assert rig.map is not None
+        self.painter = MaskPainter(rig, rig.beads, protocol.light)
+        self.controller, self.firings = Controller(protocol, network), 0
+        self.numbers = np.arange(1, network.size + 1)
+        self.beads = np.zeros(size[::-1], np.int32)
+        self.spots = np.zeros(self.painter.safe.shape, np.int32)
+        for number, bead in enumerate(rig.beads, 1):
+            middle, edge = rig.map.to_projector(
+                np.array([[0, 0], [bead.radius, 0]]) + (bead.x, bead.y)
+            )
+            spot = round(rig.spot_scale * np.hypot(*(edge - middle)))
+            cv2.circle(
+                self.beads, (round(bead.x), round(bead.y)), round(0.7 * bead.radius), number, -1
+            )
+            cv2.circle(self.spots, (round(middle[0]), round(middle[1])), spot, number, -1)
+
+    def mask(self, time_s: float, frame: Pixels) -> Mask:
+        decision = self.controller.step(time_s, ndimage.mean(frame, self.beads, self.numbers))
+        self.firings += len(decision.fired)
+        levels = np.append(self.painter.safe[0, 0], self.painter.levels(decision.light_mw_cm2))
+        return levels[self.spots]
+
+
+def recording_ms(protocol: Protocol, network: Network, frame: Pixels, apart: bool) -> float:
+    """The median time for which storing a cycle holds up the loop."""
+    sample = Sample(np.zeros(network.size), np.zeros(network.size))
+    with tempfile.TemporaryDirectory() as folder:
+        writer = SessionWriter.create(Path(folder, "run.bzs"), Kind.LIVE, protocol, None, network)
+        recorder, times_s = Recorder(writer, lambda report: None, apart), []
+        for cycle in range(9):
+            started = time.perf_counter()
+            none = np.empty(0, np.int64)
+            recorder.add(Cycle(2.0 * cycle, sample, none, network.weights.copy(), frame=frame), [])
+            times_s.append(time.perf_counter() - started)
+            recorder.check(backlog=0)
+        recorder.finish(Ending.COMPLETED, "Completed.", [])
+    return 1000 * float(np.median(times_s))
+
+
+def measure(
+    side: int, links: int, camera: tuple[int, int], projector: tuple[int, int], cycles: int
+) -> list[str]:
+    sets = [f"network.rows={side}", f"network.columns={side}", f"network.link_count={links}"]
+    protocol = load_protocol("demo", sets)
+    network = build_network(protocol.network, protocol.seed)
+    small = ready_rig(VirtualSettings(bead_count=side * side, projector_size_px=projector))
+    assert small.geometry is not None
+    virtual, rig = VirtualRig(small), magnified(small, camera[0] / small.geometry.width)
+    ours, plain = Ours(protocol, network, rig), Plain(protocol, network, rig, camera)
+    shared = SharedPixels()
+    screen, times_s = shared.view(projector[::-1], np.uint8), np.empty((cycles + WARM_UP, 2))
+    for cycle in range(len(times_s)):
+        virtual.clock.sleep_until(2.0 * cycle)
+        virtual.projector.show(ours.painter.imaging)
+        virtual.clock.sleep_until(2.0 * cycle + rig.projector.settle_s)
+        frame = cv2.resize(virtual.camera.grab(1), camera)
+        for column, way in ((1, plain), (0, ours)):
+            started = CLOCK()
+            screen[:] = way.mask(2.0 * cycle, frame)
+            times_s[cycle, column] = CLOCK() - started
+        virtual.projector.show(screen)
+    median, p99 = np.percentile(1000 * times_s[WARM_UP:], [50, 99], axis=0)
+    return [
+        f"{network.size:,} beads, {links:,} links",
+        f"{camera[0] * camera[1] / 1e6:.1f} MP, {projector[0]} × {projector[1]}",
+        *(f"{median[way]:.1f} / {p99[way]:.1f}" for way in (0, 1)),
+        f"{median[1] / median[0]:.0f}× / {p99[1] / p99[0]:.0f}×",
+        f"{ours.firings} / {plain.firings}",
+        " / ".join(f"{recording_ms(protocol, network, frame, a):.1f}" for a in (True, False)),
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cycles", type=int, default=200)
+    parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy computer")
+    options = parser.parse_args()
+    CLOCK = time.process_time if options.cpu else time.perf_counter
+    print(
+        "| Network | Camera, projector | bzloop, median / p99 (ms) | Plain, median / p99 (ms) "
+        "| Plain over bzloop | Firings, bzloop / plain | Loop held up by recording, "
+        "bzloop / in line (ms) |\n|---|---|---|---|---|---|---|"
+    )
+    for case in CASES:
+        print(f"| {' | '.join(measure(*case, options.cycles))} |", flush=True)
