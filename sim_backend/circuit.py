@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols.arrays import Floats, Ints
+from ..protocols.arrays import Bools, Floats, Ints
 from ..protocols.errors import InputError
 from ..protocols.graphs import Graph
 from .runge_kutta import Wiring, wire
@@ -73,6 +73,9 @@ class Circuit:
         """Give `nodes` this coupling, and all others the usual one."""
         self.coupling[:] = self.neuron.coupling
         self.coupling[nodes] = coupling
+
+    def inhibited(self) -> Bools:
+        return self.coupling < self.neuron.coupling
 
     def pace(self, loop: Sequence[int]) -> None:
         """Start a wave in the loop's order: its second node fires, and its first cannot."""

@@ -65,7 +65,7 @@ class ScheduledCircuit:
         return np.array(self.circuit.state[0])
 
     def phi(self) -> Floats:
-        return np.where(self.circuit.coupling < self.circuit.neuron.coupling, PHI_HIGH, 0.0)
+        return np.where(self.circuit.inhibited(), PHI_HIGH, 0.0)
 
     def weights(self) -> Floats:
         return self._network.weights
@@ -113,6 +113,10 @@ def _require_undirected_and_fixed(protocol: Protocol) -> None:
         raise InputError(f"stdp.enabled: {model} has no link weights to learn. Set it to false.")
 
 
+class NeuronModel(Model):
+    """A model whose runs are a `ScheduledCircuit`."""
+
+
 def neuron_model(neuron: Neuron, variable: str, largest_step: float, quiet_time: float) -> Model:
     start = partial(ScheduledCircuit, neuron)
-    return Model(start, neuron.step, largest_step, {variable: neuron.threshold}, quiet_time)
+    return NeuronModel(start, neuron.step, largest_step, {variable: neuron.threshold}, quiet_time)

@@ -55,14 +55,26 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run a protocol on its model directly, with no camera, and record a session."""
+    from dataclasses import asdict
+
+    from ...protocols.network import build_network
     from ..places import new_session_path
+    from ..studies.rhythms import has_rhythms, measure_rhythms
     from ..studies.simulate import simulate as run
 
     loaded = _load(protocol, sets, seed, duration)
     path = out or new_session_path(loaded.name, "simulations")
     with progress_bar("Simulating") as progress:
         outcome = run(loaded, path, progress)
-    emit({"file": path, **outcome}, as_json)
+    result = {"file": path, **outcome}
+    if not has_rhythms(loaded):
+        emit(result, as_json)
+        return
+    with progress_bar("Measuring") as progress:
+        rhythms = measure_rhythms(loaded, build_network(loaded.network, loaded.seed), progress)
+    emit(result | {"rhythms": list(map(asdict, rhythms))} if as_json else result, as_json)
+    for rhythm in [] if as_json else rhythms:
+        print(f"\n{rhythm.describe(loaded.simulation.entry.time_label)}")
 
 
 @app.command()

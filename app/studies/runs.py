@@ -7,6 +7,7 @@ import numpy as np
 from ...protocols.network import Network, build_network
 from ...protocols.schema import Protocol
 from ...sim_backend.models import Simulation, load_model, start_simulation
+from .rhythms import final_measures, has_rhythms
 
 # `sustained`, then measures. A measure that a run does not have is None.
 Outcome = dict[str, float | None]
@@ -50,4 +51,5 @@ def run_seed(job: tuple[Protocol, int]) -> Outcome:
             firings, last_s = firings + len(times_s), float(times_s[-1])
         elif simulation.is_dead():
             break
-    return outcome(protocol, network, simulation, firings, last_s)
+    found = outcome(protocol, network, simulation, firings, last_s)
+    return found | final_measures(protocol, network) if has_rhythms(protocol) else found

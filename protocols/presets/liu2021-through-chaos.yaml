@@ -1,9 +1,8 @@
 format_version: 1
 name: liu2021-through-chaos
 description: >-
-  For 'bzloop simulate'. One released node sets the pace. The rest of the set is coupled a little
-  more for a while, which brings chaos; afterwards the wave may run on another loop, run the other
-  way, or be gone. As in Fig. 2d of Liu et al. (2021).
+  For 'bzloop simulate'. One released node sets the pace. Then the whole set is weakly coupled,
+  which brings chaos, and out of it another node is released. After Fig. 2d of Liu et al. (2021).
 network:
   kind: regular
   nodes: 200
@@ -15,8 +14,8 @@ steering:
   shortest_loop: 16
   schedule:
     - {start_s: 0, action: switch}
-    - {start_s: 400 tu, action: keep, coupling: 0.092}
-    - {start_s: 800 tu, action: keep, coupling: 0.08}
+    - {start_s: 400 tu, action: inhibit, coupling: 0.11}
+    - {start_s: 800 tu, action: switch, coupling: 0.08}
 timing:
   period_s: 0.5 tu
   duration_s: 1200 tu

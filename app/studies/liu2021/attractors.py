@@ -72,7 +72,7 @@ def _draw_spectra(axes: Axes, node: int, loops: list[Loop]) -> None:
         axes.plot(1 / frequencies, overall, color=palette.GRAY, lw=3, alpha=0.6, label="All runs")
     colours = (palette.BLUE, palette.ORANGE, palette.GREEN)
     for (members, group), colour in zip(spectra.items(), colours, strict=False):
-        name = f"Loop of {len(members)} ({len(group)} runs)"
+        name = f"Loop of {len(members)} (n = {len(group)})"
         axes.plot(1 / frequencies, np.mean(group, axis=0), color=colour, linewidth=1, label=name)
     axes.set_xlim(0, 1.1 * max(map(len, spectra), default=1))
     label(axes, "Period T (time units)", "Share of the power")
@@ -104,12 +104,12 @@ def figure_3(study: Study, scale: Scale) -> None:
 
     node = max(found, key=lambda node: (bool(_both_ways(found[node])), _distinct(found[node])))
     figure = new_figure(10, 4.8)
-    panels = figure.subplot_mosaic("ace;bde", width_ratios=[1.5, 1, 1.7])
+    panels = figure.subplot_mosaic("ace;bde", width_ratios=[1.3, 1.1, 1.4])
     for loop, letters in zip(_both_ways(found[node]), ("ac", "bd"), strict=False):
         circuit, activity = _run(node, found[node].index(loop), 80)
         drawing.trace(panels[letters[0]], FHN, activity.sample_times, activity.mean, palette.BLUE)
         firing = np.flatnonzero(circuit.state[0] > circuit.neuron.threshold)
-        drawing.network(panels[letters[1]], specimen(), node, loop, firing=firing)
+        drawing.running_loop(panels[letters[1]], specimen(), node, loop, firing=firing)
         way = "one way" if letters == "ac" else "the other way"
         drawing.title(panels[letters[0]], f"({letters[0]}) A loop of {len(loop)}, {way}")
         drawing.title(panels[letters[1]], f"({letters[1]}) At the end of ({letters[0]})")
@@ -121,5 +121,5 @@ def figure_3(study: Study, scale: Scale) -> None:
         f"Node {node} alone is released, and only the random start differs. Of the nodes tried it "
         "is the first with the most pacemaker loops. Red nodes are firing. A node's three loops "
         "share three paths, and the shortest path is a short cut across the longest loop, so that "
-        "loop seldom leads.",
+        "loop seldom leads. A loop that carries two waves at once has half the period.",
     )

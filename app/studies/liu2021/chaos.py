@@ -1,4 +1,4 @@
-"""Fig. 2: chaos when the whole set is weakly coupled, and switching by way of it."""
+"""Fig. 2: chaos when the whole set is weakly coupled."""
 
 import copy
 import math
@@ -8,24 +8,23 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ....protocols.arrays import Floats
-from ....sim_backend.circuit import Activity, Circuit
+from ....sim_backend.circuit import Circuit
 from ... import palette
-from ...analysis.dynamics import find_pacemaker, firing_period, largest_lyapunov_exponent
+from ...analysis.dynamics import largest_lyapunov_exponent
 from ...analysis.figures import label, legend, new_figure
-from ..estimates import Estimate, mean, proportion
+from ..estimates import Estimate, mean
 from ..reproduce import Study
 from . import drawing
-from .attractors import three_loop_nodes
-from .networks import FHN, INHIBITED, MAIN, generator, seeds, specimen
+from .networks import FHN, MAIN, generator, seeds, specimen
+from .passages import passages
 from .scale import Scale
-from .scans import Runs, compare_dip, compare_value, scan
+from .scans import Runs, compare_dip, compare_regularity, compare_value, scan
 
 _EXPONENTS = {0.099: 0.121, 0.14: 0.0962}
 _PERTURBATIONS = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
 _PARTED, _GIVE_UP_AT = 1e-3, 600
 _COUPLINGS = (*np.arange(80, 220, 10) / 1000, 0.095, 0.23, 0.25, 0.3, 0.35, 0.4)
 _THRESHOLD_COUPLINGS = np.arange(84, 101) / 1000
-_RAISED, _RAISED_AT, _RAISED_FOR = 0.092, 1000, (150, 200, 250, 300)
 
 
 def _settled(seed: int, coupling: float, rng: np.random.Generator) -> Circuit:
@@ -41,6 +40,12 @@ def _perturbed(circuit: Circuit, size: float, rng: np.random.Generator) -> Float
     state, direction = circuit.state.copy(), rng.normal(size=circuit.graph.size)
     state[0] += size * direction / np.linalg.norm(direction)
     return state
+
+
+def _exponent(circuit: Circuit, count: int, rng: np.random.Generator) -> float | None:
+    """None if the chaos dies on the way: the rate would be that of the return to rest."""
+    exponent = largest_lyapunov_exponent(circuit.flow, circuit.state, 10, count, rng)
+    return exponent if circuit.run(10 * count).is_sustained() else None
 
 
 def sensitivity(job: tuple[int, float, int, float]) -> list[dict[str, Any]]:
@@ -59,9 +64,7 @@ def sensitivity(job: tuple[int, float, int, float]) -> list[dict[str, Any]]:
                 if np.linalg.norm(near[size][0] - reference[0]) >= _PARTED:
                     parted[size] = time
             if len(parted) == len(near):
-                exponent = largest_lyapunov_exponent(
-                    circuit.flow, circuit.state, 10, math.ceil(50 * patience), rng
-                )
+                exponent = _exponent(circuit, math.ceil(50 * patience), rng)
                 found.append({"times": [parted[size] for size in near], "exponent": exponent})
                 break
     return found
@@ -69,7 +72,8 @@ def sensitivity(job: tuple[int, float, int, float]) -> list[dict[str, Any]]:
 
 def _draw_parting(axes: Axes) -> None:
     rng = np.random.default_rng(1)
-    circuit = _settled(1, 0.1, rng)
+    starts = (_settled(1, 0.1, rng) for _ in range(100))
+    circuit = next(start for start in starts if copy.deepcopy(start).run(350).is_sustained())
     twin = copy.deepcopy(circuit)
     twin.state = _perturbed(circuit, 1e-10, rng)
     for which, colour in ((circuit, palette.BLUE), (twin, palette.ORANGE)):
@@ -98,55 +102,11 @@ def _exponents(study: Study, scale: Scale, axes: Axes) -> None:
     legend(axes)
 
 
-def _through_chaos(node: int, duration: float) -> list[Activity]:
-    """Before, during, just after and long after the inhibited nodes' coupling is raised."""
-    network = specimen()
-    circuit = network.circuit(FHN, node)
-    circuit.pace(network.forest.shortest_loop(node))
-    parts = []
-    for coupling, span in ((0, _RAISED_AT), (_RAISED, duration), (0, 200), (0, 200)):
-        circuit.inhibit(network.others(node), coupling or INHIBITED[FHN])
-        parts.append(circuit.run(span))
-    return parts
-
-
-def passage(job: tuple[int, float]) -> dict[str, bool]:
-    graph, (before, during, _, after) = specimen().graph, _through_chaos(*job)
-    old, new = (find_pacemaker(part.times, part.nodes, graph) for part in (before, after))
-    late = during.times > _RAISED_AT + 20
-    period = firing_period(during.times[late], during.nodes[late])
-    return {
-        "irregular": during.is_sustained() and period is None,
-        "switched": bool(old and new and after.is_sustained() and old.nodes != new.nodes),
-    }
-
-
-def _passages(study: Study, scale: Scale, axes: Axes) -> None:
-    nodes = three_loop_nodes()[: scale.attractor_nodes]
-    jobs = [(node, duration) for node in nodes for duration in _RAISED_FOR[:: scale.stride]]
-    runs = study.map("Fig. 2d", passage, jobs)
-    both = [run["irregular"] and run["switched"] for run in runs]
-    for quantity, share in (
-        ("that lose their period", proportion(run["irregular"] for run in runs)),
-        ("that do so and end on another pacemaker", proportion(both)),
-    ):
-        quantity = f"Runs raised to D = {_RAISED} {quantity} (agrees if any do)"
-        sample = f"{share.count} runs"
-        study.page.compare("2d", quantity, "an example", share.text(".0%"), sample, share.value > 0)
-    node, duration = jobs[int(np.argmax(both))]
-    colours = (palette.BLUE, palette.GRAY, palette.GREEN, palette.GREEN)
-    for part, colour in zip(_through_chaos(node, duration), colours, strict=True):
-        kept = part.sample_times > _RAISED_AT - 150
-        drawing.trace(axes, FHN, part.sample_times[kept], part.mean[kept], colour)
-    axes.axvspan(_RAISED_AT, _RAISED_AT + duration, color=palette.GRAY, alpha=0.15, linewidth=0)
-    drawing.title(axes, f"(d) Node {node} released; D = {_RAISED} in the shade")
-
-
 def figure_2(study: Study, scale: Scale) -> None:
-    figure = new_figure(10, 5.6)
-    (parting, times), (ratios, passing) = figure.subplots(2, 2)
-    _draw_parting(parting)
-    _exponents(study, scale, times)
+    figure = new_figure(10, 6.8)
+    panels = figure.subplot_mosaic("ab;cd;ce", height_ratios=[1.3, 1, 1])
+    _draw_parting(panels["a"])
+    _exponents(study, scale, panels["b"])
     runs = Runs(FHN, MAIN, scale.threshold_starts, scale.patience)
     couplings = _THRESHOLD_COUPLINGS[:: scale.stride].tolist()
     lowest = scan(study, "Fig. 2c, threshold", runs, couplings, scale.networks).lowest_sustained()
@@ -154,18 +114,24 @@ def figure_2(study: Study, scale: Scale) -> None:
     runs = Runs(FHN, MAIN, scale.scan_starts, scale.patience)
     curve = scan(study, "Fig. 2c", runs, sorted(_COUPLINGS)[:: scale.stride], scale.networks)
     compare_value(study, "2c", "D at which chaos ends", 0.175, curve.end_of_chaos(0.25), "networks")
+    compare_regularity(study, "2c", "", 0.175, curve)
     quantity = "L for D from 0.096 to 0.175, against D ≥ 0.25"
     compare_dip(study, "2c", quantity, curve.ratio(0.096, 0.175), curve.ratio(0.25, 1))
-    curve.draw(ratios, chaos=(0.096, 0.175))
-    drawing.title(ratios, "(c) The whole set at one coupling")
-    _passages(study, scale, passing)
+    curve.draw(panels["c"], chaos=(0.096, 0.175))
+    drawing.title(panels["c"], "(c) The whole set at one coupling")
+    passages(study, scale, panels["d"], panels["e"])
     study.page.heading("Fig. 2: chaos")
     study.page.figure(
         "fig2",
         figure,
-        "The exponents leave out runs that died or locked onto a period before every perturbed "
-        "copy had parted from them. Activity lasts if some start still fires at t = 1000; D was "
-        "scanned in steps of 0.001. Chaos is taken to end where L has risen halfway from its "
-        "minimum to its level at D ≥ 0.25. (d) is the first run that loses its period and then "
-        "settles on another pacemaker, or the first of all if none does.",
+        "The exponents leave out runs that died, or that locked onto a period before every "
+        "perturbed copy had parted from them. Activity lasts if some start still fires at "
+        "t = 1000; D was scanned in steps of 0.001. Chaos is taken to end where a network's L "
+        "first rises halfway from its minimum to its level at D ≥ 0.25. L stays near that halfway "
+        "level through most of the chaos, so this test trips early; the return of a period is the "
+        "sharper sign.\n\n"
+        "(d) is the paper's experiment. Chaos fills the rest of the network, but waves that enter "
+        "the released loop do so in opposite pairs, which leave its own wave running. In (e), "
+        "which is not a panel of the paper, the chaos does erase the old pattern. Each shows the "
+        "first run that ends on another pacemaker, or the first of all if none does.",
     )

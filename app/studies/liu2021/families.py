@@ -10,7 +10,7 @@ from ...analysis.figures import label, legend, new_figure
 from ..estimates import mean, proportion
 from ..reproduce import Study
 from . import drawing, periods
-from .networks import FHN, Family, seeds, specimen
+from .networks import FHN, INHIBITED, Family, seeds, specimen
 from .scale import Scale
 from .scans import Runs, compare_dip, compare_value, scan
 
@@ -21,6 +21,11 @@ _FIGURES = (
     (9, Family("regular", 400, 3), 101),
 )
 _COUPLINGS = (0.02, 0.05, 0.07, 0.08, 0.09, 0.1, 0.11, 0.12, 0.14, 0.16, 0.18, 0.2, 0.25, 0.3, 0.4)
+_INHIBITIONS = (INHIBITED[FHN], 0.04)
+_HUBS = (
+    " The paper does not say how strongly it inhibits here. D = 0.08 does not silence a hub, whose "
+    "many neighbours together still set it off, so (e) and (f) repeat (c) and (d) at D = 0.04."
+)
 
 
 def decimated_sizes(job: tuple[Family, int, int]) -> list[int]:
@@ -56,11 +61,12 @@ def _compare_hubs(study: Study, family: Family, networks: int) -> None:
 
 
 def _figure(study: Study, scale: Scale, number: int, family: Family, paper_size: int) -> None:
-    figure, networks = new_figure(9, 5.4), scale.other_networks
-    (sizes, ratios), lower = figure.subplots(2, 2)
+    hubs, networks = family.kind == "scale-free", scale.other_networks
+    figure = new_figure(9, 2.8 * (2 + hubs))
+    (sizes, ratios), *lower = figure.subplots(2 + hubs, 2)
     size = mean(len(specimen(family, seed).nodes) for seed in seeds(networks))
     compare_value(study, f"{number}a", f"{family}: nodes in the set", paper_size, size, "networks")
-    if family.kind == "scale-free":
+    if hubs:
         _compare_hubs(study, family, networks)
     jobs = [(family, seed, scale.set_searches) for seed in seeds(networks)]
     _draw_sizes(sizes, study.map(f"Fig. {number}a", decimated_sizes, jobs))
@@ -73,10 +79,12 @@ def _figure(study: Study, scale: Scale, number: int, family: Family, paper_size:
     curve.draw(ratios)
     drawing.title(ratios, "(b) All of the set but one at one coupling")
 
-    found = periods.measure(study, scale, f"Fig. {number}c,d", family, networks)
-    found.compare(study, f"{number}c,d", family)
-    found.draw(lower, "cd")
-    study.page.figure(f"fig{number}", figure, f"Fig. {number}: {family}.")
+    title = f"Fig. {number}c,d"
+    for panels, letters, coupling in zip(lower, ("cd", "ef"), _INHIBITIONS, strict=False):
+        found = periods.measure(study, scale, title, family, networks, coupling)
+        found.compare(study, f"{number}c,d")
+        found.draw(panels, letters)
+    study.page.figure(f"fig{number}", figure, f"Fig. {number}: {family}.{_HUBS * hubs}")
 
 
 def figures_7_to_9(study: Study, scale: Scale) -> None:

@@ -133,7 +133,8 @@ def figures_10_and_11(study: Study, scale: Scale) -> None:
         "estimate: the longest such loop that a limited search found, and so a lower bound. On "
         f"{ratio.count} graphs of {checked:,} nodes the estimate was {ratio.text('.1%')} of the "
         "exact length; on larger ones it may fall further short. Bands are ± one SD over networks, "
-        "and the dotted line is the threshold of site percolation, (k − 2)/(k − 1)."
+        "and the dotted line is the threshold of site percolation, (k − 2)/(k − 1). In a "
+        "finite network the loops are longest somewhat before it."
     )
     for number, families, letters in ((10, _REGULAR, "adbecf"), (11, _OTHERS, "acbd")):
         figure = new_figure(8, 2.4 * len(families))

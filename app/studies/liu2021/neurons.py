@@ -5,7 +5,7 @@ from ..reproduce import Study
 from . import drawing
 from .networks import HH, MAIN
 from .scale import Scale
-from .scans import Runs, compare_dip, compare_value, scan
+from .scans import Runs, compare_dip, compare_regularity, compare_value, scan
 from .switching import compare_switches, draw_switches
 
 _COUPLINGS = (0.01, 0.015, 0.02, 0.025, 0.03, 0.035, 0.04, 0.05, 0.06, 0.07, 0.08, 0.09, 0.1)
@@ -13,18 +13,19 @@ _COUPLINGS = (0.01, 0.015, 0.02, 0.025, 0.03, 0.035, 0.04, 0.05, 0.06, 0.07, 0.0
 
 def figure_6(study: Study, scale: Scale) -> None:
     examples = compare_switches(study, "6a–e", HH, 1, scale.switches, 3)
-    runs = Runs(HH, MAIN, scale.scan_starts, scale.patience)
+    runs = Runs(HH, MAIN, scale.neuron_starts, scale.patience)
     curve = scan(study, "Fig. 6f", runs, _COUPLINGS[:: scale.stride], scale.networks)
     quantity = f"{HH}: lowest D at which activity lasts, mS/cm²"
     compare_value(study, "6f", quantity, 0.015, curve.lowest_sustained(), "networks")
     quantity = f"{HH}: D at which chaos ends, mS/cm²"
     compare_value(study, "6f", quantity, 0.06, curve.end_of_chaos(0.08), "networks")
+    compare_regularity(study, "6f", f"{HH}: ", 0.06, curve)
     quantity = f"{HH}: L for D up to 0.06, against D ≥ 0.08"
     compare_dip(study, "6f", quantity, curve.ratio(0, 0.06), curve.ratio(0.08, 1))
-    figure = new_figure(10, 4.8)
-    left, right = figure.subfigures(1, 2, width_ratios=[2, 1])
-    draw_switches(left, HH, examples, "abcde")
-    axes = right.add_subplot()
+    figure = new_figure(9, 8)
+    upper, lower = figure.subfigures(2, 1, height_ratios=[1.8, 1])
+    draw_switches(upper, HH, examples, "abcde")
+    axes = lower.add_subplot()
     curve.draw(axes, " (mS/cm²)", chaos=(0.015, 0.06))
     drawing.title(axes, "(f) The whole set at one coupling")
     study.page.heading("Fig. 6: Hodgkin–Huxley neurons")

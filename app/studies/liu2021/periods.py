@@ -27,6 +27,7 @@ class Inhibition:
     seed: int
     count: int
     targeted: bool
+    coupling: float
     starts: int
     patience: float
 
@@ -40,7 +41,7 @@ def inhibit(job: Inhibition) -> list[tuple[float | None, int]]:
     for _ in range(job.starts):
         nodes = rng.permutation(network.nodes if job.targeted else job.family.size)[: job.count]
         circuit = network.circuit(FHN)
-        circuit.inhibit(nodes, INHIBITED[FHN])
+        circuit.inhibit(nodes, job.coupling)
         circuit.randomize(rng)
         circuit.run(window * 0.6)
         last = circuit.run(window)
@@ -51,64 +52,88 @@ def inhibit(job: Inhibition) -> list[tuple[float | None, int]]:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Arrays are [targeted or random, count, run]; a period is NaN where there was none."""
+    """For each count, rows of period (NaN for none) and longest loop."""
 
+    family: Family
+    coupling: float
     counts: Ints
-    periods: Floats
-    loops: Floats
+    targeted: list[Floats]
+    random: list[Floats]
 
-    def compare(self, study: Study, figure: str, family: Family) -> None:
-        targeted, random = (row[np.isfinite(row)] for row in self.periods[:, -1])
-        ours = mean(targeted), mean(random)
-        spreads = [float(row.std()) if len(row) else np.nan for row in (targeted, random)]
+    def compare(self, study: Study, figure: str) -> None:
+        targeted, random = (_periodic(runs[-1]) for runs in (self.targeted, self.random))
+        longer = mean(targeted).low > mean(random).high
+        quantity = (
+            f"{self.family}: period with {self.counts[-1]} nodes at D = {self.coupling}, targeted "
+            "against random"
+        )
+        usual = self.coupling == INHIBITED[FHN]
+        test = "(agrees if the intervals are apart and the SD is double)"
         study.page.compare(
             figure,
-            f"{family}: mean period and its SD with {self.counts[-1]} nodes inhibited, targeted "
-            "against random (agrees if the intervals are apart and the SD is double)",
+            f"{quantity} {test}" if usual else f"† {quantity}",
             "longer and broader",
-            f"{ours[0].text()}, SD {spreads[0]:.2g}, against {ours[1].text()}, SD {spreads[1]:.2g}",
-            f"{len(targeted)} and {len(random)} periodic runs of {self.periods.shape[2]} each",
-            ours[0].low > ours[1].high and spreads[0] >= 2 * spreads[1],
+            ", against ".join(
+                f"{mean(row).text()}, SD {row.std():.2g}" if len(row) else "none"
+                for row in (targeted, random)
+            ),
+            f"{len(targeted)} and {len(random)} periodic runs of {len(self.random[-1])} each",
+            (longer and targeted.std() >= 2 * random.std()) if usual else None,
         )
 
     def draw(self, panels: Sequence[Axes], letters: str) -> None:
-        known = self.periods[np.isfinite(self.periods)]
+        known = _periodic(np.concatenate(self.targeted + self.random))
         bins = np.linspace(0, 1.02 * known.max(initial=1), 31)
         # Each column reaches halfway to its neighbours.
         middles = (self.counts[1:] + self.counts[:-1]) / 2
         columns = np.concatenate([[self.counts[0] - 0.5], middles, [self.counts[-1] + 0.5]])
-        names = ("Nodes of the set", "Any nodes")
-        for axes, periods, letter, name in zip(panels, self.periods, letters, names, strict=True):
-            counts = np.array([np.histogram(row, bins)[0] for row in periods]).T
+        ways = {"Nodes of the set": self.targeted, "Any nodes": self.random}
+        for axes, letter, (name, runs) in zip(panels, letters, ways.items(), strict=True):
+            counts = np.array([np.histogram(_periodic(rows), bins)[0] for rows in runs]).T
             shares = counts / np.maximum(counts.sum(axis=0), 1)
             mesh = axes.pcolormesh(columns, bins, shares, cmap=_SHADES, norm=PowerNorm(0.5, 0, 1))
             label(axes, "Nodes inhibited, n", "Period T (time units)")
-            drawing.title(axes, f"({letter}) {name}")
+            drawing.title(axes, f"({letter}) {name} at D = {self.coupling}")
         axes.figure.colorbar(mesh, ax=axes, label="Share of the periodic runs")
 
 
-def measure(study: Study, scale: Scale, title: str, family: Family, networks: int) -> Periods:
+def _periodic(runs: Floats) -> Floats:
+    return np.asarray(runs[np.isfinite(runs[:, 0]), 0])
+
+
+def measure(
+    study: Study,
+    scale: Scale,
+    title: str,
+    family: Family,
+    networks: int,
+    coupling: float = INHIBITED[FHN],
+) -> Periods:
     most = min(len(specimen(family, seed).nodes) for seed in seeds(networks)) - 1
     # Closer together towards the end, where the periods change.
     counts = np.unique(np.rint(most * (1 - np.linspace(0, 1, scale.period_points) ** 2)))
     if scale.period_points > most:
         counts = np.arange(most + 1)
+    starts = [scale.period_starts] * (len(counts) - 1) + [scale.last_period_starts]
     jobs = [
-        Inhibition(family, seed, int(count), targeted, scale.period_starts, scale.patience)
+        Inhibition(family, seed, int(count), targeted, coupling, runs, scale.patience)
         for targeted in (True, False)
-        for count in counts
+        for count, runs in zip(counts, starts, strict=True)
         for seed in seeds(networks)
     ]
-    found = np.array(study.map(title, inhibit, jobs), float).reshape(2, len(counts), -1, 2)
-    return Periods(counts.astype(np.int64), found[..., 0], found[..., 1])
+    found = [np.array(runs, float) for runs in study.map(title, inhibit, jobs)]
+    pooled = [np.concatenate(found[i : i + networks]) for i in range(0, len(jobs), networks)]
+    targeted, random = pooled[: len(counts)], pooled[len(counts) :]
+    return Periods(family, coupling, counts.astype(np.int64), targeted, random)
 
 
 def figure_5(study: Study, scale: Scale) -> None:
     periods = measure(study, scale, "Fig. 5", MAIN, scale.period_networks)
-    periods.compare(study, "5", MAIN)
-    means = np.array([mean(row).value for row in periods.periods[0]])
+    periods.compare(study, "5")
+    means = np.array([mean(runs[:, 0]).value for runs in periods.targeted])
+    loops = np.array([runs[:, 1].mean() for runs in periods.targeted])
     known = np.isfinite(means)
-    correlation = np.corrcoef(means[known], periods.loops[0].mean(axis=1)[known])[0, 1]
+    correlation = np.corrcoef(means[known], loops[known])[0, 1]
     study.page.compare(
         "5, 10",
         "Correlation over n of the mean period with the mean longest loop, targeted "
@@ -125,5 +150,6 @@ def figure_5(study: Study, scale: Scale) -> None:
         "fig5",
         figure,
         "Each run draws its own n nodes, sets their coupling to 0.08, and starts at random. The "
-        "period is the time after which the whole pattern of firings repeats.",
+        "period is the time after which the whole pattern of firings repeats. The fastest loop "
+        "that carries a wave sets it, and that is seldom the longest loop of Fig. 10.",
     )

@@ -19,10 +19,13 @@ class Scale:
     threshold_starts: int = 5
     lyapunov_starts: int = 12
     scan_starts: int = 6
+    neuron_starts: int = 12
     attractor_nodes: int = 10
     attractor_starts: int = 40
     period_networks: int = 5
     period_starts: int = 12
+    # With all of the set but one inhibited, where the comparison is made and most runs die.
+    last_period_starts: int = 60
     period_points: int = 9
     set_searches: int = 30
     small_realisations: int = 40
@@ -37,10 +40,12 @@ FULL = Scale(
     threshold_starts=25,
     lyapunov_starts=25,
     scan_starts=34,
+    neuron_starts=50,
     attractor_nodes=40,
     attractor_starts=400,
     period_networks=10,
     period_starts=1000,
+    last_period_starts=1000,
     period_points=101,
     set_searches=10_000,
     small_realisations=500,

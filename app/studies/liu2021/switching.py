@@ -97,7 +97,7 @@ def draw_switches(
     network, (first, circuit, before) = specimen(), _before(model, 1)
     start = find_pacemaker(before.times, before.nodes, network.graph)
     rows = max(len(examples), 1)
-    grid = figure.add_gridspec(rows + 1, rows + 1, height_ratios=[1] * rows + [2.6])
+    grid = figure.add_gridspec(rows + 1, rows + 1, height_ratios=[1] * rows + [2.2])
     kept = before.sample_times > _SWITCH_AT[model] - _AFTER[model] / 2
     traces = [figure.add_subplot(grid[row, :]) for row in range(rows)]
     for axes, (node, _), colour in zip(traces, examples, palette.SERIES[1:], strict=False):
@@ -105,12 +105,13 @@ def draw_switches(
         for part in _after(Switch(model, 1, (), False), circuit, node):
             drawing.trace(axes, model, part.sample_times, part.mean, colour)
         axes.axvline(_SWITCH_AT[model], color=palette.GRAY, linestyle=":")
-        axes.label_outer()
+        if axes is not traces[-1]:
+            axes.set(xlabel="", xticklabels=[])
     drawing.title(traces[0], f"({letters[0]}) Switching from node {first} to each of the others")
     for column, (node, loop) in enumerate([(first, list(start.nodes if start else ())), *examples]):
         axes = figure.add_subplot(grid[rows, column])
-        drawing.network(axes, network, node, loop, palette.SERIES[column])
-        drawing.title(axes, f"({letters[column + 1]}) Node {node}, L = {len(loop)}")
+        drawing.running_loop(axes, network, node, loop, palette.SERIES[column])
+        drawing.title(axes, f"({letters[column + 1]}) Node {node}")
 
 
 def random_starts(job: tuple[int, int, bool]) -> list[bool]:
@@ -185,10 +186,10 @@ def figure_1(study: Study, scale: Scale) -> None:
     _compare_sets(study, scale)
     examples = compare_switches(study, "1b–g", FHN, scale.networks, scale.switches, 4)
     _compare_rings(study)
-    figure = new_figure(10, 5.6)
-    left, right = figure.subfigures(1, 2, width_ratios=[1, 2.8])
+    figure = new_figure(11, 5.6)
+    left, right = figure.subfigures(1, 2, width_ratios=[1, 2.7])
     axes = left.add_subplot()
-    drawing.network(axes, specimen())
+    drawing.whole_set(axes, specimen())
     drawing.title(axes, f"(a) The set: {len(specimen().nodes)} of {MAIN.size} nodes")
     draw_switches(right, FHN, examples, "bcdefg")
     study.page.heading("Fig. 1: switching")
@@ -198,5 +199,7 @@ def figure_1(study: Study, scale: Scale) -> None:
         "Squares are nodes of the set. At t = 1000 the released node is inhibited and another is "
         "released, with no other push. Its loop takes over only if the last wave happens to reach "
         "it from one side, so the figure shows the first nodes for which that is so, and the table "
-        "how often it is. Arrows give the wave's direction and L the nodes in its loop.",
+        "how often it is. Each loop is drawn as a circle, with its length, the wave's direction "
+        "and the trees that it drives. The smallest set leaves one or two trees; how even two "
+        "are depends on which of the many such sets the search finds.",
     )
