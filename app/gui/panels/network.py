@@ -148,7 +148,8 @@ class NetworkPanel(ImageView):
     def _hover(self, position: QPointF) -> None:
         point = self.box.mapSceneToView(position)
         bead, layer = self._bead_at(point.x(), point.y()), self.steering
-        self.setToolTip(tip(layer.describe(bead)) if layer and bead is not None else "")
+        words = layer.describe(bead, self._steerable) if layer and bead is not None else ""
+        self.setToolTip(tip(words))
         switches = self._steerable and layer and layer.in_set(bead)
         self.setCursor(
             Qt.CursorShape.PointingHandCursor if switches else Qt.CursorShape.ArrowCursor

@@ -31,7 +31,9 @@ class SteeringLayer:
         self.nodes = helm.nodes
         self._edges, self._loop = pg.PlotCurveItem(antialias=True), pg.PlotCurveItem(antialias=True)
         self._squares = pg.ScatterPlotItem(pxMode=True, symbol="s")
-        self._squares.mouseClickEvent = lambda event: event.ignore()
+        self._rings = pg.ScatterPlotItem(pxMode=True, brush=None, pen=pg.mkPen(_RELEASED, width=2))
+        for marks in (self._squares, self._rings):
+            marks.mouseClickEvent = lambda event: event.ignore()
         self._names = []
         for node in helm.nodes.tolist() if len(helm.nodes) <= _MAX_NAMES else []:
             name = pg.TextItem(helm.names[node][:12], anchor=(-0.12, 0.9))
@@ -40,8 +42,13 @@ class SteeringLayer:
             name.setFont(font)
             name.setPos(*self._positions[node])
             self._names.append(name)
-        self.items: list[Any] = [self._edges, self._loop, self._squares, *self._names]
-        for item, depth in ((self._edges, -3), (self._loop, -2), (self._squares, -1)):
+        self.items: list[Any] = [self._edges, self._loop, self._squares, self._rings, *self._names]
+        for item, depth in (
+            (self._edges, -3),
+            (self._squares, -2),
+            (self._loop, -1),
+            (self._rings, -1),
+        ):
             item.setZValue(depth)
         edges = session.network.graph.edges
         ends = self._positions[edges[:: len(edges) // _MAX_EDGES + 1]]
@@ -62,7 +69,7 @@ class SteeringLayer:
         if state != self._drawn:
             self._drawn = state
             self._draw_set(course, dot_px)
-            self._draw_loop(course, px_size)
+            self._draw_loop(course, dot_px, px_size)
         released = course.stage.released
         if len(released) != 1:
             return (
@@ -75,7 +82,7 @@ class SteeringLayer:
     def legend(self, steerable: bool) -> str:
         keys = f"<font color='{_INHIBITED}'>■</font> inhibited &nbsp;"
         keys += f"<font color='{_RELEASED}'>■</font> released"
-        return keys + " &nbsp;Click a square to switch" * steerable
+        return keys + " &nbsp;·&nbsp; Click a square to switch" * steerable
 
     def in_set(self, bead: int | None) -> bool:
         return bead is not None and bead in self.nodes
@@ -87,7 +94,7 @@ class SteeringLayer:
             return False
         return course.starting or (course.running and course.loop == course.stage.loop)
 
-    def describe(self, bead: int) -> str:
+    def describe(self, bead: int, steerable: bool) -> str:
         helm = self._steered.planned
         name = helm.names[bead]
         text = f"Node {name}" if name == str(bead) else f"Node {name} (bead {bead})"
@@ -96,15 +103,17 @@ class SteeringLayer:
         length = len(helm.forest.shortest_loop(bead))
         if not length:
             return f"{text} restores no loop."
-        short = length < self.session.protocol.steering.shortest_loop
-        return f"{text} restores a loop of {length}{', likely too short for a wave' * short}."
+        short = self._steered.by_light and length < self.session.protocol.steering.shortest_loop
+        text += f" restores a loop of {length}{', likely too short for a wave' * short}."
+        return text + " A click switches to it, and ends the protocol's schedule." * steerable
 
     def _draw_set(self, course: Course, dot_px: float) -> None:
-        """A node whose loop is too short for a wave is hollow."""
+        """A node whose loop is too short for a wave on beads is hollow."""
         helm, released = course.helm, course.stage.released
         held = helm.inhibited(course.stage)
         nodes = [*held[:: len(held) // _MAX_SQUARES + 1].tolist(), *released]
-        usable = set(self._steered.planned.usable if len(held) <= _MAX_SQUARES else nodes)
+        marked = self._steered.by_light and len(held) <= _MAX_SQUARES
+        usable = set(self._steered.planned.usable if marked else nodes)
         pens = {colour: pg.mkPen(colour, width=1.5) for colour in (_INHIBITED, _RELEASED)}
         brushes = {colour: pg.mkBrush(colour) for colour in (_INHIBITED, _RELEASED, None)}
         colours = [_RELEASED if node in released else _INHIBITED for node in nodes]
@@ -117,7 +126,7 @@ class SteeringLayer:
             ],
         )
 
-    def _draw_loop(self, course: Course, px_size: float) -> None:
+    def _draw_loop(self, course: Course, dot_px: float, px_size: float) -> None:
         """Bold while a wave is seen on it; arrowheads give the direction."""
         start = self._positions[list(course.loop)] @ np.array([1, 1j])
         end = np.roll(start, -1)
@@ -127,5 +136,8 @@ class SteeringLayer:
             tip = (start + end) / 2 + 3 * px_size * heading
             lines += [(tip, tip - 7 * px_size * heading * np.exp(1j * a)) for a in (-0.55, 0.55)]
         points = np.concatenate([np.column_stack(line).ravel() for line in lines])
-        pen = pg.mkPen(_RELEASED, width=2.5 if course.running else 1)
+        pen = pg.mkPen(_RELEASED, width=2 if course.running else 1)
         self._loop.setData(points.real, points.imag, connect="pairs", pen=pen)
+        # Rings tell the loop's own nodes from those that its lines only pass.
+        ringed = [node for node in course.loop if node not in course.stage.released]
+        self._rings.setData(pos=self._positions[ringed], size=round(1.1 * dot_px))
