@@ -31,7 +31,7 @@ class TimeUnit:
 
     @property
     def frequency_label(self) -> str:
-        return "Hz" if self.label == "s" else f"1/{self.label.removesuffix('s')}"
+        return "Hz" if self.label == "s" else f"1/{self.label.replace('units', 'unit')}"
 
 
 SECONDS = TimeUnit("s", 1.0)
@@ -123,7 +123,7 @@ def draw_activity(
     frequencies_hz, power = measures.power_spectrum(counts, bin_s)
     relative = power / (power.max(initial=0.0) or 1.0)
     spectrum_axes.plot(frequencies_hz * fine.seconds, relative, color=palette.BLUE, lw=0.9)
-    spectrum_axes.set(xlim=(0, fine.seconds / (2 * bin_s)), ylim=(0, 1.08))
+    spectrum_axes.set(xlim=(0, 0.51 * fine.seconds / bin_s), ylim=(0, 1.08))
     label(spectrum_axes, f"Frequency ({fine.frequency_label})", "Power (relative)")
     period_s = measures.dominant_period_s(frequencies_hz, power)
     if period_s is None:

@@ -6,6 +6,7 @@ import cv2
 import matplotlib as mpl
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
+from scipy.spatial import KDTree
 
 from ...calibration.rig import centres, radii
 from ...protocols.arrays import Floats
@@ -13,6 +14,7 @@ from .. import palette
 from ..session.format import EventKind, Kind
 from ..session.moment import Moment
 from ..session.reader import Session
+from .overview import coupled_by_light
 
 _HEIGHT, _STRIP, _MAX_WIDTH = 656, 64, 1280
 _BACKGROUND = 24
@@ -31,8 +33,9 @@ def _rgb(colour: str) -> tuple[int, ...]:
 class Overlay:
     """Brightness is scaled once for the whole session, so that a film does not flicker."""
 
-    def __init__(self, session: Session, recent_cycles: int = 4) -> None:
+    def __init__(self, session: Session, recent_cycles: int) -> None:
         self._session, self._recent = session, recent_cycles
+        self._by_light = coupled_by_light(session)
         fonts = Path(mpl.get_data_path(), "fonts", "ttf")
         self._font = ImageFont.truetype(fonts / "DejaVuSans.ttf", 19)
         picks = np.unique(np.linspace(0, len(session.cycles) - 1, 40).astype(int)).tolist()
@@ -59,6 +62,8 @@ class Overlay:
         self._pitch = min(110.0, _HEIGHT / (np.sqrt(len(positions)) + 1))
         positions = positions * (_HEIGHT - 1.5 * self._pitch) / (positions.max() or 1)
         self._nodes = positions + (_HEIGHT - positions.max(axis=0)) / 2
+        nearest = KDTree(self._nodes).query(self._nodes, 2)[0][:, 1]
+        self._pitch = float(np.clip(np.median(nearest), 0.4 * self._pitch, self._pitch))
         said = (EventKind.NOTE, EventKind.ACTION, EventKind.FAULT)
         self._captions = [event for event in session.events if event.kind in said]
 
@@ -112,17 +117,18 @@ class Overlay:
 
     def _network(self, canvas: np.ndarray, moment: Moment, fired: np.ndarray) -> None:
         network, nodes = self._session.network, self._nodes + np.array([self._width, 0])
-        links = np.flatnonzero(moment.active_links)
+        active = moment.active_beads & self._by_light
+        links = np.flatnonzero(active[network.source] | (not self._by_light))
         links = links[:: len(links) // _MAX_LINKS + 1]
         for excitatory, colour in ((False, palette.INHIBITORY), (True, palette.EXCITATORY)):
             chosen = links[network.excitatory[links] == excitatory]
             ends = nodes[np.column_stack([network.source[chosen], network.target[chosen]])]
-            dimmed = tuple(0.6 * value for value in _rgb(colour))
+            dimmed = tuple(0.6 * v for v in _rgb(colour if self._by_light else palette.GRAY))
             lines = list(np.rint(ends * 2**_SHIFT).astype(np.int32))
             cv2.polylines(canvas, lines, False, dimmed, 1, cv2.LINE_AA, _SHIFT)
         for beads, colour, share in (
-            (~moment.active_beads, palette.GRAY, 0.09),
-            (moment.active_beads, palette.GREEN, 0.14),
+            (~active, palette.GRAY, 0.09),
+            (active, palette.GREEN, 0.14),
             (fired, palette.FIRING, 0.2),
         ):
             for place in nodes[beads]:
@@ -140,9 +146,9 @@ class Overlay:
         if session.kind == Kind.REANALYSIS:
             parts.append("re-analysed")
         parts.append("orange: has just fired")
-        if self.size[0] > self._width:
+        if self.size[0] > self._width and self._by_light:
             parts.append("green: its links are on")
-        first = moment.cycle - _CAPTION_CYCLES * self._recent
+        first = moment.cycle - _CAPTION_CYCLES * max(4, self._recent)
         captions = [e.text for e in self._captions if first < e.cycle <= moment.cycle]
         strip = Image.new("RGB", (self.size[0], _STRIP))
         pen = ImageDraw.Draw(strip)

@@ -18,6 +18,8 @@ def caveats(session: Session) -> list[str]:
     if session.simulated:
         source = "a model" if session.rig is None else "the virtual rig"
         said.append(f"Simulated: this comes from {source}, not from chemistry.")
+    if session.rig is None and (entry := session.protocol.simulation.entry).time_unit_s > 1:
+        said[-1] += f" Where times are in seconds, a time unit is {entry.time_unit_s:g} s."
     if session.kind == Kind.REANALYSIS and session.has_light:
         said.append(
             "Re-analysis: the firings are new, but the light and the weights stay as they were "
@@ -42,6 +44,11 @@ def caveats(session: Session) -> list[str]:
     if not session.header_intact:
         said.append("The protocol, rig or network was altered after recording.")
     return said
+
+
+def coupled_by_light(session: Session) -> bool:
+    """The neuron models have no light rule, so their links are never on or off."""
+    return session.rig is not None or session.protocol.simulation.model == "oregonator"
 
 
 def span_s(session: Session) -> tuple[float, float]:

@@ -164,8 +164,13 @@ def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> 
         draw.activity(session, bin_s),
         f"The firings of all {noun}s in bins, and the power spectrum of that count. As Fig. 3b. "
         "The dominant period is the highest peak that repeats at least three times; in irregular "
-        "activity it can be one of many of like height.",
+        "activity it can be one of many of like height."
+        + " On a graph it is often the time of one step from node to node, not of a lap."
+        * (session.protocol.network.kind not in ("grid", "links")),
     )
+    if len(session.firings) and overview.span_s(session)[1] > 2 * draw.CLOSE_UP_BINS * bin_s:
+        caption = "The same, enlarged, up to the last firing."
+        page.figure("close-up", draw.close_up(session, bin_s), caption)
     progress(0.3)
     by_bead = _intervals(session)
     if any(len(own) for own in by_bead):

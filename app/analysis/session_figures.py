@@ -16,6 +16,7 @@ from . import figures, measures, overview
 from .figures import TimeUnit
 
 TRACE_BEADS, TRACE_CYCLES = 6, 750
+CLOSE_UP_BINS, _CLOSE_UP_BEADS = 170, 50
 # 0, 600 and 1500 s of the paper's run of 1500 s.
 _FIG_4A_SHARES = (0.0, 0.4, 1.0)
 _WEIGHT_TIMES = 120
@@ -50,6 +51,28 @@ def activity(session: Session, bin_s: float) -> Figure:
     axes, spectrum_axes = figure.subplots(1, 2, width_ratios=(5, 3))
     times_s, span_s = session.firings["time_s"], overview.span_s(session)
     figures.draw_activity(axes, spectrum_axes, times_s, *span_s, bin_s, *time_units(session))
+    return figure
+
+
+def close_up(session: Session, bin_s: float) -> Figure:
+    """The stretch that ends at the last firing, on the scale of the paper's figures."""
+    figure, firings = figures.new_figure(7, 4.2), session.firings
+    end_s = min(float(firings["time_s"].max()) + bin_s, overview.span_s(session)[1])
+    start_s, unit = max(0.0, end_s - CLOSE_UP_BINS * bin_s), time_units(session)[0]
+    size = min(session.network.size, _CLOSE_UP_BEADS)
+    shown = firings[firings["bead"] < size]
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    figures.draw_raster(
+        top, shown["time_s"], shown["bead"], size, start_s, end_s, unit, noun(session)
+    )
+    top.set_xlabel("")
+    if size < session.network.size:
+        figures.remark(top, f"{size} of {session.network.size}")
+    centres_s, counts = measures.binned_activity(firings["time_s"], start_s, end_s, bin_s)
+    bottom.plot(centres_s / unit.seconds, counts, color=palette.BLUE, lw=0.9)
+    bottom.set_ylim(bottom=0)
+    bottom.ticklabel_format(useOffset=False)
+    figures.time_axis(bottom, start_s, end_s, unit, "Firings per bin")
     return figure
 
 

@@ -28,7 +28,7 @@ def write_film(
     cycles = np.flatnonzero(inside)[:: settings.every].tolist()
     if not cycles:
         raise InputError(f"No cycle lies in that time. The session ends at {times_s[-1]:g} s.")
-    overlay = Overlay(session, recent_cycles=max(4, settings.every))
+    overlay = Overlay(session, recent_cycles=max(4 if session.rig else 1, settings.every))
     # MPEG-4 part 2: OpenCV's packages have no H.264 encoder.
     codec = cv2.VideoWriter.fourcc(*"mp4v")
     writer = cv2.VideoWriter(_name(draft), cv2.CAP_FFMPEG, codec, settings.frame_rate, overlay.size)

@@ -49,6 +49,8 @@ def write_graphml(
         },
         "edge": {"weight": weights, "initial_weight": network.weights, "active": active},
     }
+    if not overview.coupled_by_light(session):
+        del parts["edge"]["active"]
     with draft.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
         file.write('<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')

@@ -75,6 +75,13 @@ def test_the_figures_draw_the_sessions_own_numbers(demo_session):
     assert counts.sum() == 784
 
 
+def test_a_long_session_gets_a_close_up_of_its_last_firings(tmp_path):
+    session = Session(write_simulation(tmp_path / "a.bzs", cycles=1500))
+    top, _ = session_figures.close_up(session, bin_s=1.0).axes
+    times_s = top.lines[0].get_xdata() * 28.5
+    assert np.allclose(times_s, np.arange(2830, 2991, 20))
+
+
 def test_words_stay_text_and_faults_are_listed(tmp_path):
     writer = start_simulation(tmp_path / "a.bzs", cycles=0, name=NOTES[1])
     writer.add_event(Event(0, 0.0, EventKind.FAULT, "The <i>camera</i> is gone."))
@@ -124,7 +131,7 @@ def export_in_every_format(session):
     [
         (empty, ["No cycle was recorded"]),
         (one_cycle_without_links, ["no excitatory links", "No node fired twice"]),
-        (killed_neurons, ["cut off", "Time (ms)", "V (mV)", "Median 5 ms"]),
+        (killed_neurons, ["cut off", "Time (ms)", "(1/ms)", "V (mV)", "Median 5 ms"]),
         (reanalysed_without_frames, ["the light and the weights stay"]),
         (imported, ["Imported frames", "8 firings", "Gray level"]),
     ],
