@@ -21,13 +21,15 @@ u = ((u + h * (u - u * u)) * a + b * 0.002) / (a + b)
 # Links are event-driven here too: summing them at every step would be far slower.
 FIXED = {"on": "drive_post += w", "off": "drive_post -= w"}
 DEPRESS = """
-change = -depression * w * exp((fired_post - t_in_timesteps) * step / tau) * int(fired_post < t_in_timesteps)
+age = t_in_timesteps - fired_post
+change = -depression * w * exp(-age * step / tau) * int(age > 0)
 w += change
 drive_post += w
 active = 1
 """
 POTENTIATE = """
-change = potentiation * exp((fired_pre - t_in_timesteps) * step / tau) * int(fired_pre < t_in_timesteps)
+age = t_in_timesteps - fired_pre
+change = potentiation * exp(-age * step / tau) * int(age > 0)
 w += change
 drive_post += change * active
 """

@@ -116,7 +116,10 @@ def sweep(
         say("network.seed is set, so every seed runs the same network.")
     folder, runs = sweep_folder(loaded, axes, out), len(protocols) * seeds
     say(f"{runs} runs, kept in {folder}")
-    with Mapper(workers, scheduler, folder / JOURNAL) as mapper, progress_bar("Sweeping") as bar:
+    with (
+        Mapper(workers, scheduler, folder / JOURNAL, say) as mapper,
+        progress_bar("Sweeping") as bar,
+    ):
         results = Results(axes, numbers, sweeps.sweep(protocols, numbers, mapper, bar))
     results.write(folder, loaded)
     result = {"folder": folder, "runs": runs, "computed": mapper.computed, "points": results.rows()}
@@ -186,7 +189,7 @@ def reproduce(
     journal = folder / f"{name}.journal"
     if journal.exists():
         say(f"Carrying on from {journal}")
-    with Mapper(workers, scheduler, journal) as mapper:
+    with Mapper(workers, scheduler, journal, say) as mapper:
         page = papers.reproduce(name, folder, mapper, full, progress_bar)
     journal.unlink(missing_ok=True)
     result = {"page": page.path, "comparisons": [asdict(row) for row in page.comparisons]}

@@ -8,7 +8,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from importlib.metadata import version
 from itertools import islice
@@ -43,11 +43,16 @@ class Mapper:
     """
 
     def __init__(
-        self, workers: int | None = None, scheduler: str | None = None, journal: Path | None = None
+        self,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        journal: Path | None = None,
+        notify: Callable[[str], object] = lambda text: None,
     ) -> None:
         # Windows cannot wait on more than 61 processes.
         self._workers = min(workers or _cores(), 61 if os.name == "nt" else 4096)
         self._scheduler, self._journal = scheduler, journal
+        self._notify = notify
         self._done = _read_journal(journal) if journal else {}
         self._pool: ProcessPoolExecutor | None = None
         self._client: Client | None = None
@@ -126,14 +131,13 @@ class Mapper:
     def _on_cluster(self, function: Callable[[Job], Any], todo: Mapping[str, Job]) -> Finished:
         self._client = client = self._client or self._connect()
         from distributed import KilledWorker, as_completed
-        from distributed.client import FutureCancelledError
 
-        waiting = iter(todo.items())
+        waiting, ours = iter(todo.items()), version("bzloop")
         running = as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for item in islice(waiting, count):
-                running.add(client.submit(_run, function, *item, pure=False))
+                running.add(client.submit(_run_on_worker, ours, function, *item, pure=False))
 
         try:
             submit(_CLUSTER_WINDOW)
@@ -141,9 +145,22 @@ class Mapper:
                 # The scheduler itself runs again whatever a lost worker had begun or was holding.
                 yield future.result()
                 submit(1)
-        except (KilledWorker, FutureCancelledError, OSError) as error:
+        except Exception as error:
+            # The scheduler unpickles each job too, and reports a missing module as RuntimeError.
+            if isinstance(error, ImportError) or "deserializ" in str(error):
+                raise InputError(
+                    f"The cluster at {self._scheduler} cannot load bzloop. Install version {ours} "
+                    "for the scheduler and for every worker."
+                ) from None
+            lost = (
+                isinstance(error, KilledWorker | CancelledError | OSError)
+                or client.status != "running"
+            )
+            if not lost:
+                raise
+            cause = str(error).partition("\n")[0]
             raise InputError(
-                f"The cluster at {self._scheduler} failed ({str(error).splitlines()[0]}). {_KEPT}"
+                f"The cluster at {self._scheduler} failed ({cause}). {_KEPT}"
             ) from None
 
     def _connect(self) -> "Client":
@@ -161,6 +178,8 @@ class Mapper:
                 "Give the address that 'dask scheduler' printed, as in tcp://host:8786."
             ) from None
         self._cleanup.callback(client.close)
+        if not client.nthreads():
+            self._notify(f"The cluster at {self._scheduler} has no workers yet; waiting for one.")
         return client
 
 
@@ -193,6 +212,14 @@ def _keys(function: Callable[[Job], Any], jobs: Sequence[Job]) -> list[str]:
 
 def _run(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, str]:
     return key, json.dumps(function(job), default=_plain)
+
+
+def _run_on_worker(
+    expected: str, function: Callable[[Job], Any], key: str, job: Job
+) -> tuple[str, str]:
+    if (found := version("bzloop")) != expected:
+        raise InputError(f"A Dask worker has bzloop {found}, not {expected}. Install {expected}.")
+    return _run(function, key, job)
 
 
 def _read_journal(path: Path) -> dict[str, str]:

@@ -18,6 +18,7 @@ from ...sim_backend.dish import PERIOD_S
 from ..progress import Progress, no_progress
 from . import rehearse_steering
 from .estimates import Estimate, proportion
+from .runs import quiet_time_s, still_firing
 
 CAVEAT = (
     "This is a forecast of the model, not of the chemistry: real beads age, and differ from the "
@@ -89,9 +90,7 @@ def succeeded(protocol: Protocol, network: Network, times_s: Floats, beads: Ints
     """
     if protocol.steering.enabled:
         return rehearse_steering.failure(protocol, network, times_s, beads) is None
-    duration_s = protocol.timing.duration_s
-    quiet_s = min(2 * PERIOD_S + protocol.rule.link_delay_s, duration_s / 2)
-    return bool((times_s >= duration_s - quiet_s).any())
+    return still_firing(protocol, float(times_s.max(initial=-1.0)))
 
 
 def goal(protocol: Protocol) -> str:
@@ -146,7 +145,7 @@ def rehearse(
         advice = "This protocol is too large to search quickly: try changes with 'bzloop sweep'."
     else:
         suggestions = _search(protocol, chance, share, stage)
-        advice = "No other network seed or t_l that was tried does clearly better."
+        advice = "None of the changes that were tried does clearly better."
         advice = "These changes do better:" if suggestions else advice
     if protocol.steering.enabled:
         advice = rehearse_steering.diagnosis(protocol, network, trials) + advice
@@ -154,7 +153,7 @@ def rehearse(
     if duration_s < asked.duration_s:
         basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
     last_s = np.array([times_s.max(initial=0.0) for times_s, _ in trials])
-    last_s[last_s >= _last_stretch_s(protocol)] = duration_s
+    last_s[last_s >= duration_s - quiet_time_s(protocol)] = duration_s
     return Forecast(chance, goal(protocol), duration_s, last_s, suggestions, basis, advice)
 
 

@@ -24,7 +24,8 @@ MAX_SAMPLES = 10_000
 MAX_SAMPLE_BYTES = 50 * 2**20
 # A busy plastic link changes about twice in each of these.
 _PERIOD_S = 120.0
-_SAMPLES_PER_COMMIT = 100
+# Samples wait in memory, up to this size, to be written together.
+_COMMIT_BYTES = 8 * 2**20
 # The most node-seconds between two looks for Ctrl-C: about half a second of work.
 _PIECE = 3e7
 
@@ -85,14 +86,19 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     times_s = [*(index * timing.period_s for index in range(count)), timing.duration_s]
     cycles = recording.cycles(times_s, progress)
     writer = SessionWriter.create(path, Kind.SIMULATION, protocol, None, network)
+    per_commit = 1 + _COMMIT_BYTES // (16 * network.size + 8 * len(network.weights))
     ending = Ending.COMPLETED
     text = f"Completed {timing.duration_s / entry.time_unit_s:g} {entry.time_label}."
     try:
         writer.begin(f"Started a simulation of the model '{protocol.simulation.model}'.")
         while writer.cycle_count < len(times_s):
-            with writer.batch():
-                for cycle in islice(cycles, _SAMPLES_PER_COMMIT):
-                    writer.add_cycle(cycle)
+            ready: list[Cycle] = []
+            try:
+                ready.extend(islice(cycles, per_commit))
+            finally:
+                with writer.batch():
+                    for cycle in ready:
+                        writer.add_cycle(cycle)
     except (KeyboardInterrupt, Cancelled):
         ending, text = Ending.STOPPED, "Stopped before its end."
         raise
