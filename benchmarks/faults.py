@@ -36,6 +36,9 @@ def measure(bench: Bench) -> None:
     def projector(blow: int) -> Callable[[], None]:
         return lambda: descendant(loop.pid, "screen_service").send_signal(blow)
 
+    def blow_to_loop(blow: int) -> Callable[[], None]:
+        return lambda: bench.process.send_signal(blow)
+
     def fill_disk() -> None:
         psutil.Process(loop.pid).rlimit(psutil.RLIMIT_FSIZE, (1, 1))
 
@@ -48,11 +51,11 @@ def measure(bench: Bench) -> None:
     strike(bench, "Driver crashes", camera("crash"))
     strike(bench, "Projector's window crashes", projector(signal.SIGKILL))
     strike(bench, "Projector's window hangs", projector(signal.SIGSTOP))
-    strike(bench, "Loop stalls", lambda: loop.send_signal(signal.SIGSTOP))
+    strike(bench, "Loop stalls", blow_to_loop(signal.SIGSTOP))
     loop.send_signal(signal.SIGCONT)
     for name, fault in (
-        ("Ctrl-C", lambda: loop.send_signal(signal.SIGINT)),
-        ("Loop killed", lambda: loop.kill()),
+        ("Ctrl-C", blow_to_loop(signal.SIGINT)),
+        ("Loop killed", blow_to_loop(signal.SIGKILL)),
         ("Disk full", fill_disk),
     ):
         if loop.poll() is not None:

@@ -2,12 +2,13 @@
 
 Both get the frames of one closed-loop run on the virtual dish, turn and turn about. The plain way
 is `scipy.ndimage.mean` and a full redraw, with the same controller. It follows no drift and
-flags no bubble; bzloop does both within its time.
+flags no bubble, so bzloop is timed both with its tracking, as it runs by default, and without.
 """
 
 import argparse
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import cv2
@@ -18,7 +19,7 @@ from bzloop.app.loop.recorder import Recorder
 from bzloop.app.session.format import Cycle, Ending, Kind, Sample
 from bzloop.app.session.writer import SessionWriter
 from bzloop.calibration.mask import MaskPainter
-from bzloop.calibration.meter import Meter
+from bzloop.calibration.meter import Meter, TrackingSettings
 from bzloop.calibration.rig import Rig, centres, radii
 from bzloop.calibration.virtual import VirtualSettings
 from bzloop.drivers.interfaces import Mask, Pixels
@@ -30,7 +31,7 @@ from bzloop.protocols.schema import Protocol
 from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
 
 # The grid's side, the links, the camera's size and the projector's.
-CASES = [(7, 980, (1632, 1224), (1920, 1080)), (50, 62_500, (2592, 1944), (3200, 2400))]
+CASES = [(7, 980, (1632, 1224), (1920, 1080)), (50, 62_500, (2592, 1944), (1920, 1200))]
 WARM_UP = 3
 
 
@@ -78,7 +79,7 @@ class Plain:
         self.spots = np.zeros(self.painter.safe.shape, np.int32)
         for number, bead in enumerate(rig.beads, 1):
             middle, edge = rig.map.to_projector(
-                np.array([[0, 0], [bead.radius, 0]]) + (bead.x, bead.y)
+                np.array([[bead.x, bead.y], [bead.x + bead.radius, bead.y]])
             )
             spot = round(rig.spot_scale * np.hypot(*(edge - middle)))
             cv2.circle(
@@ -110,7 +111,12 @@ def recording_ms(protocol: Protocol, network: Network, frame: Pixels, apart: boo
 
 
 def measure(
-    side: int, links: int, camera: tuple[int, int], projector: tuple[int, int], cycles: int
+    side: int,
+    links: int,
+    camera: tuple[int, int],
+    projector: tuple[int, int],
+    cycles: int,
+    clock: Callable[[], float],
 ) -> list[str]:
     sets = [f"network.rows={side}", f"network.columns={side}", f"network.link_count={links}"]
     protocol = load_protocol("demo", sets)
@@ -118,27 +124,33 @@ def measure(
     small = ready_rig(VirtualSettings(bead_count=side * side, projector_size_px=projector))
     assert small.geometry is not None
     virtual, rig = VirtualRig(small), magnified(small, camera[0] / small.geometry.width)
-    ours, plain = Ours(protocol, network, rig), Plain(protocol, network, rig, camera)
-    shared = SharedPixels()
-    screen, times_s = shared.view(projector[::-1], np.uint8), np.empty((cycles + WARM_UP, 2))
+    still = rig.replace(tracking=TrackingSettings(follow_drift=False, flag_covered=False))
+    ours = Ours(protocol, network, rig)
+    ways: dict[str, Ours | Plain] = {
+        "plain": Plain(protocol, network, rig, camera),
+        "bzloop, tracking off": Ours(protocol, network, still),
+        "bzloop": ours,
+    }
+    screen = SharedPixels().view(projector[::-1], np.uint8)
+    times_s = np.empty((cycles + WARM_UP, len(ways)))
     for cycle in range(len(times_s)):
         virtual.clock.sleep_until(2.0 * cycle)
         virtual.projector.show(ours.painter.imaging)
         virtual.clock.sleep_until(2.0 * cycle + rig.projector.settle_s)
-        frame = cv2.resize(virtual.camera.grab(1), camera)
-        for column, way in ((1, plain), (0, ours)):
-            started = CLOCK()
+        seen = virtual.camera.grab(1)
+        for column, way in enumerate(ways.values()):
+            frame = cv2.resize(seen, camera)
+            started = clock()
             screen[:] = way.mask(2.0 * cycle, frame)
-            times_s[cycle, column] = CLOCK() - started
+            times_s[cycle, column] = clock() - started
         virtual.projector.show(screen)
     median, p99 = np.percentile(1000 * times_s[WARM_UP:], [50, 99], axis=0)
+    case = f"{network.size:,} beads, {links:,} links, {camera[0] * camera[1] / 1e6:.0f} MP"
     return [
-        f"{network.size:,} beads, {links:,} links",
-        f"{camera[0] * camera[1] / 1e6:.1f} MP, {projector[0]} × {projector[1]}",
-        *(f"{median[way]:.1f} / {p99[way]:.1f}" for way in (0, 1)),
-        f"{median[1] / median[0]:.0f}× / {p99[1] / p99[0]:.0f}×",
-        f"{ours.firings} / {plain.firings}",
-        " / ".join(f"{recording_ms(protocol, network, frame, a):.1f}" for a in (True, False)),
+        f"| {case} | {name} | {median[n]:.1f} | {p99[n]:.1f} "
+        f"| {median[0] / median[n]:.1f} / {p99[0] / p99[n]:.1f} | {way.firings} "
+        f"| {recording_ms(protocol, network, frame, apart=name != 'plain'):.1f} |"
+        for n, (name, way) in enumerate(ways.items())
     ]
 
 
@@ -147,11 +159,10 @@ if __name__ == "__main__":
     parser.add_argument("--cycles", type=int, default=200)
     parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy computer")
     options = parser.parse_args()
-    CLOCK = time.process_time if options.cpu else time.perf_counter
+    timer = time.process_time if options.cpu else time.perf_counter
     print(
-        "| Network | Camera, projector | bzloop, median / p99 (ms) | Plain, median / p99 (ms) "
-        "| Plain over bzloop | Firings, bzloop / plain | Loop held up by recording, "
-        "bzloop / in line (ms) |\n|---|---|---|---|---|---|---|"
+        "| Case | Way | Median (ms) | p99 (ms) | Times faster, median / p99 | Firings "
+        "| Recording holds up the loop (ms) |\n|---|---|---|---|---|---|---|"
     )
-    for case in CASES:
-        print(f"| {' | '.join(measure(*case, options.cycles))} |", flush=True)
+    for each in CASES:
+        print("\n".join(measure(*each, options.cycles, timer)), flush=True)

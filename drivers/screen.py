@@ -117,7 +117,8 @@ def _first_call(worker: Worker, method: str, *arguments: object) -> Any:
         return worker.call(_START_S, method, *arguments)
     except DeviceError:
         worker.close()
-        if "platform plugin" not in worker.last_words and "ImportError" not in worker.last_words:
+        words = worker.last_words
+        if "platform plugin" not in words and "ImportError" not in words:
             raise
         raise DeviceError(
             f"Qt cannot open the display {os.environ.get('DISPLAY', '')}. Check that it is "

@@ -7,6 +7,7 @@ import pickle
 import sys
 import traceback
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from .interfaces import DeviceError
@@ -25,6 +26,9 @@ class Service:
         self._calls = os.fdopen(os.dup(0), "rb", closefd=False)
         self._answers = os.fdopen(os.dup(1), "wb", closefd=False)
         os.dup2(2, 1)
+        # On Windows, a library that looks at standard input as it loads would wait for our read.
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
         faulthandler.enable()
         self.pixels = SharedPixels(sys.argv[1])
 

@@ -22,7 +22,10 @@ class CameraSettings(BaseModel):
     channel: Literal["gray", "red", "green", "blue"] = Field(
         "gray", description="What to measure with a colour camera."
     )
-    nodes: dict[str, str] = Field({}, description="Any other GenICam nodes, set in this order.")
+    nodes: dict[str, str] = Field(
+        {},
+        description="Any other GenICam nodes, set in this order, as in BlackLevel: 4, ReverseX: true.",
+    )
 
 
 class ProjectorSettings(BaseModel):

@@ -35,7 +35,7 @@ class Worker:
     ) -> None:
         self._title, self._advice = title, advice
         self._answers: queue.SimpleQueue[tuple[Any, Exception | None] | None] = queue.SimpleQueue()
-        self._last_words: deque[str] = deque(maxlen=20)
+        self._last_words: deque[str] = deque(maxlen=100)
         self._calling = threading.Lock()
         apart: dict[str, Any]
         try:
@@ -56,8 +56,9 @@ class Worker:
             )
         except OSError as error:
             raise DeviceError(f"{title} could not start ({error}). Close other programs.") from None
-        for listen in (self._read_answers, self._read_output):
-            threading.Thread(target=listen, daemon=True).start()
+        threading.Thread(target=self._read_answers, daemon=True).start()
+        self._logging = threading.Thread(target=self._read_output, daemon=True)
+        self._logging.start()
 
     def call(self, timeout_s: float, method: str, *arguments: object) -> Any:
         """A driver that does not answer in time is killed: it could answer the wrong call later."""
@@ -82,11 +83,9 @@ class Worker:
         return result
 
     @property
-    def alive(self) -> bool:
-        return self._process.poll() is None
-
-    @property
     def last_words(self) -> str:
+        """What a driver that has ended printed last."""
+        self._logging.join(1)
         return " ".join(self._last_words)
 
     def leave(self) -> None:

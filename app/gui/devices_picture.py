@@ -29,7 +29,7 @@ class LivePicture(QWidget):
         )
         self.read_back, self.warning = text_label(), text_label()
         self.warning.setStyleSheet(
-            f"border-left: 4px solid {palette.FAULT}; padding: 4px; font-weight: bold;"
+            f"background: {palette.ORANGE}; color: black; font-weight: bold; padding: 2px 8px;"
         )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -77,7 +77,7 @@ class LivePicture(QWidget):
         sample = frame[:: len(frame) // 400 + 1, :: len(frame) // 400 + 1]
         counts, edges = np.histogram(sample, _BINS, (0, info.max_value + 1))
         self.bars.setData(edges, 100 * counts / sample.size)
-        self.histogram.setRange(xRange=(0, edges[-1]), yRange=(0, 100 * counts.max() / sample.size))
+        self.histogram.setRange(xRange=(0, edges[-1]), yRange=(0, 115 * counts.max() / sample.size))
 
     def _warn(self, text: str) -> None:
         self.warning.setText(text)

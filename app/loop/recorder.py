@@ -34,6 +34,8 @@ class Recorder:
         self._writer, self._watcher = writer, watcher
         self.cycle_count, self.time_s = writer.cycle_count, writer.time_s
         self._errands = Errands(real_time)
+        # Apart from the writing: a click in a Windows console halts whatever prints to it.
+        self._reporting = Errands(real_time)
         self._backlog: deque[Future[None]] = deque()
         self._broken = False
         self._unwritten: list[Event] = []
@@ -64,7 +66,8 @@ class Recorder:
             writer.finish(ending, text, kept)
         finally:
             end = Event(last, writer.time_s, EventKind.END, text)
-            self._watcher(Report(writer.cycle_count, writer.time_s, (*kept, end)))
+            self._report(Report(writer.cycle_count, writer.time_s, (*kept, end)))
+            self._reporting.finish()
 
     def _write(self, cycle: Cycle, events: tuple[Event, ...]) -> None:
         # After a cycle is lost, later ones would not replay.
@@ -80,4 +83,9 @@ class Recorder:
         # Logged here, since the log is on the same slow disk.
         for event in events:
             log.info("%s at %g s: %s", event.kind, event.time_s, event.text)
-        self._watcher(Report(self._writer.cycle_count, cycle.time_s, events))
+        self._report(Report(self._writer.cycle_count, cycle.time_s, events))
+
+    def _report(self, report: Report) -> None:
+        told = self._reporting.start(lambda: self._watcher(report))
+        if told.done():
+            told.result()

@@ -171,6 +171,18 @@ def test_a_slow_disk_holds_up_no_cycle_and_only_written_ones_are_reported(writer
     assert len(Session(writer.path).cycles) == 10
 
 
+def test_a_halted_terminal_holds_up_neither_the_loop_nor_the_disk(writer):
+    (writer, cycle), terminal = writer, threading.Event()
+    recorder = Recorder(writer, lambda report: terminal.wait(), real_time=True)
+    for number in range(40):
+        recorder.add(cycle(2.0 * number), [])
+    recorder.check(backlog=0)
+    written = writer.cycle_count
+    terminal.set()
+    recorder.finish(Ending.STOPPED, "Stopped.", [])
+    assert written == 40
+
+
 def test_no_cycle_is_written_after_one_that_was_lost(writer):
     (writer, cycle), disk = writer, threading.Event()
     add = writer.add_cycle
