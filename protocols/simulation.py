@@ -17,12 +17,15 @@ class ModelEntry(NamedTuple):
     time_label: str = "time units"
     # The model's unit of time, in a protocol's seconds.
     time_unit_s: float = MODEL_TIME_UNIT_S
+    # The bin for counting firings, in that unit. For neurons it is two links' travel: in finer
+    # bins the spectrum shows the time from node to node, not the rhythm.
+    activity_bin: float = 0.2
 
 
 MODELS = {
     "oregonator": ModelEntry("oregonator_network", "v"),
-    "fitzhugh-nagumo": ModelEntry("fitzhugh_nagumo", "u"),
-    "hodgkin-huxley": ModelEntry("hodgkin_huxley", "V (mV)", "ms", 1e-3),
+    "fitzhugh-nagumo": ModelEntry("fitzhugh_nagumo", "u", activity_bin=1.8),
+    "hodgkin-huxley": ModelEntry("hodgkin_huxley", "V (mV)", "ms", 1e-3, 4.4),
 }
 
 

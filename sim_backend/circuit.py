@@ -15,6 +15,8 @@ from .runge_kutta import Wiring, wire
 _TRACE_VALUES = 50_000
 # No variable this close to rest, in any node, can still lead to a firing.
 _AT_REST = 1e-5
+# A wave crosses fewer links than this while a node is refractory.
+_RESTED_LINKS = 8
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,16 @@ class Circuit:
         return self.coupling < self.neuron.coupling
 
     def pace(self, loop: Sequence[int]) -> None:
-        """Start a wave in the loop's order: its second node fires, and its first cannot."""
-        self.put(list(loop), self.neuron.rest)
+        """Start a wave in the loop's order: its second node fires, and its first cannot.
+
+        The loop and the nodes near its start are put to rest first. A wave that was already on
+        its way there would be blocked too, and its twin would cancel the new one.
+        """
+        near = {loop[0]}
+        free = ~self.inhibited()
+        for _ in range(_RESTED_LINKS):
+            near |= {n for node in near for n in self.graph.neighbours(node).tolist() if free[n]}
+        self.put([*loop, *near], self.neuron.rest)
         self.put([loop[0]], self.neuron.refractory)
         self.put([loop[1]], self.neuron.excited)
 

@@ -6,9 +6,8 @@ from ..session.format import Ending, Kind
 from ..session.reader import Session
 from .measures import binned_activity
 
-# 9 s at the usual period, and 0.2 time units in a simulation, as in Ke et al. (2014), Fig. 3.
+# 9 s at the usual period, as in Ke et al. (2014), Fig. 3.
 _BIN_CYCLES = 4.5
-_BIN_TIME_UNITS = 0.2
 MAX_BINS = 1_000_000
 
 
@@ -67,7 +66,8 @@ def activity_bin_s(session: Session, asked_s: float | None = None) -> float:
         )
     usual_s = _BIN_CYCLES * session.protocol.timing.period_s
     if session.rig is None:
-        usual_s = _BIN_TIME_UNITS * session.protocol.simulation.entry.time_unit_s
+        entry = session.protocol.simulation.entry
+        usual_s = entry.activity_bin * entry.time_unit_s
     return asked_s or max(usual_s, shortest_s)
 
 

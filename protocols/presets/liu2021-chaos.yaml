@@ -7,6 +7,9 @@ network:
   kind: regular
   nodes: 200
   degree: 3
+# These models have no light rule. This is only how long the window marks a node after it fires.
+rule:
+  link_time_s: 2 tu
 stimuli: []
 steering:
   enabled: true
