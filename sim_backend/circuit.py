@@ -117,7 +117,7 @@ class Circuit:
                 break
         self.steps_done = int(sampled[-1])
         times, nodes = (np.concatenate(part) for part in zip(*firings, strict=True))
-        return Activity(times, nodes, sampled[1:] * neuron.step, mean)
+        return Activity(times, nodes, sampled[1:].astype(float) * neuron.step, mean)
 
     def flow(self, state: Floats, duration: float) -> None:
         """Move any `state` on in place, under the present coupling. The circuit's own stays."""

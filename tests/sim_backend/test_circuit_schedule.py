@@ -69,10 +69,15 @@ def test_the_seed_chooses_the_random_start():
     assert not np.array_equal(signals[0], signals[2])
 
 
+def test_directed_links_are_refused():
+    protocol = load_protocol("ke2014-fig3", ["simulation.model=fitzhugh-nagumo"])
+    with pytest.raises(InputError, match="needs an undirected graph"):
+        start_simulation(protocol, build_network(protocol.network, protocol.seed))
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [
-        ("network.kind=grid", "needs an undirected graph"),
         ("stdp.enabled=true", "no link weights"),
         ("simulation.step=0.2", "too long"),
         ("simulation.firing_variable=v", "Use one of: u"),

@@ -56,7 +56,7 @@ def sensitivity(job: tuple[int, float, int, float]) -> list[dict[str, Any]]:
         circuit = _settled(seed, coupling, rng)
         reference = circuit.state.copy()
         near = {size: _perturbed(circuit, size, rng) for size in _PERTURBATIONS}
-        parted = {}
+        parted: dict[float, int] = {}
         for time in range(1, _GIVE_UP_AT):
             circuit.flow(reference, 1)
             for size in near.keys() - parted.keys():

@@ -23,7 +23,8 @@ def figure_6(study: Study, scale: Scale) -> None:
     quantity = f"{HH}: L for D up to 0.06, against D ≥ 0.08"
     compare_dip(study, "6f", quantity, curve.ratio(0, 0.06), curve.ratio(0.08, 1))
     figure = new_figure(9, 8)
-    upper, lower = figure.subfigures(2, 1, height_ratios=[1.8, 1])
+    grid = figure.add_gridspec(2, 1, height_ratios=[1.8, 1])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     draw_switches(upper, HH, examples, "abcde")
     axes = lower.add_subplot()
     curve.draw(axes, " (mS/cm²)", chaos=(0.015, 0.06))

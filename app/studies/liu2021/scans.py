@@ -65,7 +65,7 @@ class Scan:
 
     def lowest_sustained(self) -> Estimate:
         """Over the networks: the lowest D at which any start lasts."""
-        lasts = np.isfinite(self.ratios).any(axis=2).T
+        lasts = np.isfinite(self.ratios).sum(axis=2).T > 0
         return mean(self.couplings[row].min() for row in lasts if row.any())
 
     def end_of_chaos(self, periodic_from: float) -> Estimate:

@@ -91,10 +91,14 @@ def figure_4(study: Study, scale: Scale) -> None:
             max(fits) >= 0.95 and nearest == name,
         )
         ideal = np.roll(targets[name], int(np.argmax(fits)))
-        ideal = np.polyval(np.polyfit(ideal, cycle, 1), ideal)
+        fitted = np.polyval(np.polyfit(ideal, cycle, 1), ideal)
         axes = panels[letter]
         axes.plot(
-            (np.arange(4)[:, None] + _PHASES).ravel(), np.tile(ideal, 4), ":", color="black", lw=0.8
+            (np.arange(4)[:, None] + _PHASES).ravel(),
+            np.tile(fitted, 4),
+            ":",
+            color="black",
+            lw=0.8,
         )
         axes.plot(run["phases"], run["mean"], color=colour)
         axes.set_xlim(0, 4)
