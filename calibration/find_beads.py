@@ -17,36 +17,7 @@ def find_beads(image: ArrayLike) -> Floats:
     The picture is gray or colour, of any depth. Clear, whole circles are taken first. They show
     what a bead looks like here; a crowded or faint circle is then taken only if it resembles them.
     """
-    gray = _gray(image)
-    circles = find_circles(gray)
-    circles["support"] += np.minimum(_hidden_share(circles), (0.9 - circles["support"]).clip(0))
-    circles = circles[_plausible(circles, gray.shape)]
-    clear = circles[_clear(circles, gray.shape)]
-    clear = _distinct(clear[~_containers(clear)])
-    if not len(clear):
-        return np.empty((0, 3))
-    # Weighted, so that a few beads outvote many specks of dust.
-    weight = clear["radius"] * clear["height"]
-    radius, height = (_weighted_median(clear[name], weight) for name in ("radius", "height"))
-    sign = 1 if weight @ clear["sign"] >= 0 else -1
-    # The gaps between touching beads are small, round and of the other polarity.
-    least_radius = np.where(clear["sign"] == sign, 0.3, 0.55) * radius
-    clear = clear[(clear["radius"] > least_radius) & (clear["height"] > 0.1 * height)]
-    if not len(clear):
-        return np.empty((0, 3))
-    small, large = np.quantile(clear["radius"], (0.1, 0.9))
-    # The less of its outline a circle has, the more it must stand out.
-    least_height = np.interp(circles["support"], (0.4, 0.7), (0.45, 0.2)) * height
-    similar = circles[
-        (circles["sign"] == sign)
-        & (circles["radius"] > 0.75 * small)
-        & (circles["radius"] < 1.3 * large)
-        & (circles["height"] > least_height)
-    ]
-    beads = _distinct(similar, taken=clear)
-    if len(beads) > 20 * len(clear) + 20:
-        # A texture, such as a JPEG's blocks, with a chance circle or two in it.
-        beads = clear[clear["support"] > 0.95]
+    beads = _beads(*_candidates(image))
     beads = beads[np.lexsort((beads["x"], beads["y"]))]
     return np.column_stack([_centres(beads), beads["radius"]])
 
@@ -61,14 +32,55 @@ def snap(
     for half in (reach, 3 * reach, 9 * reach):
         left, top = max(0, round(x) - half), max(0, round(y) - half)
         window = pixels[top : max(0, round(y) + half), left : max(0, round(x) + half)]
-        beads = find_beads(window) + np.array([left, top, 0])
-        away = np.hypot(beads[:, 0] - x, beads[:, 1] - y) / (beads[:, 2] + 1)
-        if len(beads) and away.min() < 1.3:
-            found_x, found_y, radius = beads[away.argmin()].tolist()
-            return found_x, found_y, radius
+        circles, clear = _candidates(window)
+        # The user vouches for this one, however unlike the rest it is.
+        for beads in (_beads(circles, clear), clear):
+            away = np.hypot(beads["x"] + left - x, beads["y"] + top - y) / (beads["radius"] + 1)
+            if len(beads) and away.min() < 1.3:
+                bead = beads[away.argmin()]
+                return float(bead["x"] + left), float(bead["y"] + top), float(bead["radius"])
         if window.shape == pixels.shape:
             break
     return None
+
+
+def _candidates(image: ArrayLike) -> tuple[Circles, Circles]:
+    """Every plausible circle, and the distinct, clear ones among them."""
+    gray = _gray(image)
+    circles = find_circles(gray)
+    circles["support"] += np.minimum(_hidden_share(circles), (0.9 - circles["support"]).clip(0))
+    circles = circles[_plausible(circles, gray.shape)]
+    clear = circles[_clear(circles, gray.shape)]
+    clear = _distinct(clear[~_containers(clear)])
+    return circles, clear
+
+
+def _beads(circles: Circles, clear: Circles) -> Circles:
+    if not len(clear):
+        return clear
+    # Weighted, so that a few beads outvote many specks of dust.
+    weight = clear["radius"] * clear["height"]
+    radius, height = (_weighted_median(clear[name], weight) for name in ("radius", "height"))
+    sign = 1 if weight @ clear["sign"] >= 0 else -1
+    # The gaps between touching beads are small, round and of the other polarity.
+    least_radius = np.where(clear["sign"] == sign, 0.3, 0.55) * radius
+    clear = clear[(clear["radius"] > least_radius) & (clear["height"] > 0.1 * height)]
+    if not len(clear):
+        return clear
+    small, large = np.quantile(clear["radius"], (0.1, 0.9))
+    # The less of its outline a circle has, the more it must stand out.
+    least_height = np.interp(circles["support"], (0.4, 0.7), (0.45, 0.2)) * height
+    similar = circles[
+        (circles["sign"] == sign)
+        & (circles["radius"] > 0.75 * small)
+        & (circles["radius"] < 1.3 * large)
+        & (circles["height"] > least_height)
+    ]
+    beads = _distinct(similar, taken=clear)
+    if len(beads) > 20 * len(clear) + 20:
+        # A texture, such as a JPEG's blocks, with a chance circle or two in it.
+        beads = clear[clear["support"] > 0.95]
+    return beads
 
 
 def _gray(image: ArrayLike) -> Image:

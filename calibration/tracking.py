@@ -1,5 +1,7 @@
 """Following each bead by its look, and noticing when something else is in its place."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -18,6 +20,17 @@ _MOST_REFINED = 64
 _LONGEST_WAVE = 20
 # Where a missing bead is looked for, in radii: short of the centre of a touching neighbour.
 _SEARCH = 0.3 * np.array([(x, y) for x in range(-4, 5) for y in range(-4, 5) if x * x + y * y < 18])
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """One frame, and what is made of each bead in it so far. A search amends the arrays."""
+
+    frame: Pixels
+    lamp: float
+    cells: Patches
+    fit: Floats
+    flagged: Bools
 
 
 class Tracker:
@@ -47,11 +60,11 @@ class Tracker:
         flagged |= self._blemished(fit, flagged)
         before = self.positions.copy()
         if self._follow and flagged.any():
-            self._search(frame, lamp, flagged, cells, fit)
+            self._search(_View(frame, lamp, cells, fit, flagged))
         flagged |= self._vanished(fit, flagged)
         good = self.known & ~flagged
         if self._follow and good.any():
-            self.positions[good] += 0.7 * _shift(fit[good]) * self._radii[good, None]
+            self.positions[good] += _shift(fit[good]) * self._radii[good, None]
             self.positions[~good] += _common((self.positions - before)[good])
         # It rises slowly, or a growing bubble would come to be usual.
         excess = fit[:, kernels.MISFIT] - self._usual_misfit
@@ -71,7 +84,7 @@ class Tracker:
         beads = np.flatnonzero(self._follow & (roundness > 0.1) & (roundness < 0.93))
         places, radii, weights = self.positions[beads], self._radii[beads], self._weights[beads]
         trial, rounded, rounder = cells[beads], rounded[beads], roundness[beads]
-        for _ in range(6 if len(beads) else 0):
+        for _ in range(8 if len(beads) else 0):
             places += _shift(kernels.compare(trial, rounded, weights)) * radii[:, None]
             trial = kernels.patches(frame, places, radii, lamp)
             rounded, rounder = kernels.symmetrise(trial, weights)
@@ -130,13 +143,11 @@ class Tracker:
         self._spread = spread.copy()
         return self._gone
 
-    def _search(
-        self, frame: Pixels, lamp: float, flagged: Bools, cells: Patches, fit: Floats
-    ) -> None:
-        """Look around for a missing bead. If it has jumped, the others may have jumped with it."""
+    def _search(self, view: _View) -> None:
+        """Look around for missing beads. If one has jumped, the others may have jumped with it."""
+        flagged = view.flagged
         just_gone = np.flatnonzero(flagged & (self._flagged_for == 0))[:_MOST_REFINED]
-        if len(just_gone):
-            self._settle(frame, lamp, just_gone, np.zeros(2), 3, flagged, cells, fit)
+        self._settle(view, just_gone, np.zeros(2), steps=4)
         missing = np.flatnonzero(flagged)
         # Those that have only just gone come first. The number is small to keep the cycle short.
         waited = self._flagged_for[missing] > 0
@@ -145,48 +156,38 @@ class Tracker:
             if not flagged[bead]:
                 continue
             same, start = np.full(len(_SEARCH), bead), self.positions[bead].copy()
-            around = self._try(frame, lamp, same, start + _SEARCH * self._radii[bead])[1]
+            around = self._try(view, same, start + _SEARCH * self._radii[bead])[1]
             best = np.argmin(around[:, kernels.MISFIT] / (around[:, kernels.CONTRAST] + 1e-9))
-            jump = _SEARCH[best] * self._radii[bead]
-            self._settle(frame, lamp, same[:1], jump, 3, flagged, cells, fit)
-            if not flagged[bead] and flagged.any():
-                jump = self.positions[bead] - start
-                self._settle(frame, lamp, np.flatnonzero(flagged), jump, 0, flagged, cells, fit)
+            self._settle(view, same[:1], _SEARCH[best] * self._radii[bead], steps=4)
+            if not flagged[bead]:
+                self._settle(view, np.flatnonzero(flagged), self.positions[bead] - start, steps=0)
 
-    def _settle(
-        self,
-        frame: Pixels,
-        lamp: float,
-        beads: Ints,
-        jump: Floats,
-        steps: int,
-        flagged: Bools,
-        cells: Patches,
-        fit: Floats,
-    ) -> None:
+    def _settle(self, view: _View, beads: Ints, jump: Floats, steps: int) -> None:
         """Accept the beads that are plainly there after this jump and a few refining steps."""
+        if not len(beads):
+            return
         places = self.positions[beads] + jump
-        trial, trial_fit = self._try(frame, lamp, beads, places)
+        cells, fit = self._try(view, beads, places)
         for _ in range(steps):
-            places += _shift(trial_fit) * self._radii[beads, None]
-            trial, trial_fit = self._try(frame, lamp, beads, places)
-        contrast = trial_fit[:, kernels.CONTRAST]
-        shows = trial_fit[:, kernels.SPREAD] > 0.3 * trial_fit[:, kernels.LEARNED_SPREAD]
-        found = ~self._differs(trial_fit, beads) & ~self._lopsided(trial_fit, beads)
-        found &= shows & (trial_fit[:, kernels.MISFIT] < 0.1 * contrast + self._usual_misfit[beads])
+            places += _shift(fit) * self._radii[beads, None]
+            cells, fit = self._try(view, beads, places)
+        # Where the move explains most of a lopsided look, there was no mark.
+        explained = fit[:, kernels.LOPSIDED] < view.fit[beads, kernels.LOPSIDED] / 4
+        explained &= np.hypot(*(places - self.positions[beads]).T) > 0.08 * self._radii[beads]
+        found = ~self._differs(fit, beads) & (explained | ~self._lopsided(fit, beads))
+        found &= fit[:, kernels.SPREAD] > 0.3 * fit[:, kernels.LEARNED_SPREAD]
+        found &= fit[:, kernels.MISFIT] < 0.1 * fit[:, kernels.CONTRAST] + self._usual_misfit[beads]
         if len(beads) == 1 and found[0]:
             # A neighbour is not the missing bead.
             room = np.hypot(*(self.positions - places[0]).T) / self._radii
-            found[0] = not (room[~flagged] < 1).any()
+            found[0] = not (room[~view.flagged] < 1).any()
+        self._marked_for[beads[found & explained]] = 0
         beads = beads[found]
-        self.positions[beads], flagged[beads] = places[found], False
-        self._marked_for[beads] = 0
-        cells[beads], fit[beads] = trial[found], trial_fit[found]
+        self.positions[beads], view.flagged[beads] = places[found], False
+        view.cells[beads], view.fit[beads] = cells[found], fit[found]
 
-    def _try(
-        self, frame: Pixels, lamp: float, beads: Ints, places: Floats
-    ) -> tuple[Patches, Floats]:
-        cells = kernels.patches(frame, places, self._radii[beads], lamp)
+    def _try(self, view: _View, beads: Ints, places: Floats) -> tuple[Patches, Floats]:
+        cells = kernels.patches(view.frame, places, self._radii[beads], view.lamp)
         return cells, kernels.compare(cells, self._looks[beads], self._weights[beads])
 
     def _learn_newcomers(self, cells: Patches, fit: Floats) -> Ints:
@@ -208,7 +209,8 @@ class Tracker:
 
 
 def _shift(fit: Floats) -> Floats:
-    return np.clip(fit[:, kernels.SHIFT_X : kernels.SHIFT_Y + 1], -0.3, 0.3)
+    """Less than the fit asks for: across a sharp edge it overshoots."""
+    return 0.7 * np.clip(fit[:, kernels.SHIFT_X : kernels.SHIFT_Y + 1], -0.4, 0.4)
 
 
 def _common(moves: Floats) -> Floats:

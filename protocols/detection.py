@@ -65,14 +65,15 @@ def guess_signs(gray: Floats) -> Floats:
     Where the trace is symmetric in time, a firing is taken to be the rarer side of it; where
     nothing tells the two apart, as in a sine, it is taken to be bright.
     """
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import median_filter, uniform_filter1d
 
     signs = np.ones(gray.shape[1])
     for bead, trace in enumerate(gray.T):
         trace = median_filter(trace[np.isfinite(trace)], 3, mode="nearest")
         if len(trace) > 4 and np.ptp(trace) > 0:
             steps = [trace[lag:] - trace[:-lag] for lag in (1, 3)]
-            lean = sum(map(_skew, steps)) + 0.5 * _skew(trace)
+            level = trace - uniform_filter1d(trace, 1 + len(trace) // 3)
+            lean = sum(map(_skew, steps)) + 0.7 * _skew(level)
             signs[bead] = -1.0 if lean < -0.3 else 1.0
     return signs
 

@@ -19,6 +19,7 @@ _BLOCK = 32
 _RECENT = 8
 _MOST_HELD = 5
 _SHORT_GAP = 2
+_UNDECIDED = -1
 # The 40th percentile of the size of those differences, for Gaussian noise of unit spread.
 _QUANTILES = (0.524 * math.sqrt(2), 0.524 * math.sqrt(6), 0.524 * math.sqrt(20))
 
@@ -29,6 +30,7 @@ STATE = np.dtype(
         ("recent", "f8", _RECENT),  # Raw samples, newest first.
         ("blocks", "f8", (3, _BLOCK)),  # First, second and third differences, in order of size.
         ("scatter", "f8", 3),
+        ("repeats", "i8"),
         ("quantum", "f8"),  # The smallest step seen.
         ("noise", "f8"),
         ("held", "f8", _MOST_HELD + 1),  # Samples that may be a spike.
@@ -42,6 +44,7 @@ STATE = np.dtype(
         ("top", "f8"),
         ("mean", "f8"),
         ("hump", "f8"),  # The greatest rise over the present baseline.
+        ("peak", "f8"),
         ("hump_step", "f8"),
         ("firing", "?"),
         ("since_firing", "i8"),
@@ -74,24 +77,33 @@ def run(
                 _start_afresh(bead, x)
             elif bead.gap:
                 # The level may have shifted meanwhile, so a firing has to rise further from here.
-                bead.low_since_gap = bead.smooth = bead.last = x
-                bead.held_count = 0
-            bead.gap = 0
+                bead.low_since_gap = bead.smooth = x
+                bead.step = (x - bead.last) / (bead.gap + 1)
+                bead.last = x - bead.step
+            if bead.gap:
+                bead.gap = bead.held_count = 0
             _learn_noise(bead, x)
             bead.held[bead.held_count] = x
             bead.held_count += 1
-            if not (spikes and _holds_back(bead)):
+            while bead.held_count:
+                taken = _spike_length(bead) if spikes else 0
+                if taken == _UNDECIDED:
+                    break
+                if taken:
+                    bead.since_firing += taken
+                else:
+                    taken = 1
+                    fired[time, index] |= _follow(bead, bead.held[0], share, least)
+                bead.held_count -= taken
                 for place in range(bead.held_count):
-                    fired[time, index] |= _follow(bead, bead.held[place], share, least)
-                bead.held_count = 0
+                    bead.held[place] = bead.held[place + taken]
 
 
 @njit(cache=True)
 def _start_afresh(bead: Bead, x: float) -> None:
     """Forget the level, but not what a firing looks like."""
     bead.last = bead.smooth = bead.baseline = bead.low_since_gap = bead.top = bead.mean = x
-    bead.step = bead.hump = bead.hump_step = 0.0
-    bead.held_count = 0
+    bead.step = bead.hump = bead.peak = bead.hump_step = 0.0
     if bead.since_firing > max(6.0, bead.width):
         bead.firing = False
 
@@ -100,6 +112,10 @@ def _start_afresh(bead: Bead, x: float) -> None:
 def _learn_noise(bead: Bead, x: float) -> None:
     """From low quantiles of differences: the first order ignores jumps, the third smooth waves."""
     recent = bead.recent
+    # A logger that outruns its sensor repeats values, which says nothing of the noise.
+    bead.repeats = bead.repeats + 1 if x == recent[0] else 0
+    if 0 < bead.repeats <= 4 and abs(recent[0] - recent[1]) > 8 * bead.quantum:
+        return
     for age in range(_RECENT - 1, 0, -1):
         recent[age] = recent[age - 1] if bead.seen else x
     recent[0] = x
@@ -107,6 +123,8 @@ def _learn_noise(bead: Bead, x: float) -> None:
     step = abs(x - recent[1])
     if step > 0 and (bead.quantum == 0 or step < bead.quantum):
         bead.quantum = step
+    # A rounded trace can lie still for long, and then flip between two levels.
+    quantum = bead.quantum if bead.quantum == 1 or bead.quantum < 0.05 * abs(x) else 0.0
     if bead.seen > 3:
         blocks, count = divmod(bead.seen - 4, _BLOCK)
         bend = x - 2 * recent[1] + recent[2]
@@ -118,51 +136,44 @@ def _learn_noise(bead: Bead, x: float) -> None:
                 place -= 1
             block[place] = differences[order]
             if blocks == 0 or count == _BLOCK - 1:
-                scatter = block[int(0.4 * (count + 1))] / _QUANTILES[order]
+                scatter = max(block[int(0.4 * (count + 1))], quantum / 2) / _QUANTILES[order]
                 bead.scatter[order] += (scatter - bead.scatter[order]) / min(blocks + 1, 6)
-    # A rounded trace can lie still for long, and then flip between two levels.
-    rounded = bead.quantum == 1 or bead.quantum < 0.05 * abs(x)
     scatter = min(bead.scatter[0], bead.scatter[1], bead.scatter[2])
-    bead.noise = max(scatter, 0.4 * bead.quantum if rounded else 0.0, 1e-12 * abs(x), 1e-300)
+    bead.noise = max(scatter, 0.4 * quantum, 1e-12 * abs(x), 1e-300)
 
 
 @njit(cache=True, error_model="numpy")
-def _holds_back(bead: Bead) -> bool:
-    """Wait after a sudden jump. One that comes straight back is a spike, and is dropped."""
+def _spike_length(bead: Bead) -> int:
+    """How many of the held samples to drop: a sudden jump that comes straight back is a spike."""
     count, held = bead.held_count, bead.held
     jump = held[0] - bead.last
-    surprise = jump - bead.step
-    if abs(surprise) < max(2 * abs(bead.step), 0.2 * bead.amplitude) or abs(jump) < max(
-        5 * bead.noise, 0.2 * bead.amplitude
-    ):
-        return False
+    large = abs(jump) > max(5 * bead.noise, 0.2 * bead.amplitude)
+    if not large or abs(jump - bead.step) < max(2 * abs(bead.step), 0.2 * bead.amplitude):
+        return 0
     # Whether this bead's own firings rise that fast.
     usual = 0 < jump < min(2 * bead.steepest, 1.5 * bead.amplitude)
     due = bead.since_firing > 0.7 * bead.interval
-    foreign = bead.firings >= 2 and not usual
     # Firings as brief as spikes are known by coming when they are due.
-    if usual and bead.firings >= 2 and bead.width < 4 and due:
-        return False
-    x = held[count - 1]
-    left = min((x - bead.last) / jump, (x - bead.last - count * bead.step) / jump)
-    if count > 1 and jump > 0 and x - bead.last < -0.5 * jump:
-        # A spike the other way, in the middle of what may be a firing.
-        held[count - 1] = held[count - 2]
-        return count <= _MOST_HELD
-    if count > 1 and left < (0.4 if foreign or jump < 0 else 0.15):
-        held[0], bead.held_count = x, 1
-        bead.since_firing += count - 1
-        return False
+    if usual and due and bead.firings >= 2 and bead.width < 4:
+        return 0
+    foreign = jump < 0 or (bead.firings >= 2 and not usual)
     wait = 1 if usual and due else 2
-    if foreign or jump < 0:
+    if foreign:
         wait = int(min(max(bead.interval / 4, 2), _MOST_HELD)) if bead.firings >= 2 else 3
+    left = 1.0
+    for place in range(1, min(count, wait + 1)):
+        before, left = left, (held[place] - bead.last) / jump
+        on_course = left - (place + 1) * bead.step / jump
+        back = min(abs(left), abs(on_course)) < (0.4 if foreign else 0.15)
+        if back and before - left > 0.6:
+            return place
     if count <= wait:
-        return True
+        return _UNDECIDED
     # A step that stays is no firing either, unless such steps keep coming.
-    if foreign and jump > 0 and not bead.firing and not bead.shifted and left < 1.5:
-        _start_afresh(bead, x)
+    if foreign and jump > 0 and not bead.firing and not bead.shifted and 0.7 < left < 1.3:
+        _start_afresh(bead, held[0])
         bead.shifted = True
-    return False
+    return 0
 
 
 @njit(cache=True, error_model="numpy")
@@ -176,8 +187,7 @@ def _follow(bead: Bead, x: float, share: float, least: float) -> bool:
     gain = (max(bead.amplitude, x - bead.baseline) / (14 * bead.noise)) ** 2
     gain = min(1.0, max(gain, 0.2, 2 / bead.width if bead.firings else 0.0))
     bead.smooth += gain * (x - bead.smooth)
-    # An estimate from few samples may be far too low.
-    noise = bead.noise * math.sqrt(gain / (2 - gain)) * (1 + 16 / bead.seen + (14 / bead.seen) ** 4)
+    noise = bead.noise * math.sqrt(gain / (2 - gain))
     level, leak = bead.smooth, 1 / max(100.0, 4 * bead.width)
     bead.top = max(level, bead.top + leak * (level - bead.top))
     bead.mean += max(leak, 1 / bead.seen) * (level - bead.mean)
@@ -185,9 +195,14 @@ def _follow(bead: Bead, x: float, share: float, least: float) -> bool:
         bead.baseline = min(level, bead.baseline + leak * (level - bead.baseline))
         bead.low_since_gap = min(level, bead.low_since_gap + leak * (level - bead.low_since_gap))
     rise = level - bead.baseline
-    if rise > bead.hump:
-        bead.hump, bead.since_peak = rise, 0
-    fallen = bead.hump - rise > max(0.4 * bead.hump, min(6 * noise, 0.7 * bead.hump))
+    # Creeping up with the drift does not put off the peak.
+    if rise > 1.05 * bead.peak:
+        bead.peak, bead.since_peak = rise, 0
+    bead.hump = max(bead.hump, rise)
+    hysteresis = 0.4 * bead.hump
+    if bead.firings >= 2:
+        hysteresis = min(hysteresis, 0.7 * bead.amplitude)
+    fallen = bead.hump - rise > max(hysteresis, min(6 * noise, 0.7 * bead.hump))
 
     if bead.firing:
         rising = bead.since_firing - bead.since_peak
@@ -197,16 +212,20 @@ def _follow(bead: Bead, x: float, share: float, least: float) -> bool:
         return False
 
     if bead.firings:
-        threshold = max(share * bead.amplitude, min(6 * noise, 0.7 * bead.amplitude), 4 * noise)
+        threshold = max(share * bead.amplitude, min(8 * noise, 0.65 * bead.amplitude), 4 * noise)
     else:
-        threshold = _first_threshold(bead, noise)
+        # An estimate from few samples may be far too low.
+        threshold = _first_threshold(bead, noise * (1 + 16 / bead.seen + (14 / bead.seen) ** 4))
+    if bead.firings and bead.since_firing > 3 * max(bead.interval, 4 * bead.width):
+        # At rest there is time for rare noise, and the last firing may have been just that.
+        threshold = max(threshold, min(10 * noise, 1.2 * bead.amplitude))
     if bead.firings < 2:
         # A trace that starts in mid-oscillation shows its amplitude as it falls.
         threshold = max(threshold, 0.3 * (bead.top - bead.baseline))
     fresh = level - bead.low_since_gap > 0.3 * threshold and not fallen
     if rise > max(threshold, least) and fresh:
         # One early firing must not make the next ones look overdue.
-        bead.interval = max(bead.since_firing, 0.7 * bead.interval)
+        bead.interval = max(bead.since_firing if bead.firings else 0, 0.7 * bead.interval)
         bead.firing, bead.shifted, bead.since_firing, bead.since_peak = True, False, 0, 0
         return True
     if fallen:
@@ -255,8 +274,16 @@ def _learn_small_hump(bead: Bead, noise: float) -> None:
     """Humps in the place of overdue firings mean that the amplitude has shrunk."""
     height = bead.hump
     if bead.firings == 0:
-        if height > max(25 * bead.noise, 12 * noise, 0.004 * abs(bead.baseline)):
+        if bead.seen > _BLOCK and height > max(25 * bead.noise, 0.004 * abs(bead.baseline)):
             bead.amplitude = max(bead.amplitude, height)
+        # Quick oscillations pass for noise at first, but noise does not repeat its humps.
+        elif height > max(5 * bead.noise, 0.04 * abs(bead.baseline)):
+            if 0.7 < bead.outlier / height < 1.4:
+                bead.amplitude, bead.firings = height, 1
+                bead.steepest, bead.width = bead.hump_step, bead.since_peak + 1.0
+            bead.outlier = height
+        elif height > 0.3 * bead.outlier:
+            bead.outlier = 0.0
         return
     if bead.firings == 1:
         shrunk = bead.since_firing > 4 * bead.width and height > 0.02 * abs(bead.baseline)
@@ -270,4 +297,4 @@ def _learn_small_hump(bead: Bead, noise: float) -> None:
 def _rearm(bead: Bead) -> None:
     bead.firing = False
     bead.baseline = bead.low_since_gap = bead.smooth
-    bead.hump = bead.hump_step = 0.0
+    bead.hump = bead.peak = bead.hump_step = 0.0

@@ -1,0 +1,83 @@
+"""A run on the virtual rig, scored against its dish's ground truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bzloop.app.loop.launch import Plan, run_plan
+from bzloop.app.session.reader import Session
+from bzloop.calibration.meter import gray_levels
+from bzloop.calibration.rig import centres, radii
+from bzloop.calibration.virtual import VirtualSettings
+from bzloop.protocols.library import load_protocol
+from bzloop.sim_backend.dish import Dish
+from bzloop.sim_backend.virtual_rig import ready_rig
+from support.runs import virtual_devices
+from support.traces import match
+
+DISTURBED = {
+    "drift_px_per_hour": 30,
+    "wander_px_per_hour": 5,
+    "flicker": 0.1,
+    "bubbles_per_hour": 120,
+    "lost_beads_per_hour": 4,
+}
+# A firing counts if it is reported within this many cycles of the true one.
+SLACK = 2
+
+
+@dataclass
+class Watched:
+    """By cycle and bead: what hid it, where it truly was, and its gray level at the first mark."""
+
+    session: Session
+    dish: Dish
+    hidden: np.ndarray
+    positions: np.ndarray
+    plain_gray: np.ndarray
+
+    def score(self, fired=None):
+        """Hits, misses, false firings in view and false firings under cover; and the hits' delays.
+
+        A bead is in view if nothing touched it from 3 cycles before to 2 after. `fired` is by
+        cycle and bead, and stands in for the session's own firings.
+        """
+        firings, period_s = self.session.firings, self.session.protocol.timing.period_s
+        if fired is None:
+            fired = np.zeros_like(self.hidden)
+            fired[firings["cycle"], firings["bead"]] = True
+        counts, delays, last = np.zeros(4, int), [], len(fired) - 1 - SLACK
+        for bead, hidden in enumerate(self.hidden.T):
+            true = [time_s / period_s for time_s, index in self.dish.firings if index == bead]
+            found = np.flatnonzero(fired[:, bead])
+            near = np.convolve(hidden, np.ones(6))[2:] > 0
+            wanted = [time for time in true if time < last and not near[int(time)]]
+            hits = match(wanted, found, SLACK, SLACK)
+            found = found[found < last]
+            false = [
+                len(part) - len(match(true, part, SLACK, SLACK))
+                for part in (found[~near[found]], found[near[found]])
+            ]
+            counts += (len(hits), len(wanted) - len(hits), *false)
+            delays += hits
+        return counts, np.array(delays)
+
+
+def watch(path, *sets, **dish):
+    """Run the demo protocol with these overrides, on a dish with these settings."""
+    protocol = load_protocol("demo", sets)
+    rig = ready_rig(VirtualSettings(**{"seed": protocol.seed, **dish}))
+    devices, truth = virtual_devices(rig)
+    grab, marks, seen = devices.camera.grab, (centres(rig.beads), radii(rig.beads)), []
+
+    def watched_grab(timeout_s):
+        frame = grab(timeout_s)
+        hidden = truth.under_bubble() | truth.lost()
+        seen.append((hidden, truth.positions(), gray_levels(frame, *marks)))
+        return frame
+
+    devices.camera.grab = watched_grab
+    run_plan(Plan(protocol, rig, path), None, lambda report: None, devices)
+    session = Session(path)
+    by_cycle = zip(*seen[-len(session.cycles) :], strict=True)
+    return Watched(session, truth, *map(np.array, by_cycle))
