@@ -114,7 +114,13 @@ def polarity_signs(beads: tuple[Bead, ...]) -> Floats:
 
 
 def load_rig(path: Path) -> Rig:
-    return load_yaml(path, Rig)
+    """A producer with a relative path is looked for beside the file first."""
+    rig = load_yaml(path, Rig)
+    producer = rig.camera.producer
+    if producer and not Path(producer).is_absolute() and (path.parent / producer).is_file():
+        found = {"producer": str((path.parent / producer).resolve())}
+        return rig.replace(camera=rig.camera.model_copy(update=found))
+    return rig
 
 
 def save_rig(rig: Rig, path: Path) -> None:

@@ -108,8 +108,9 @@ class GenICamCamera:
 
     def _connect(self) -> tuple[CameraSettings, str]:
         """Each connection has a new Harvester, since one can be reset only once."""
-        wanted, problems, others = self._settings.device, [], []
-        producer = self._settings.producer
+        wanted, producer = self._settings.device, self._settings.producer
+        problems: list[str] = []
+        others: list[str] = []
         paths = [locate(producer)] if producer else installed_producers()
         if not paths:
             raise DeviceError(

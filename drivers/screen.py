@@ -38,6 +38,7 @@ class ScreenProjector:
     def __init__(self, settings: ProjectorSettings) -> None:
         self._settings = settings
         self._worker: Worker | None = None
+        self._info: ProjectorInfo
         self._watched = self._painted = False
 
     def open(self) -> ProjectorInfo:
@@ -46,7 +47,7 @@ class ScreenProjector:
         worker = self._worker = _start()
         self._watched = self._painted = False
         try:
-            self._info: ProjectorInfo = _first_call(worker, "open", self._settings)
+            self._info = _first_call(worker, "open", self._settings)
         except BaseException:
             self.close()
             raise

@@ -24,7 +24,7 @@ class CameraSettings(BaseModel):
     )
     nodes: dict[str, str] = Field(
         {},
-        description="Any other GenICam nodes, set in this order, as in BlackLevel: 4, ReverseX: true.",
+        description="Any other GenICam nodes, set in this order, such as BlackLevel: 4.",
     )
 
 

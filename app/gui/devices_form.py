@@ -64,10 +64,11 @@ class DevicesForm(QWidget):
             for row, (label, choices) in enumerate(rows.items()):
                 lines.insertRow(row, label, choices)
                 choices.activated.connect(lambda: self.edited.emit())
+            if form is self.projector_form:
+                lines.insertRow(1, "", self.identify)
             QVBoxLayout(box).addWidget(form)
             layout.addWidget(box)
             form.edited.connect(self.edited)
-        lines.insertRow(1, "", self.identify)
         layout.addWidget(self.found)
         layout.addStretch()
         self._purposes = [
@@ -134,5 +135,6 @@ class DevicesForm(QWidget):
         )
 
     def _offer_formats(self, formats: tuple[str, ...], chosen: str | None) -> None:
-        names = {None: "Chosen for you", **{name: name for name in formats}}
+        names: dict[str | None, str] = {None: "Chosen for you"}
+        names.update((name, name) for name in formats)
         self.pixel_format.offer(names, chosen, chosen or "")

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bzloop.calibration.rig import load_rig
 from bzloop.drivers.cameras import CAMERAS, make_camera
 from bzloop.drivers.interfaces import DeviceError
 from bzloop.drivers.producers import PATH_VARIABLE
@@ -106,6 +107,16 @@ def test_a_driver_that_hangs_after_its_owner_died_ends_itself(plug_camera):
         wait_for(lambda: sensor.hang == 0, "the hang")
         owner.kill()
     wait_for(lambda: not running(driver), "the driver to end")
+
+
+def test_a_hand_written_rig_file_finds_its_producer_and_sets_its_nodes(plug_camera, tmp_path):
+    sensor = plug_camera()
+    shutil.copy(sensor.producer, tmp_path)
+    nodes = "{BlackLevel: 4, ReverseX: yes, GainAuto: Off}"
+    (tmp_path / "rig.yaml").write_text(f"camera:\n  producer: test.cti\n  nodes: {nodes}\n")
+    with contextlib.closing(make_camera(load_rig(tmp_path / "rig.yaml").camera)) as camera:
+        camera.open()
+    assert (sensor.black_level, sensor.reverse_x, sensor.gain_auto) == (4, 1, 0)
 
 
 def test_an_unknown_driver_is_refused_with_the_known_ones():
