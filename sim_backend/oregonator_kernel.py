@@ -29,6 +29,7 @@ from ..protocols.arrays import Floats, Ints
 Indices = NDArray[np.uint32]
 # In the simulation's precision.
 Reals = NDArray[Any]
+Block = tuple[np.uint64, np.uint64]
 Rule = Callable[[Any, float], Any]
 
 # The places in `Log.marks`: the present step, the firings logged, how many of those have turned
@@ -36,6 +37,8 @@ Rule = Callable[[Any, float], Any]
 NOW, LOGGED, TURNED_ON, TURNED_OFF, TRACE_ORIGIN = range(5)
 # The traces grow as exp(t/τ0), and are scaled back after this many τ0.
 _RESCALE_AFTER = 100.0
+# Nodes are stepped this many at a time, so that a crossing is looked for among these alone.
+_BLOCK = 512
 
 
 class Nodes(NamedTuple):
@@ -47,15 +50,14 @@ class Nodes(NamedTuple):
     above: NDArray[np.uint8]
     above_words: NDArray[np.uint64]
     earlier_words: NDArray[np.uint64]
-    # The step of the node's latest firing, and of the one before it.
     last_firing: Ints
-    previous_firing: Ints
     drive: Floats
     held: NDArray[np.bool_]
     # How many of the node's firings are keeping its links on.
-    active: Ints
+    active: NDArray[np.int32]
     # exp(t/τ0) of its latest firing, or the sum over all, so that a pairing needs no exp().
     trace: Floats
+    set_aside: Floats
 
 
 class Links(NamedTuple):
@@ -135,10 +137,12 @@ def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: 
     while marks[NOW] < until and marks[LOGGED] + len(nodes.u) <= len(log.steps):
         marks[NOW] += 1
         now, earlier = marks[NOW], marks[LOGGED]
-        if _integrate(nodes, c):
-            _log_firings(nodes, log, c)
-            if c.learns and marks[LOGGED] > earlier:
-                _learn(nodes, links, log, c, rule, earlier)
+        for start in range(0, len(nodes.u), _BLOCK):
+            block = np.uint64(start), np.uint64(min(start + _BLOCK, len(nodes.u)))
+            if _integrate(nodes, c, block):
+                _log_firings(nodes, log, c, block)
+        if c.learns and marks[LOGGED] > earlier:
+            _learn(nodes, links, log, c, rule, earlier)
         for mark, after_steps, sign in (
             (TURNED_ON, c.on_after_steps, 1),
             (TURNED_OFF, c.off_after_steps, -1),
@@ -161,11 +165,11 @@ def _note_flip(context: Any, flips: Any, before: Any, after: Any) -> Any:
 
 
 @njit(forceinline=True, **_OPTIONS)
-def _integrate(nodes: Nodes, c: Constants) -> bool:
-    """One step of every node. Says whether any crossed the threshold, up or down."""
+def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
+    """One step of these nodes. Says whether any crossed the threshold, up or down."""
     q, h, one_plus_h, h_f_dt, one_minus_dt, theta = c.step
     flips = c.no_flips
-    for i in range(len(nodes.u)):
+    for i in range(block[0], block[1]):
         u, y = nodes.u[i], nodes.y[i]
         new_u = q + (u + q) * (u * (one_plus_h - h * u) - q) / (u + nodes.p[i] + h_f_dt * y)
         new_y = one_minus_dt * y + (u - theta)
@@ -178,26 +182,18 @@ def _integrate(nodes: Nodes, c: Constants) -> bool:
 
 
 @njit(forceinline=True, **_OPTIONS)
-def _log_firings(nodes: Nodes, log: Log, c: Constants) -> None:
+def _log_firings(nodes: Nodes, log: Log, c: Constants, block: Block) -> None:
     signal, theta = (nodes.u, c.step.theta) if c.fires_on_u else (nodes.y, c.step.q - c.step.q)
-    for i in range(len(signal)):
+    for i in range(block[0], block[1]):
         nodes.above[i] = signal[i] >= theta
     now, words, earlier = log.marks[NOW], nodes.above_words, nodes.earlier_words
-    # With no branch this search is vectorised, and as a rule it leaves one word to look at.
-    first, last = len(words), -1
-    for word in range(len(words)):
-        risen = words[word] & ~earlier[word]
-        first, last = min(first, word if risen else len(words)), max(last, word if risen else -1)
-    for word in range(first, last + 1):
-        risen = words[word] & ~earlier[word]
+    for word in range(block[0] // np.uint64(8), block[1] // np.uint64(8)):
+        risen, earlier[word] = words[word] & ~earlier[word], words[word]
         while risen:
-            node = 8 * word + trailing_zeros(np.int64(risen)) // 8
+            node = 8 * np.int64(word) + trailing_zeros(np.int64(risen)) // 8
             risen &= risen - np.uint64(1)
             log.steps[log.marks[LOGGED]], log.nodes[log.marks[LOGGED]] = now, node
             log.marks[LOGGED] += 1
-            nodes.previous_firing[node], nodes.last_firing[node] = nodes.last_firing[node], now
-    for word in range(len(words)):
-        earlier[word] = words[word]
 
 
 @njit(forceinline=True, **_OPTIONS)
@@ -227,22 +223,27 @@ def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earli
         for i in range(len(trace)):
             trace[i] *= decay
         log.marks[TRACE_ORIGIN], decay = now, 1.0
-    for entry in range(earlier, log.marks[LOGGED]):
-        node = log.nodes[entry]
-        since = nodes.previous_firing[node] if c.pairs_first else -1
+    fired = log.nodes[earlier : log.marks[LOGGED]]
+    # Firings in one step do not pair with each other, so their traces are hidden meanwhile.
+    for node in fired:
+        nodes.set_aside[node], trace[node] = trace[node], 0.0
+    depression, potentiation = c.depression * decay, c.potentiation * decay
+    for node in fired:
+        since, on = last_firing[node], nodes.active[node] > 0
         for link in range(links.first[node], links.plastic_end[node]):
             partner = links.target[link]
-            pairs = (since < last_firing[partner]) & (last_firing[partner] < now)
-            loss = weight[link] * min(1.0, c.depression * decay * trace[partner] * pairs)
-            weight[link] -= loss
-            if nodes.active[node]:
-                _add_drive(nodes, c, rule, partner, -loss)
+            if not c.pairs_first or last_firing[partner] > since:
+                loss = weight[link] * min(1.0, depression * trace[partner])
+                weight[link] -= loss
+                if on:
+                    _add_drive(nodes, c, rule, partner, -loss)
         gained = 0.0
         for index in range(links.first_in[node], links.first_in[node + 1]):
             partner = links.source_in[index]
-            pairs = (since < last_firing[partner]) & (last_firing[partner] < now)
-            gain = c.potentiation * decay * trace[partner] * pairs
-            weight[links.link_in[index]] += gain
-            gained += gain * (nodes.active[partner] > 0)
+            if not c.pairs_first or last_firing[partner] > since:
+                gain = potentiation * trace[partner]
+                weight[links.link_in[index]] += gain
+                gained += gain * min(nodes.active[partner], 1)
         _add_drive(nodes, c, rule, node, gained)
-        trace[node] = c.pairs_all * trace[node] + 1 / decay
+    for node in fired:
+        trace[node], last_firing[node] = c.pairs_all * nodes.set_aside[node] + 1 / decay, now

@@ -158,10 +158,10 @@ def _resting_nodes(size: int, c: kernel.Constants, dt: float) -> kernel.Nodes:
         above=words.view(np.uint8),
         above_words=words,
         earlier_words=words.copy(),
-        previous_firing=np.full(size, -1, np.int64),
+        set_aside=np.zeros(size),
         drive=np.zeros(size),
         held=np.zeros(size, bool),
-        active=np.zeros(size, np.int64),
+        active=np.zeros(size, np.int32),
         last_firing=np.full(size, -1, np.int64),
         trace=np.zeros(size),
     )

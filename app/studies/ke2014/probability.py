@@ -45,7 +45,7 @@ def step_weight(weights: Floats, sustained: Floats) -> Estimate:
 
 
 def sustained_activity(study: Study, readings: Mapping[str, Reading]) -> None:
-    weights, seeds = study.scale(_QUICK, _FULL), range(1, study.scale(25, 501))
+    weights, seeds = study.scale(_QUICK, _FULL), range(1, study.scale(41, 501))
     figure = figures.new_figure(8.5, 2.7 * len(readings))
     panels = figure.subplots(len(readings), len(RULES), sharex=True, sharey=True, squeeze=False)
     cases = itertools.product(readings.items(), RULES)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-import numpy as np
-
 from ....protocols.library import load_protocol
 from ....protocols.schema import Protocol
 from ....protocols.units import MODEL_TIME_UNIT_S as TU
@@ -26,7 +24,8 @@ class Reading:
     variable: str = "v"
     threshold: float = 0.1
     delay: float = 0.0
-    while_excited: bool = False
+    # Added to t_l, to stand for links that stay on while their source is excited.
+    excited: float = 0.0
     placement: str = "distance"
     pairing: str = "latest"
     tau: float = 0.2
@@ -42,8 +41,8 @@ class Reading:
             found.append(f"firing at {self.firing}")
         if self.delay:
             found.append(f"delay {self.delay:g}")
-        if self.while_excited:
-            found.append("links on while excited")
+        if self.excited:
+            found.append(f"links on while excited (t_l + {self.excited:g})")
         if self.placement != plain.placement:
             found.append(f"placement '{self.placement}'")
         if self.pairing != plain.pairing:
@@ -61,9 +60,8 @@ class Reading:
         learns: bool | None = None,
     ) -> Protocol:
         data = _preset(preset).model_dump()
-        extra = float(np.mean(excited_times(self.variable, self.threshold))) * self.while_excited
         data["rule"] |= {"kind": rule, "link_delay_s": self.delay * TU}
-        data["rule"]["link_time_s"] += round(extra, 2) * TU
+        data["rule"]["link_time_s"] += self.excited * TU
         data["network"]["placement"] = self.placement
         data["network"]["excitatory_weight"] = weight or data["network"]["excitatory_weight"]
         data["simulation"] |= {"firing_variable": self.variable, "firing_threshold": self.threshold}
@@ -92,7 +90,7 @@ def excited_times(variable: str, threshold: float) -> tuple[float, float]:
         while (above := {"u": u, "v": v}[variable] >= threshold) or not steps:
             steps += above
             u, v = oregonator.step.py_func(u, v, later_phi if steps else 0.0, oregonator.STEP)
-        times.append(steps * oregonator.STEP)
+        times.append(round(steps * oregonator.STEP, 2))
     return times[0], times[1]
 
 

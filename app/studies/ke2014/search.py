@@ -97,16 +97,41 @@ def _ranked(fits: Sequence[Fit]) -> list[Fit]:
 def search(study: Study) -> Reading:
     """Rank readings by Fig. 2's step, then try the best with each way of learning."""
     readings = [
+        Reading(*firing, delay, excited, placement)
+        for firing, delay, placement in itertools.product(FIRINGS, DELAYS, PLACEMENTS)
+        for excited in (0.0, *excited_times(*firing))
+    ]
+    short, long = durations
+    onset = [f.reading.protocol("ke2014-fig2", short, w, learns=True) for f in fits for w in _BELOW]
+    shares = _shares(swept(study, "Search: onset with STDP", onset, seeds), len(_BELOW))
+    late = [f.reading.protocol("ke2014-fig4b", long, w) for f in fits for w in STARTING_WEIGHTS]
+    points = swept(study, "Search: final weights", late, seeds[: study.scale(1, 3)])
+    means = np.reshape([p.mean("mean_excitatory_weight").value for p in points], (len(fits), -1))
+    return _ranked(
+        [
+            replace(fit, learning=share, means=tuple(mean))
+            for fit, share, mean in zip(fits, shares, means.tolist(), strict=True)
+        ]
+    )
+
+
+def _ranked(fits: Sequence[Fit]) -> list[Fit]:
+    return sorted(fits, key=lambda fit: (round(fit.misfit, 9), fit.reading))
+
+
+def search(study: Study) -> Reading:
+    """Rank readings by Fig. 2's step, then try the best with each way of learning."""
+    readings = [
         Reading(*firing, delay, while_excited, placement)
         for firing, delay, while_excited, placement in itertools.product(
             FIRINGS, DELAYS, (False, True), PLACEMENTS
         )
     ]
-    short, long = study.scale((50, 1000), (200, 5000))
+    short, long = study.scale((30, 1000), (200, 5000))
     few = range(FIRST_SEED, FIRST_SEED + study.scale(3, 20))
-    more = range(few.stop, few.stop + study.scale(10, 50))
+    more = range(few.stop, few.stop + study.scale(16, 50))
     screened = _fixed(study, readings, short, few)
-    again, kept = study.scale((16, 6), (32, 12))
+    again, kept = study.scale((16, 4), (32, 12))
     finalists = _fixed(study, [fit.reading for fit in screened[:again]], short, more)[:kept]
     plain = _fixed(study, [PRINTED], short, more)
     fits = _learning(study, finalists + plain, (short, long), more)
@@ -114,25 +139,27 @@ def search(study: Study) -> Reading:
     page, best = study.page, fits[0].reading
     page.heading("The search")
     spans = "; ".join(
-        "{} ≥ {:g}: {:.2f}–{:.2f}".format(*firing, *sorted(excited_times(*firing)))
-        for firing in FIRINGS
+        "{} ≥ {:g}: {:g} and {:g}".format(*firing, *excited_times(*firing)) for firing in FIRINGS
     )
     undelayed = min(fit.misfit for fit in screened if not fit.reading.delay)
+    lengthened = min(fit.misfit for fit in screened if fit.reading.excited)
     page.text(
         f"The first sweep ran {len(readings)} readings with fixed weights, on {len(few)} networks "
         f"at each of {len(_BELOW + _ABOVE)} weights, to t = {short}:\n\n"
         f"- firing at {', '.join(f'{name} ≥ {level:g}' for name, level in FIRINGS)};\n"
         f"- a delay from a firing to its links of {_listed(DELAYS)};\n"
         "- links on for t_l, or while the source is excited and for t_l after. The second is run "
-        "as a t_l that is longer by the mean time that a lone node stays above the threshold "
-        f"({spans}, in the high light and in the dark);\n"
+        "as a longer t_l, twice: longer by the time that a lone node stays above the threshold in "
+        f"the high light, and in the dark ({spans}). That brackets the reading, but leaves out its "
+        "differences from one firing to the next;\n"
         "- a Gaussian link length ('distance'), or a Gaussian offset in the plane ('plane').\n\n"
         f"The best {again} were run again on {len(more)} other networks. The best {kept} of those, "
         f"and the printed reading, were then run with STDP, with each pairing "
         f"({', '.join(PAIRINGS)}) and τ0 ({_listed(TAUS)}); their mean weights are at t = {long}. "
         "The misfit adds up to 1 for each finding that is missed (the step, the wider range, the "
-        f"common mean), and {_COST_OF_DEPARTURE} for each departure. With fixed weights alone the "
-        f"least misfit was {screened[0].misfit:.2f}, and with no delay {undelayed:.2f}."
+        f"common mean), and {_COST_OF_DEPARTURE} for each departure. In the first sweep the least "
+        f"misfit was {screened[0].misfit:.2f}; with no delay, {undelayed:.2f}; with links on while "
+        f"excited, {lengthened:.2f}."
     )
     shown = {fit.reading: fit for fit in fits[:_ROWS_SHOWN]}
     for wanted in (lambda r: r.tau == PRINTED.tau, lambda r: r == PRINTED):
