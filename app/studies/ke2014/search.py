@@ -101,32 +101,6 @@ def search(study: Study) -> Reading:
         for firing, delay, placement in itertools.product(FIRINGS, DELAYS, PLACEMENTS)
         for excited in (0.0, *excited_times(*firing))
     ]
-    short, long = durations
-    onset = [f.reading.protocol("ke2014-fig2", short, w, learns=True) for f in fits for w in _BELOW]
-    shares = _shares(swept(study, "Search: onset with STDP", onset, seeds), len(_BELOW))
-    late = [f.reading.protocol("ke2014-fig4b", long, w) for f in fits for w in STARTING_WEIGHTS]
-    points = swept(study, "Search: final weights", late, seeds[: study.scale(1, 3)])
-    means = np.reshape([p.mean("mean_excitatory_weight").value for p in points], (len(fits), -1))
-    return _ranked(
-        [
-            replace(fit, learning=share, means=tuple(mean))
-            for fit, share, mean in zip(fits, shares, means.tolist(), strict=True)
-        ]
-    )
-
-
-def _ranked(fits: Sequence[Fit]) -> list[Fit]:
-    return sorted(fits, key=lambda fit: (round(fit.misfit, 9), fit.reading))
-
-
-def search(study: Study) -> Reading:
-    """Rank readings by Fig. 2's step, then try the best with each way of learning."""
-    readings = [
-        Reading(*firing, delay, while_excited, placement)
-        for firing, delay, while_excited, placement in itertools.product(
-            FIRINGS, DELAYS, (False, True), PLACEMENTS
-        )
-    ]
     short, long = study.scale((30, 1000), (200, 5000))
     few = range(FIRST_SEED, FIRST_SEED + study.scale(3, 20))
     more = range(few.stop, few.stop + study.scale(16, 50))
