@@ -1,0 +1,98 @@
+import contextlib
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+
+from bzloop.app.progress import Cancelled
+from bzloop.app.session.reader import Session
+from bzloop.app.session.verify import verify
+from bzloop.app.studies import simulate as module
+from bzloop.app.studies.runs import run_seed
+from bzloop.app.studies.simulate import simulate
+from bzloop.protocols.errors import InputError
+from bzloop.protocols.library import load_protocol
+from support.runs import bzloop_json
+
+SETS = ("network.rows=10", "network.columns=10", "network.link_count=2500", "stdp.enabled=true")
+SETS += ("rule.link_time_s=3 tu", "timing.duration_s=20 tu")
+PROTOCOL = load_protocol("ke2014-fig1", SETS)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    path = tmp_path_factory.mktemp("simulation") / "run.bzs"
+    return path, simulate(PROTOCOL, path)
+
+
+def test_the_command_takes_time_units_and_its_session_holds_what_it_prints(tmp_path):
+    path = tmp_path / "run.bzs"
+    result = bzloop_json("simulate", "ke2014-fig1", "--duration", 12, "--seed", 2, "--out", path)
+    session = Session(path)
+    assert session.times_s[-1] == pytest.approx(12 * 28.5)
+    assert (session.protocol.seed, session.ended) == (2, "completed")
+    assert result["firings"] == len(session.firings) > 900
+    assert result["sustained"] is True
+    assert result["mean_excitatory_weight"] == pytest.approx(0.04)
+    assert result["run_seconds"] > 0
+
+
+def test_a_sweeps_run_is_the_same_run(recorded):
+    path, outcome = recorded
+    assert run_seed((PROTOCOL, PROTOCOL.seed)).items() <= outcome.items()
+    assert Session(path).summary()["mean_excitatory_weight"] == outcome["mean_excitatory_weight"]
+    assert outcome["mean_excitatory_weight"] > 0.041
+
+
+def test_it_verifies(recorded):
+    verdict = verify(Session(recorded[0]))
+    assert (verdict.cycles, verdict.mismatches) == (401, 0)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE firings SET time_s = time_s + 0.01 WHERE rowid = 50",
+        "DELETE FROM firings WHERE rowid = 50",
+        "UPDATE samples SET gray = zeroblob(800) WHERE cycle = 7",
+        "DELETE FROM samples WHERE cycle = 400",
+        "DELETE FROM weight_changes WHERE cycle = (SELECT max(cycle) FROM weight_changes)",
+        "UPDATE weight_snapshots SET weights = zeroblob(20000)",
+        "UPDATE links SET weight = 0.05 WHERE link = 3",
+        "UPDATE cycles SET time_s = 1e9 WHERE cycle = 5",
+        "DELETE FROM cycles WHERE cycle = 400",
+    ],
+)
+def test_an_altered_session_does_not_verify(recorded, tmp_path, change):
+    copy = shutil.copy(recorded[0], tmp_path)
+    with contextlib.closing(sqlite3.connect(copy)) as db, db:
+        assert db.execute(change).rowcount
+    assert verify(Session(copy)).mismatches
+
+
+def test_a_session_is_never_overwritten(recorded):
+    with pytest.raises(InputError, match="never overwritten"):
+        simulate(PROTOCOL, recorded[0])
+
+
+def test_a_long_run_keeps_every_firing_and_fewer_samples(recorded, tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "MAX_SAMPLES", 30)
+    simulate(PROTOCOL, tmp_path / "thin.bzs")
+    thin, whole = Session(tmp_path / "thin.bzs"), Session(recorded[0])
+    assert len(thin.cycles) <= 31
+    assert thin.times_s[1] == thin.protocol.timing.period_s
+    assert np.array_equal(thin.firings[["bead", "time_s"]], whole.firings[["bead", "time_s"]])
+    assert np.array_equal(thin.weights(), whole.weights())
+
+
+def test_a_stopped_run_keeps_what_it_had_and_says_so(tmp_path):
+    def cancel_midway(share):
+        if share > 0.6:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        simulate(PROTOCOL, tmp_path / "run.bzs", cancel_midway)
+    session = Session(tmp_path / "run.bzs")
+    assert (session.ended, len(session.cycles)) == ("stopped", 241)
+    assert not verify(session).mismatches
