@@ -160,7 +160,7 @@ def read_table(
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
         delimiter = _delimiter(path, text)
-    numbered = _split(path, text, delimiter)
+    numbered = _without_margin(_split(path, text, delimiter))
     start = _first_data_row([row for _, row in numbered], header_words)
     if start is None:
         raise InputError(f"{path} has no rows of data. Check that it is the right file.")
@@ -180,6 +180,15 @@ def read_table(
             )
     rows = [row + [""] * (width - len(row)) for _, row in data]
     return Table(path, header, rows, [line for line, _ in data], delimiter)
+
+
+def _without_margin(numbered: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """A spreadsheet's table need not start in its first column, though its title may."""
+    wide = [row for _, row in numbered if len(row) > 1]
+    if not wide or any(row[0] for row in wide):
+        return numbered
+    margin = min(next(column for column, cell in enumerate(row) if cell) for row in wide)
+    return [(line, row[margin:] if len(row) > 1 else row) for line, row in numbered]
 
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:

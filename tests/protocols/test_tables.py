@@ -64,6 +64,7 @@ def test_any_text_gives_finite_numbers_or_a_message(read, text):
         ("# time_ms,a,b\n0,1,2\n5,3,4", ["time_ms", "a", "b"]),
         ("# time (ms) a b\n0 1 2\n5 3 4", ["time(ms)", "a", "b"]),
         ("# three, more, beads\n0,1,2\n5,3,4", None),
+        ("Run 3;;;;\n;;time;a;b\n;;0;1;2\n;;5;3;4", ["time", "a", "b"]),
         ("sep=;\n0;1;2\n;;\n5;3;4", None),
         ("```\n0,1,2\n５．０,3,4\n```", None),
     ],
