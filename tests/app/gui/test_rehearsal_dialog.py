@@ -6,9 +6,13 @@ from support.window import click, wait_until
 
 
 def test_a_suggestion_is_taken_with_one_click(qtbot):
-    # One link, on for one cycle: too short a darkness to fire its target.
-    sets = ["network={kind: links, rows: 1, columns: 2, links: [[0, 1, 1]]}", "rule.link_time_s=2"]
-    sets += ["rule.link_delay_s=100", "stimuli=[{beads: [0]}]", "timing.duration_s=160"]
+    # Bead 2 needs both links at once, but their sources fire 90 s apart and t_l is 80 s.
+    sets = [
+        "network={kind: links, rows: 1, columns: 3, links: [[0, 2, 0.1], [1, 2, 0.1]]}",
+        "stimuli=[{beads: [0]}, {start_s: 90, beads: [1]}]",
+        "rule.link_delay_s=150",
+        "timing.duration_s=300",
+    ]
     protocol, parent, applied = load_protocol("ke2014-fig3", sets), QWidget(), []
     qtbot.addWidget(parent)
     rehearse_dialog(parent, protocol, None, applied.append)
@@ -19,5 +23,5 @@ def test_a_suggestion_is_taken_with_one_click(qtbot):
     assert not applied
     click(qtbot, dialog.use_buttons[0])
     assert not dialog.isVisible()
-    assert applied[0].rule.link_time_s > 2
+    assert applied[0].rule.link_time_s > 90
     assert applied[0].replace(rule=protocol.rule) == protocol

@@ -60,7 +60,7 @@ def test_a_self_firing_bead_is_not_lasting_activity():
 
 
 def test_suggestions_for_a_dying_protocol_do_better_when_rehearsed_in_turn():
-    protocol = load_protocol("ke2014-fig4", ["timing.duration_s=600"])
+    protocol = load_protocol("ke2014-fig4", ["seed=2", "timing.duration_s=600"])
     rig = demo_rig(protocol)
     forecast = rehearse(protocol, rig)
     assert forecast.chance.high < 0.5

@@ -12,7 +12,7 @@ RING = [
 def test_a_run_that_ends_in_silence_as_told_is_a_success():
     forecast = rehearse(load_protocol("fvs-beads", RING))
     assert forecast.chance.value == 1
-    assert forecast.last_firings_s.max() < 900
+    assert forecast.active_until_s.max() < 900
 
 
 def test_a_lap_faster_than_the_beads_recover_fails_and_a_longer_delay_is_offered():
