@@ -21,8 +21,8 @@ generation of self-sustained oscillations in complex artificial neural networks"
 set. Unless a row says otherwise, the model is FitzHugh–Nagumo on 3-regular graphs of 200 nodes.
 
 A number agrees if the paper's lies within our interval, or ours within 10% of it. Where the paper
-makes a claim in words, or shows an example, the row states the test. These tests were fixed before
-the runs. Rows marked † look further into a mismatch, and so carry no verdict.
+makes a claim in words, or shows an example, the row states the test. Rows marked † look further
+into a mismatch, and so carry no verdict.
 """
 
 PARTS = (

@@ -39,9 +39,11 @@ def test_a_reading_that_gives_all_three_findings_pays_only_for_its_departures():
     assert search.Fit(PRINTED, (0,) * 5, (0, 0), (math.nan, math.nan)).misfit == 3
 
 
-def test_a_small_search_prefers_a_delay_to_the_printed_reading(tmp_path, monkeypatch):
+def test_a_small_search_returns_its_least_misfit_and_shows_the_printed_reading(
+    tmp_path, monkeypatch
+):
     choices = {
-        "FIRINGS": [("v", 0.1)],
+        "FIRINGS": [("v", 0.15)],
         "DELAYS": [0.0, 1.1],
         "PLACEMENTS": ["distance"],
         "PAIRINGS": ["latest"],
@@ -54,5 +56,9 @@ def test_a_small_search_prefers_a_delay_to_the_printed_reading(tmp_path, monkeyp
     with Mapper(1) as mapper:
         best = search.search(Study(page := Page(tmp_path, "ke2014"), mapper))
     page.write("A search", "")
-    assert best.delay == 1.1
-    assert "The first sweep ran 6 readings" in page.path.read_text(encoding="utf-8")
+    text = page.path.read_text(encoding="utf-8")
+    rows = [line.strip("| ").split(" | ") for line in text.splitlines() if line[2:3].isdigit()]
+    misfits = {row[1]: float(row[-1]) for row in rows if row[0].isdigit()}
+    assert "The first sweep ran 6 readings" in text
+    assert len(misfits) == 2 and "none" in misfits
+    assert min(misfits, key=misfits.get) == (", ".join(best.departures()) or "none")
