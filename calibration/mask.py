@@ -122,7 +122,9 @@ def _draw_spots(
                 elif towards * left > room:
                     left = room / towards
             start, stop = max(0, math.ceil(middle_x + left)), math.floor(middle_x + right) + 1
-            mask[row, start : max(start, min(width, stop))] = levels[bead]
+            level, line = levels[bead], np.uint64(row)
+            for column in range(np.uint64(start), np.uint64(max(start, min(width, stop)))):
+                mask[line, column] = level
         # A spot smaller than a pixel still gets one.
         if 0 <= round(middle_x) < width and 0 <= round(middle_y) < height:
             mask[round(middle_y), round(middle_x)] = levels[bead]

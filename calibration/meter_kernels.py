@@ -31,6 +31,7 @@ DISC = np.clip(0.5 + (1 - _DISTANCE) / (1.5 * _CELL), 0, 1).astype(np.float32)
 # The columns of `compare`'s result.
 SHIFT_X, SHIFT_Y, MISFIT, LOPSIDED, SPREAD, LEARNED_SPREAD = range(6)
 CONTRAST, LEARNED_CONTRAST, SURROUND, LEARNED_SURROUND = range(6, 10)
+COLUMNS = 10
 
 # Declared, so that no kind of frame can set off a compilation in the middle of a run.
 _FRAMES = [types.Array(kind, 2, "C", readonly=True) for kind in (types.uint8, types.uint16)]
@@ -52,11 +53,13 @@ def disc_means(frame: Pixels, centres: Floats, radii: Floats) -> Floats:
                 half = math.sqrt(max(0.0, radius * radius - (row - y) ** 2))
                 left, right = max(0.0, x + 0.5 - half), min(float(width), x + 0.5 + half)
                 if left < right:
-                    first, last = int(left), min(int(right), width - 1)
-                    pixels, whole = frame[row, first : last + 1], 0
-                    for column in range(len(pixels)):
-                        whole += pixels[column]
-                    total += whole - (left - first) * pixels[0] - (last + 1 - right) * pixels[-1]
+                    # Unsigned indices spare numba a sign check on each pixel.
+                    first, last = np.uint64(left), np.uint64(min(int(right), width - 1))
+                    line, whole = np.uint64(row), 0
+                    for column in range(first, last + np.uint64(1)):
+                        whole += frame[line, column]
+                    total += whole - (left - first) * frame[line, first]
+                    total -= (last + 1 - right) * frame[line, last]
                     area += right - left
         means[disc] = total / area if area > 1e-3 else math.nan
     return means
@@ -145,7 +148,7 @@ def compare(cells: Patches, learned: Patches, weights: Patches) -> Floats:
     What is left gives the shift, in radii, and the misfit on the bead, in gray levels: all of it,
     and the part by which opposite sides differ.
     """
-    result = np.zeros((len(cells), 10))
+    result = np.zeros((len(cells), COLUMNS))
     zero, tiny = np.float32(0), np.float32(1e-12)
     w, rest = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
     # Padded by a row at each end, for the slopes. Cells at the sides carry almost no slope.

@@ -16,6 +16,8 @@ _ROUND, _VERY_ROUND = 0.65, 0.8
 _MEMORY = 512
 _TURNS = 16
 _MOST_REFINED = 64
+# In a large dish, beads whose gray level is steady take turns to be looked at, this many a frame.
+_BEADS_A_TURN, _MOST_TURNS = 256, 8
 # Frames that an uneven firing may last.
 _LONGEST_WAVE = 20
 # Where a missing bead is looked for, in radii: short of the centre of a touching neighbour.
@@ -48,24 +50,47 @@ class Tracker:
         self._usual_misfit, self._spread = np.zeros((2, count))
         self._gone, self._fades = np.zeros((2, count), bool)
         self._frames = 0
+        # As each bead was when it was last looked at.
+        self._cells = np.zeros_like(self._looks)
+        self._fit = np.zeros((count, kernels.COLUMNS), order="F")
+        self._turns = min(_MOST_TURNS, 2 ** (max(0, count - 1) // _BEADS_A_TURN).bit_length())
+        self._owed = np.empty(0, np.int64), np.zeros(2)
 
-    def update(self, frame: Pixels, lamp: float) -> Bools:
-        """Move `positions` onto this frame, and say which beads are covered or lost."""
-        cells = kernels.patches(frame, self.positions, self._radii, lamp)
+    def catch_up(self) -> None:
+        """Before each frame: the beads that were not looked at make the dish's last move."""
+        beads, move = self._owed
+        for axis in range(2):
+            self.positions[:, axis][beads] += move[axis]
+        self._owed = beads[:0], move
+
+    def due(self, changed: Bools) -> Bools:
+        """The beads to look at in the next frame: these, the doubtful, and those in turn."""
+        due = changed | ~self.known | (self._flagged_for + self._marked_for > 0)
+        due[(self._frames + 1) % self._turns :: self._turns] = True
+        return due
+
+    def update(self, frame: Pixels, lamp: float, due: Bools) -> Bools:
+        """Move the `due` beads onto this frame, and say which beads are covered or lost."""
+        cells, fit, beads = self._cells, self._fit, np.flatnonzero(due)
+        cells[beads] = kernels.patches(frame, self.positions[beads], self._radii[beads], lamp)
         if self._frames == 0:
             self._start(frame, lamp, cells)
         self._frames += 1
-        fit = kernels.compare(cells, self._looks, self._weights)
-        flagged = self.known & self._differs(fit, slice(None))
-        flagged |= self._blemished(fit, flagged)
+        fit[beads] = kernels.compare(cells[beads], self._looks[beads], self._weights[beads])
+        flagged, lopsided = np.zeros((2, len(due)), bool)
+        flagged[beads] = self.known[beads] & self._differs(fit[beads], beads)
+        lopsided[beads] = self._lopsided(fit[beads], beads)
+        flagged |= self._blemished(fit, flagged | lopsided)
         before = self.positions.copy()
         if self._follow and flagged.any():
             self._search(_View(frame, lamp, cells, fit, flagged))
-        flagged |= self._vanished(fit, flagged)
+        flagged |= self._vanished(fit, flagged) & due
         good = self.known & ~flagged
-        if self._follow and good.any():
-            self.positions[good] += _shift(fit[good]) * self._radii[good, None]
-            self.positions[~good] += _common((self.positions - before)[good])
+        if self._follow and len(seen := np.flatnonzero(good & due)):
+            self.positions[seen] += _shift(fit[seen]) * self._radii[seen, None]
+            move = _common(self.positions[seen] - before[seen])
+            self.positions[np.flatnonzero(~good)] += move
+            self._owed = np.flatnonzero(~due), move
         # It rises slowly, or a growing bubble would come to be usual.
         excess = fit[:, kernels.MISFIT] - self._usual_misfit
         self._usual_misfit += good * np.minimum(0.05 * excess, 0.003 * self._usual_misfit + 1e-3)
@@ -103,7 +128,7 @@ class Tracker:
         self._usual_misfit[beads] = 1.5 * np.median(steps, axis=1)
         self._flagged_for[beads], self._gone[beads], self._spread[beads] = 0, False, 0
 
-    def _differs(self, fit: Floats, beads: Ints | slice) -> Bools:
+    def _differs(self, fit: Floats, beads: Ints) -> Bools:
         """A change that no firing makes: a pattern on the bead, or other light around it."""
         contrast = np.maximum(fit[:, kernels.CONTRAST], fit[:, kernels.LEARNED_CONTRAST])
         surround = fit[:, kernels.LEARNED_SURROUND]
@@ -114,14 +139,16 @@ class Tracker:
             (fit[:, kernels.MISFIT] > limit) | (changed > 0.25 * np.maximum(surround, contrast))
         )
 
-    def _lopsided(self, fit: Floats, beads: Ints | slice) -> Bools:
+    def _lopsided(self, fit: Floats, beads: Ints) -> Bools:
         contrast = np.maximum(fit[:, kernels.CONTRAST], fit[:, kernels.LEARNED_CONTRAST])
         limit = np.maximum(0.025 * contrast + 2 * self._usual_misfit[beads], self._uneven[beads])
         return np.asarray(fit[:, kernels.LOPSIDED] > limit)
 
-    def _blemished(self, fit: Floats, flagged: Bools) -> Bools:
+    def _blemished(self, fit: Floats, marked: Bools) -> Bools:
         """A faint mark on one side that stays, like a bubble beginning to grow."""
-        lopsided = self.known & (flagged | self._lopsided(fit, slice(None)))
+        lopsided = self.known & marked
+        if not (lopsided.any() or self._marked_for.any()):
+            return lopsided
         # A mark that stayed faint and soon went was the bead's own uneven firing: allow for it.
         own = ~lopsided & (self._marked_for > 0) & (self._marked_for < _LONGEST_WAVE)
         own &= self._worst_mark < np.inf

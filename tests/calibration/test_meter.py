@@ -81,6 +81,17 @@ def test_the_dish_and_single_beads_are_followed_while_they_fire(background, step
     assert np.abs(positions - np.array(moved)[..., :2]).max() < 0.25
 
 
+def test_beads_that_take_turns_drift_with_the_dish_and_a_bubble_is_seen_at_once(monkeypatch):
+    # Six beads then take eight turns, as those of a large dish do.
+    monkeypatch.setattr("bzloop.calibration.tracking._BEADS_A_TURN", 1)
+    scenes = [scene((0.03 * t, 0)) for t in range(60)]
+    for t, bead in enumerate(BEADS, 50):
+        scenes[t] = scenes[t] * bubble(bead[0] + 2, bead[1], 11)
+    gray, positions = film(scenes)
+    assert np.abs(positions[49] - BEADS[:, :2] - (0.03 * 49, 0)).max() < 0.3
+    assert np.argwhere(np.isnan(gray)).tolist() == [[50 + bead, bead] for bead in range(6)]
+
+
 def test_a_knock_to_the_dish_is_followed_without_a_gap():
     gray, positions = film([scene()] * 5 + [scene((6, -5))] * 5)
     assert np.abs(gray - 70).max() < 1
