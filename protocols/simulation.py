@@ -65,6 +65,16 @@ class SimulationSettings(Section):
     def entry(self) -> ModelEntry:
         return MODELS[self.model]
 
+    @property
+    def unfit_for_beads(self) -> str | None:
+        """Why the protocol can be neither run nor rehearsed on a rig, if so."""
+        if self.model == "oregonator":
+            return None
+        return (
+            f"simulation.model: '{self.model}' is not a model of beads, so this protocol is not "
+            "for a rig. Use 'bzloop simulate' or 'bzloop sweep'."
+        )
+
     @field_validator("model")
     @classmethod
     def _known(cls, model: str) -> str:

@@ -64,7 +64,7 @@ def calibrate(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the beads, map projector to camera, measure the light and survey the beads."""
+    """Calibrate a rig. Finds the beads, maps the projector, measures the light, and surveys."""
     from ...calibration.bead_files import read_beads
     from ...calibration.readings import read_readings
     from ...calibration.rig import load_rig

@@ -92,7 +92,7 @@ def doctor(
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
-    """Check that a rig is fit to run a protocol; exit 1 if it is not."""
+    """Check that a rig is fit to run a protocol. Exits 1 if it is not."""
     from ...calibration.rig import load_rig
     from ...protocols.library import load_protocol
     from ..loop.launch import examine

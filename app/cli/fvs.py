@@ -39,7 +39,7 @@ def fvs(
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
-    """Find few nodes that cut every loop of a graph: a feedback vertex set."""
+    """Find a feedback vertex set of a graph. That is few nodes that cut every loop."""
     from ...protocols.fvs import find_set
     from ...protocols.loops import Forest
 

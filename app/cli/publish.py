@@ -71,7 +71,7 @@ def import_(
     sets: AnalysisSets = None,
     as_json: Json = False,
 ) -> None:
-    """Make a session, with traces and firings, of frames from any set-up."""
+    """Make a session of a video or of images. It has traces and firings."""
     from ...calibration.bead_files import read_beads
     from ...protocols.validation import validate
     from ..analysis.staging import beside
@@ -101,7 +101,7 @@ def reanalyse(
     sets: AnalysisSets = None,
     as_json: Json = False,
 ) -> None:
-    """Find a session's firings anew, with other beads or settings, into a new session."""
+    """Find a session's firings anew. Other beads or settings give a new session."""
     from ...calibration.bead_files import read_beads
     from ..analysis.staging import beside
     from ..offline import reanalysis
@@ -157,7 +157,7 @@ def export(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write a session as CSV, HDF5, GraphML, an MP4 with overlays, or raw frames."""
+    """Write a session as CSV, HDF5, GraphML, MP4 or frames."""
     from ...protocols.validation import validate
     from ..analysis.export import formats
     from ..analysis.export.settings import ExportSettings
@@ -201,7 +201,7 @@ def report(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write one self-contained HTML page with a session's figures, faults and parameters."""
+    """Write a session's figures as one HTML page. It has the faults and parameters too."""
     from ...protocols.validation import validate
     from ..analysis.report import ReportSettings, findings, write_report
     from ..session.reader import Session

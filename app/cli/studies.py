@@ -54,7 +54,7 @@ def simulate(
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
-    """Run a protocol on its model directly, with no camera, and record a session."""
+    """Run a protocol on its model, with no camera. Records a session."""
     from dataclasses import asdict
 
     from ...protocols.network import build_network
@@ -141,7 +141,7 @@ def rehearse(
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
-    """Forecast whether activity will last on the rig, and look for changes that do better."""
+    """Forecast whether activity will last on the rig. Looks for changes that do better."""
     from dataclasses import asdict
 
     from ...calibration.rig import load_rig

@@ -56,7 +56,7 @@ def firings(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Find the firings in recorded traces, with the loop's own detector."""
+    """Find the firings in recorded traces. Uses the loop's own detector."""
     import numpy as np
 
     from ...protocols.detection import guess_signs
@@ -118,7 +118,7 @@ def find_beads(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Find the beads in a picture: their centres and radii, in pixels."""
+    """Find the beads in a picture. Gives their centres and radii, in pixels."""
     import numpy as np
 
     from ...calibration import find_beads as finder

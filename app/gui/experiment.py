@@ -36,6 +36,8 @@ class ExperimentPage(QWidget):
         self.bar, self.banner, self.viewer = ExperimentBar(), Banner(), Viewer()
         self.editor: Any = None
         self._fault: str | None = None
+        # What the next run would have used when the session in view was opened.
+        self._set_up: object = None
         self._stack = QStackedWidget()
         self._stack.addWidget(self.viewer)
         layout = QVBoxLayout(self)
@@ -80,6 +82,7 @@ class ExperimentPage(QWidget):
 
     def open(self, path: Path) -> None:
         self.viewer.open(path)
+        self._set_up = self._bench.set_up()
         self._stop_editing()
         remember_session(path)
 
@@ -167,6 +170,7 @@ class ExperimentPage(QWidget):
     def _update(self) -> None:
         bar, runner, bench = self.bar, self._runner, self._bench
         problem = bench.protocol_problem and f"Mend the protocol first. {bench.protocol_problem}"
+        problem = problem or bench.protocol.simulation.unfit_for_beads
         busy = "A run is going on." if runner.busy else None
         idle = None if runner.state is State.RUNNING else "No run is going on."
         unchosen = idle or (None if self.viewer.board.selected else "Click a bead first.")
@@ -203,6 +207,8 @@ class ExperimentPage(QWidget):
                 text = "Paused: the beads have the safe light, and the weights stand still."
         elif session:
             badge, text = "SIMULATED" if session.simulated else "REPLAY", about(session)
+            if session.ended and self._set_up != bench.set_up():
+                text = f"{bench.next_step()} Below is the earlier '{session.protocol.name}'."
             if runner.holds_safe_light:
                 text += " The safe light stays on until you set up the rig or close bzloop."
         else:

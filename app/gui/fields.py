@@ -60,8 +60,9 @@ class Editor(QWidget):
 
 class Switch(Editor):
     def __init__(self) -> None:
-        self.control = QCheckBox()
+        self.control = QCheckBox("no")
         super().__init__(self.control)
+        self.control.toggled.connect(lambda on: self.control.setText("yes" if on else "no"))
         self.control.clicked.connect(self.edited)
 
     def data(self) -> bool:

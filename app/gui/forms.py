@@ -6,7 +6,7 @@ from typing import Any, Generic
 from PySide6.QtWidgets import QFormLayout, QGroupBox, QVBoxLayout
 
 from ...protocols.validation import Model, is_section, validate
-from .fields import Editor, Rows, extra, field_title, make_editor
+from .fields import Editor, extra, field_title, make_editor
 from .messages import text_label
 
 
@@ -30,9 +30,8 @@ class SectionForm(Editor, Generic[Model]):
             if is_section(field.annotation):
                 editor = SectionForm(type(getattr(value, key)), getattr(value, key))
                 self._layout.addRow(boxed(field_title(key), editor))
-            elif isinstance(editor := make_editor(key, field), Rows):
-                self._layout.addRow(editor)
             else:
+                editor = make_editor(key, field)
                 label = text_label(field_title(key), wrap=False)
                 label.setToolTip(editor.toolTip())
                 self._layout.addRow(label, editor)

@@ -65,6 +65,7 @@ class MainWindow(QMainWindow):
         self._interrupted = False
         self.tabs.currentChanged.connect(guarded(self, "bzloop", self._visit))
         self.bench.rig_replaced.connect(guarded(self, "bzloop", self._visit))
+        self.tabs.currentChanged.connect(lambda index: self.timing.setVisible(index == 0))
         self.experiment.starting.connect(self._release_pages)
         self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
         for signal in (self.runner.changed, self.bench.rig_changed, self.experiment.viewer.changed):

@@ -1,6 +1,7 @@
 """The Protocol page: the whole protocol as a form."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -31,8 +32,10 @@ from .workbench import Workbench
 _COLUMNS = (
     ("timing", "network"),
     ("rule", "stdp", "light", "recording"),
-    ("detection", "steering", "simulation"),
+    ("detection", "simulation"),
 )
+# These hold a table, and go below the columns.
+_FULL_WIDTH = ("stimuli", "steering")
 _TYPING_MS = 300
 
 
@@ -72,7 +75,7 @@ class ProtocolPage(QWidget):
         sheet = QWidget()
         rows, across = QVBoxLayout(sheet), QHBoxLayout()
         rows.setContentsMargins(0, 0, 4, 0)
-        unplaced = [key for key in sections if not any(key in column for column in _COLUMNS)]
+        unplaced = [key for key in sections if key not in chain(_FULL_WIDTH, *_COLUMNS)]
         for keys in _COLUMNS:
             column = QVBoxLayout()
             if keys is _COLUMNS[0]:
@@ -82,7 +85,8 @@ class ProtocolPage(QWidget):
             column.addStretch()
             across.addLayout(column, stretch=1)
         rows.addLayout(across)
-        rows.addWidget(boxed("Stimuli", self.editors["stimuli"]))
+        for key in _FULL_WIDTH:
+            rows.addWidget(boxed(field_title(key), self.editors[key]))
         rows.addStretch()
         scroll = QScrollArea()
         scroll.setWidgetResizable(True)

@@ -59,9 +59,16 @@ class Workbench(QObject):
     def is_virtual(self) -> bool:
         return self._rig is None or self._rig.is_virtual
 
+    def set_up(self) -> tuple[Protocol, Rig | None]:
+        """Equal for as long as the next run would be the same."""
+        return self.protocol, self._rig
+
     def next_step(self) -> str:
         if self._rig is None:
-            return "Press Start to watch the demo. The Rig menu sets up a practice rig or your own."
+            return (
+                f"Press Start to watch '{self.protocol.name}' on the demo's rig. "
+                "The Rig menu sets up a practice rig or your own."
+            )
         if not self._rig.beads or self._rig.map is None:
             return f"'{self._rig.name}' is not calibrated yet. Go to Calibrate."
         return f"Rehearse or Start '{self.protocol.name}' on '{self._rig.name}'."

@@ -106,6 +106,8 @@ def run_plan(
     `before_release` is called once the run is over, with the safe light still on.
     """
     protocol, rig, controls = plan.protocol, plan.rig, controls or Controls()
+    if problem := protocol.simulation.unfit_for_beads:
+        raise InputError(problem)
     earlier = Session(plan.path) if plan.resume else None
     if earlier:
         _require_resumable(earlier)

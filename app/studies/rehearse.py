@@ -120,11 +120,8 @@ def rehearse(
     suggest: bool = True,
 ) -> Forecast:
     """Without a rig, the beads are unsurveyed and the timing is a new rig file's."""
-    if protocol.simulation.model != "oregonator":
-        raise InputError(
-            f"simulation.model: '{protocol.simulation.model}' is not a model of beads, so there is "
-            "nothing to rehearse. Use 'bzloop simulate' or 'bzloop sweep'."
-        )
+    if problem := protocol.simulation.unfit_for_beads:
+        raise InputError(problem)
     rig, asked = rig or Rig(), protocol.timing
     duration_s = min(asked.duration_s, MAX_CYCLES * asked.period_s)
     if protocol.steering.enabled:

@@ -7,11 +7,12 @@ import pytest
 from PySide6.QtCore import Qt
 
 from bzloop.app.gui.runner import State
-from bzloop.app.loop.launch import Plan, demo_rig
+from bzloop.app.loop.launch import Plan, demo_rig, run_plan
 from bzloop.app.memory import recall
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
 from bzloop.calibration.rig import load_rig
+from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
 from support.window import answer, boxes, click, click_at, open_window, wait_for_state, wait_until
 
@@ -131,3 +132,22 @@ def test_beads_are_removed_and_added_by_clicking_and_the_rig_is_remembered(
     beads = later.bench.rig().beads
     assert len(beads) == 49
     assert min(math.hypot(b.x - bead.x, b.y - bead.y) for b in beads) < 1
+
+
+def test_the_banner_turns_to_the_next_run_once_the_protocol_changes(window, demo_session):
+    words = window.experiment.banner.words
+    window.open_session(demo_session.path)
+    assert "is complete" in words.text()
+    window.bench.set_protocol(load_protocol("ke2014-fig4"))
+    assert "Press Start to watch 'ke2014-fig4'" in words.text()
+
+
+def test_a_protocol_for_neurons_is_never_started_on_beads(window, tmp_path):
+    protocol, bar = load_protocol("liu2021-switching"), window.experiment.bar
+    window.bench.set_protocol(protocol)
+    assert not bar.start.isEnabled()
+    assert not bar.rehearse.isEnabled()
+    assert "not a model of beads" in bar.start.toolTip()
+    with pytest.raises(InputError, match="not a model of beads"):
+        run_plan(Plan(protocol, demo_rig(protocol), tmp_path / "run.bzs"))
+    assert not (tmp_path / "run.bzs").exists()
