@@ -93,7 +93,7 @@ def _propose(level: _Level, radius: float) -> Circles:
     ring = np.maximum(0, 1 - np.abs(distance - radius) / 1.2)
     ring /= -ring.sum() * distance
     flux = cv2.filter2D(level.gx / length, -1, ring * x, borderType=cv2.BORDER_CONSTANT)
-    flux += cv2.filter2D(level.gy / length, -1, ring * y, borderType=cv2.BORDER_CONSTANT)
+    flux = flux + cv2.filter2D(level.gy / length, -1, ring * y, borderType=cv2.BORDER_CONSTANT)
     size = np.abs(flux)
     # Noise gives more flux through a small ring.
     least = _LEAST_FLUX + 0.3 / radius**2

@@ -232,7 +232,7 @@ class Tracker:
         replaced = fit[beads, kernels.LEARNED_CONTRAST] > 0.5 * fit[beads, kernels.CONTRAST]
         self._learn(beads, cells)
         self.known[beads] = True
-        return beads[replaced]
+        return np.asarray(beads[replaced])
 
 
 def _shift(fit: Floats) -> Floats:

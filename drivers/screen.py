@@ -47,13 +47,14 @@ class ScreenProjector:
         worker = self._worker = _start()
         self._watched = self._painted = False
         try:
-            self._info = _first_call(worker, "open", self._settings)
+            info: ProjectorInfo = _first_call(worker, "open", self._settings)
         except BaseException:
             self.close()
             raise
         # After a fault, "the second screen" might be another one.
-        self._settings = self._settings.model_copy(update={"screen": self._info.name})
-        return self._info
+        self._settings = self._settings.model_copy(update={"screen": info.name})
+        self._info = info
+        return info
 
     def set_safe(self, mask: Mask, after_s: float) -> None:
         self._hand_over(mask).call(_PAINT_S, "set_safe", after_s)

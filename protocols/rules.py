@@ -16,7 +16,7 @@ TIE_TOLERANCE = 1e-9
 
 def discrete(drive: Floats, threshold: float) -> Floats:
     """The low light where the drive exceeds the threshold; a tie gives the high light."""
-    return PHI_HIGH * (threshold - drive >= -TIE_TOLERANCE)
+    return PHI_HIGH * (threshold - drive >= -TIE_TOLERANCE)  # type: ignore[return-value]
 
 
 def continuous(drive: Floats, threshold: float) -> Floats:

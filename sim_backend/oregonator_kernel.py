@@ -16,11 +16,11 @@ import math
 import zlib
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
@@ -114,6 +114,11 @@ class Constants(NamedTuple):
 # Nothing here allocates, so numba's counting of references to the arrays is turned off: it would
 # cost more than the work of an event.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, njit(forceinline=True, **_OPTIONS)(function))
 
 
 @cache
@@ -130,7 +135,7 @@ def compiled(rule: Rule) -> Any:
     return njit(cache=True, nogil=True, **_OPTIONS)(run)
 
 
-@njit(forceinline=True, **_OPTIONS)
+@_inlined
 def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: int) -> None:
     """Step on to `until`, or until the log may not hold another step's firings."""
     marks = log.marks
@@ -152,8 +157,7 @@ def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: 
                 marks[mark] += 1
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _note_flip(context: Any, flips: Any, before: Any, after: Any) -> Any:
+def _flip_code(context: Any, flips: Any, before: Any, after: Any) -> Any:
     """flips | (before ^ after), on the bits. Numba's own operators would widen float32's to 64."""
     bits = types.int64 if before == types.float64 else types.int32
 
@@ -164,7 +168,12 @@ def _note_flip(context: Any, flips: Any, before: Any, after: Any) -> Any:
     return bits(bits, before, after), generate
 
 
-@njit(forceinline=True, **_OPTIONS)
+# Numba supplies the first argument of an intrinsic, which its type stubs do not know.
+_note_flip: Any = intrinsic(_flip_code)
+_trailing_zeros: Any = numbers.trailing_zeros
+
+
+@_inlined
 def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
     """One step of these nodes. Says whether any crossed the threshold, up or down."""
     q, h, one_plus_h, h_f_dt, one_minus_dt, theta = c.step
@@ -181,7 +190,7 @@ def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
     return bool(flips < 0)
 
 
-@njit(forceinline=True, **_OPTIONS)
+@_inlined
 def _log_firings(nodes: Nodes, log: Log, c: Constants, block: Block) -> None:
     signal, theta = (nodes.u, c.step.theta) if c.fires_on_u else (nodes.y, c.step.q - c.step.q)
     for i in range(block[0], block[1]):
@@ -190,13 +199,13 @@ def _log_firings(nodes: Nodes, log: Log, c: Constants, block: Block) -> None:
     for word in range(block[0] // np.uint64(8), block[1] // np.uint64(8)):
         risen, earlier[word] = words[word] & ~earlier[word], words[word]
         while risen:
-            node = 8 * np.int64(word) + trailing_zeros(np.int64(risen)) // 8
+            node = 8 * np.int64(word) + _trailing_zeros(np.int64(risen)) // 8
             risen &= risen - np.uint64(1)
             log.steps[log.marks[LOGGED]], log.nodes[log.marks[LOGGED]] = now, node
             log.marks[LOGGED] += 1
 
 
-@njit(forceinline=True, **_OPTIONS)
+@_inlined
 def _switch(nodes: Nodes, links: Links, c: Constants, rule: Rule, source: int, sign: int) -> None:
     """One of the source's firings starts (+1) or stops (-1) keeping its links on."""
     was_on = nodes.active[source] > 0
@@ -206,14 +215,14 @@ def _switch(nodes: Nodes, links: Links, c: Constants, rule: Rule, source: int, s
             _add_drive(nodes, c, rule, links.target[link], sign * links.weight[link])
 
 
-@njit(forceinline=True, **_OPTIONS)
+@_inlined
 def _add_drive(nodes: Nodes, c: Constants, rule: Rule, node: int, change: float) -> None:
     nodes.drive[node] += change
     if not nodes.held[node]:
         nodes.p[node] = c.p_dark + c.h * rule(nodes.drive[node], c.rule_threshold)
 
 
-@njit(forceinline=True, **_OPTIONS)
+@_inlined
 def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earlier: int) -> None:
     """STDP for the firings logged since `earlier`, as `protocols.stdp.Plasticity` does it."""
     now, last_firing, trace, weight = log.marks[NOW], nodes.last_firing, nodes.trace, links.weight

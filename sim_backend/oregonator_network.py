@@ -86,10 +86,10 @@ class OregonatorNetwork:
             nodes.append(log.nodes[earlier : log.marks[LOGGED]].astype(np.int64))
             if self._now == edge:
                 self._apply_holds()
-        return np.concatenate(steps) * self._step_s, np.concatenate(nodes)
+        return np.concatenate(steps).astype(np.float64) * self._step_s, np.concatenate(nodes)
 
     def signal(self) -> Floats:
-        return self._theta + self._dt * self._nodes.y[: self._size].astype(float)
+        return self._theta + self._dt * self._nodes.y[: self._size].astype(np.float64)
 
     def phi(self) -> Floats:
         phi = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
@@ -108,7 +108,8 @@ class OregonatorNetwork:
             return False
         u, v, phi = self._nodes.u[: self._size].astype(float), self.signal(), self.phi()
         # The next step must leave u where it is: the light may have changed in this very step.
-        moved = oregonator.step.py_func(u, v, phi, self._dt)[0] - u
+        step_arrays: Any = oregonator.step.py_func
+        moved = step_arrays(u, v, phi, self._dt)[0] - u
         return bool(max(np.abs(u - v).max(), np.abs(moved).max() / self._dt) < _AT_REST)
 
     @property

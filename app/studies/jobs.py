@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -108,7 +109,7 @@ class Mapper:
         try:
             while True:
                 more = islice(waiting, 4 * self._workers - len(running))
-                running |= {pool.submit(_run, function, *item) for item in more}
+                running |= {pool.submit(partial(_run, function, key, job)) for key, job in more}
                 if not running:
                     return
                 # On Windows, Ctrl-C does not interrupt a wait that has no timeout.

@@ -136,9 +136,9 @@ def search(study: Study) -> Reading:
         f"excited, {lengthened:.2f}."
     )
     shown = {fit.reading: fit for fit in fits[:_ROWS_SHOWN]}
-    for wanted in (lambda r: r.tau == PRINTED.tau, lambda r: r == PRINTED):
-        fit = next(fit for fit in fits if wanted(fit.reading))
-        shown[fit.reading] = fit
+    best_with_printed_tau = next(fit for fit in fits if fit.reading.tau == PRINTED.tau)
+    printed = next(fit for fit in fits if fit.reading == PRINTED)
+    shown |= {fit.reading: fit for fit in (best_with_printed_tau, printed)}
     page.table(
         (
             "Rank",
