@@ -56,7 +56,7 @@ class MainWindow(QMainWindow):
             self.tabs.addTab(page, title)
         self.setCentralWidget(self.tabs)
         self.timing, self.places = text_label(wrap=False), ElidedLabel()
-        self.statusBar().addWidget(self.timing)
+        self.statusBar().addWidget(self.timing, stretch=1)
         self.statusBar().addWidget(self.places, stretch=1)
         self.menus = Menus(self)
         self.setAcceptDrops(True)
