@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..drivers.interfaces import Pixels
 from ..protocols.arrays import Floats
+from .prefetch import AHEAD, prefetch_square
 
 # One row of SIDE × SIDE cells for each bead. A cell outside the frame is negative.
 Patches = NDArray[np.float32]
@@ -46,6 +47,8 @@ def disc_means(frame: Pixels, centres: Floats, radii: Floats) -> Floats:
     height, width = frame.shape
     means = np.empty(len(radii))
     for disc in range(len(radii)):
+        later = min(disc + AHEAD, len(radii) - 1)
+        prefetch_square(frame, centres[later, 0], centres[later, 1], radii[later])
         x, y, radius = centres[disc, 0], centres[disc, 1], radii[disc]
         total = area = 0.0
         if -radius < y < height + radius and -radius < x < width + radius:
@@ -79,6 +82,8 @@ def patches(frame: Pixels, centres: Floats, radii: Floats, lamp: float) -> Patch
     sums = np.zeros((SIDE, width), np.float32)
     column_sums = np.empty(SIDE, np.float32)
     for bead in range(len(radii)):
+        later = min(bead + AHEAD, len(radii) - 1)
+        prefetch_square(frame, centres[later, 0], centres[later, 1], REACH * radii[later])
         side = _CELL * radii[bead]
         left = centres[bead, 0] + 0.5 - REACH * radii[bead]
         top = centres[bead, 1] + 0.5 - REACH * radii[bead]

@@ -13,7 +13,7 @@ from .worker import Worker
 
 _START_S = 30.0
 # In a run, a window that has hung must be replaced before its last mask does harm.
-_PAINT_IN_RUN_S = 1.5
+_PAINT_IN_RUN_S = 1.0
 _PAINT_S = 10.0
 # These would scale the mask, or draw it on a screen that is not there.
 _NOT_INHERITED = (
