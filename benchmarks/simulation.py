@@ -7,7 +7,7 @@ Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of it
     python benchmarks/simulation.py --brian2-python ../brian2/bin/python
 
 Both run on one core at a step of 0.001, in the same precision. Times are CPU time of the stepping
-alone, the best of three. The stimulus, the first 0.25 time units, is not timed.
+alone, the best of ten. The stimulus, the first 0.25 time units, is not timed.
 """
 
 import argparse
@@ -31,7 +31,7 @@ from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import start_simulation
 from bzloop.sim_backend.oregonator import EPSILON, REST, STEP, F, Q
 
-REPEATS = 3
+REPEATS = 10
 STIMULUS = 0.25
 STDP = ("stdp.enabled=true", "stdp.potentiation=0.019", "stdp.depression=0.2", "stdp.tau_s=4 tu")
 

@@ -33,7 +33,7 @@ def _prefetch_code(context: Any, address: Any) -> Any:
 _prefetch: Any = intrinsic(_prefetch_code)
 
 
-@njit
+@njit(error_model="numpy")
 def prefetch_square(picture: Pixels, x: float, y: float, reach: float) -> None:
     """Only a hint: it changes no result."""
     height, width = picture.shape

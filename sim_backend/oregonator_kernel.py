@@ -4,11 +4,13 @@ Every step integrates all nodes in one vectorised pass. Links cost nothing betwe
 node's drive, and so its light, is updated only when one of its links turns on or off or learns.
 
 The pass is `oregonator.step`, rearranged until little but its one division is left. With θ the
-firing threshold, h = dt/ε, y = (v − θ)/dt and p = q + h·(φ + f·θ):
+firing threshold, h = dt/ε, a = h·q, x = h·(u + q), y = h·(v − θ)/dt and p = h²·(φ + f·θ):
 
-    u' = q + (u + q)·(u·(1 + h − h·u) − q) / (u + p + h·f·dt·y)      y' = (1 − dt)·y + (u − θ)
+    x' = 2a + x·(x·(1 + h + 2a − x) − a·(2 + h + a)) / (x + p + h·f·dt·y)
+    y' = (1 − dt)·y + x − h·(θ + q)
 
-A threshold is then crossed where a sign bit flips, which costs one instruction to notice.
+A threshold is then crossed where a sign bit flips, which costs one instruction to notice. In double
+precision the divider sets the pace; letting two nodes share a division gains only 5%.
 """
 
 import inspect
@@ -42,7 +44,7 @@ _BLOCK = 512
 
 
 class Nodes(NamedTuple):
-    u: Reals
+    x: Reals
     y: Reals
     p: Reals
     # 1 where the node is at or above the threshold; the same bytes eight to a word, to search
@@ -84,12 +86,12 @@ class Log(NamedTuple):
 class Coefficients(NamedTuple):
     """Of the equations above, in the simulation's precision."""
 
-    q: float
-    h: float
-    one_plus_h: float
+    two_a: float
+    linear: float
+    constant: float
     h_f_dt: float
     one_minus_dt: float
-    theta: float
+    x_at_threshold: float
 
 
 class Constants(NamedTuple):
@@ -97,9 +99,9 @@ class Constants(NamedTuple):
     # A zero integer as wide as the coefficients.
     no_flips: int
     fires_on_u: bool
-    # p = p_dark + h·φ
+    # p = p_dark + p_per_phi·φ
     p_dark: float
-    h: float
+    p_per_phi: float
     rule_threshold: float
     on_after_steps: int
     off_after_steps: int
@@ -139,11 +141,11 @@ def compiled(rule: Rule) -> Any:
 def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: int) -> None:
     """Step on to `until`, or until the log may not hold another step's firings."""
     marks = log.marks
-    while marks[NOW] < until and marks[LOGGED] + len(nodes.u) <= len(log.steps):
+    while marks[NOW] < until and marks[LOGGED] + len(nodes.x) <= len(log.steps):
         marks[NOW] += 1
         now, earlier = marks[NOW], marks[LOGGED]
-        for start in range(0, len(nodes.u), _BLOCK):
-            block = np.uint64(start), np.uint64(min(start + _BLOCK, len(nodes.u)))
+        for start in range(0, len(nodes.x), _BLOCK):
+            block = np.uint64(start), np.uint64(min(start + _BLOCK, len(nodes.x)))
             if _integrate(nodes, c, block):
                 _log_firings(nodes, log, c, block)
         if c.learns and marks[LOGGED] > earlier:
@@ -176,15 +178,15 @@ _trailing_zeros: Any = numbers.trailing_zeros
 @_inlined
 def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
     """One step of these nodes. Says whether any crossed the threshold, up or down."""
-    q, h, one_plus_h, h_f_dt, one_minus_dt, theta = c.step
+    two_a, linear, constant, h_f_dt, one_minus_dt, x_at_threshold = c.step
     flips = c.no_flips
     for i in range(block[0], block[1]):
-        u, y = nodes.u[i], nodes.y[i]
-        new_u = q + (u + q) * (u * (one_plus_h - h * u) - q) / (u + nodes.p[i] + h_f_dt * y)
-        new_y = one_minus_dt * y + (u - theta)
-        nodes.u[i], nodes.y[i] = new_u, new_y
+        x, y = nodes.x[i], nodes.y[i]
+        new_x = two_a + x * (x * (linear - x) - constant) / (x + nodes.p[i] + h_f_dt * y)
+        new_y = one_minus_dt * y + (x - x_at_threshold)
+        nodes.x[i], nodes.y[i] = new_x, new_y
         if c.fires_on_u:
-            flips = _note_flip(flips, u - theta, new_u - theta)
+            flips = _note_flip(flips, x - x_at_threshold, new_x - x_at_threshold)
         else:
             flips = _note_flip(flips, y, new_y)
     return bool(flips < 0)
@@ -192,7 +194,8 @@ def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
 
 @_inlined
 def _log_firings(nodes: Nodes, log: Log, c: Constants, block: Block) -> None:
-    signal, theta = (nodes.u, c.step.theta) if c.fires_on_u else (nodes.y, c.step.q - c.step.q)
+    at = c.step.x_at_threshold
+    signal, theta = (nodes.x, at) if c.fires_on_u else (nodes.y, at - at)
     for i in range(block[0], block[1]):
         nodes.above[i] = signal[i] >= theta
     now, words, earlier = log.marks[NOW], nodes.above_words, nodes.earlier_words
@@ -219,7 +222,7 @@ def _switch(nodes: Nodes, links: Links, c: Constants, rule: Rule, source: int, s
 def _add_drive(nodes: Nodes, c: Constants, rule: Rule, node: int, change: float) -> None:
     nodes.drive[node] += change
     if not nodes.held[node]:
-        nodes.p[node] = c.p_dark + c.h * rule(nodes.drive[node], c.rule_threshold)
+        nodes.p[node] = c.p_dark + c.p_per_phi * rule(nodes.drive[node], c.rule_threshold)
 
 
 @_inlined

@@ -42,13 +42,15 @@ class OregonatorNetwork:
         self._rule = RULES[rule.kind]
         real: Any = np.float32 if protocol.simulation.precision == "single" else np.float64
         self._dt, self._theta = dt, theta = numerics.step, numerics.firing_threshold
-        h = dt / EPSILON
+        self._h = h = dt / EPSILON
+        a = h * Q
+        step = (2 * a, 1 + h + 2 * a, a * (2 + h + a), h * F * dt, 1 - dt, h * theta + a)
         self._constants = kernel.Constants(
-            step=kernel.Coefficients(*map(real, (Q, h, 1 + h, h * F * dt, 1 - dt, theta))),
+            step=kernel.Coefficients(*map(real, step)),
             no_flips=real(0).view(f"i{real(0).itemsize}"),
             fires_on_u=numerics.firing_variable == "u",
-            p_dark=Q + h * F * theta,
-            h=h,
+            p_dark=h * h * F * theta,
+            p_per_phi=h * h,
             rule_threshold=rule.threshold,
             on_after_steps=self._steps(rule.link_delay_s),
             off_after_steps=self._steps(rule.link_delay_s + rule.link_time_s),
@@ -61,7 +63,7 @@ class OregonatorNetwork:
         )
         self._order = np.argsort(2 * network.source + ~network.excitatory, kind="stable")
         self._links = _sorted_links(network, self._order)
-        self._nodes = _resting_nodes(network.size, self._constants, dt)
+        self._nodes = _resting_nodes(network.size, self._constants, dt, theta)
         self._log = kernel.Log(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(5, np.int64))
         self._holds = [
             (self._steps(hold.start_s), self._steps(hold.end_s), hold)
@@ -89,7 +91,7 @@ class OregonatorNetwork:
         return np.concatenate(steps).astype(np.float64) * self._step_s, np.concatenate(nodes)
 
     def signal(self) -> Floats:
-        return self._theta + self._dt * self._nodes.y[: self._size].astype(np.float64)
+        return self._theta + self._dt / self._h * self._nodes.y[: self._size].astype(np.float64)
 
     def phi(self) -> Floats:
         phi = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
@@ -106,7 +108,8 @@ class OregonatorNetwork:
         marks = self._log.marks
         if marks[TURNED_OFF] < marks[LOGGED] or self._next_edge() < _NEVER:
             return False
-        u, v, phi = self._nodes.u[: self._size].astype(float), self.signal(), self.phi()
+        u = self._nodes.x[: self._size].astype(float) / self._h - Q
+        v, phi = self.signal(), self.phi()
         # The next step must leave u where it is: the light may have changed in this very step.
         step_arrays: Any = oregonator.step.py_func
         moved = step_arrays(u, v, phi, self._dt)[0] - u
@@ -129,7 +132,7 @@ class OregonatorNetwork:
 
     def _apply_holds(self) -> None:
         nodes, c = self._nodes, self._constants
-        nodes.p[: self._size] = c.p_dark + c.h * self.phi()
+        nodes.p[: self._size] = c.p_dark + c.p_per_phi * self.phi()
         nodes.held[:] = False
         for hold in self._present_holds():
             nodes.held[hold.beads] = True
@@ -137,23 +140,24 @@ class OregonatorNetwork:
     def _make_room(self) -> None:
         """Drop the firings whose links are off again, once the log is nearly full."""
         steps, nodes, marks = self._log
-        one_step = len(self._nodes.u)
+        one_step = len(self._nodes.x)
         if marks[LOGGED] + one_step > len(steps):
             kept, room = slice(marks[TURNED_OFF], marks[LOGGED]), (0, 2 * one_step + 2**16)
             marks[[LOGGED, TURNED_ON, TURNED_OFF]] -= marks[TURNED_OFF]
             self._log = kernel.Log(np.pad(steps[kept], room), np.pad(nodes[kept], room), marks)
 
 
-def _resting_nodes(size: int, c: kernel.Constants, dt: float) -> kernel.Nodes:
-    size, real = -(-size // _PADDING) * _PADDING, np.dtype(type(c.step.q))
+def _resting_nodes(size: int, c: kernel.Constants, dt: float, theta: float) -> kernel.Nodes:
+    size, real = -(-size // _PADDING) * _PADDING, np.dtype(type(c.step.linear))
     # Vectors that straddle cache lines are loaded at half the speed.
     block = np.empty(3 * size + _CACHE_LINE_BYTES // real.itemsize, real)
     start = -block.ctypes.data % _CACHE_LINE_BYTES // real.itemsize
-    u, y, p = block[start : start + 3 * size].reshape(3, size)
-    u[:], y[:], p[:] = REST, (REST - c.step.theta) / dt, c.p_dark + c.h * PHI_HIGH
+    x, y, p = block[start : start + 3 * size].reshape(3, size)
+    x[:], y[:] = dt / EPSILON * (REST + Q), (REST - theta) / EPSILON
+    p[:] = c.p_dark + c.p_per_phi * PHI_HIGH
     words = np.zeros(size // 8, np.uint64)
     return kernel.Nodes(
-        u,
+        x,
         y,
         p,
         above=words.view(np.uint8),
