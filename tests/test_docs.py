@@ -58,7 +58,7 @@ def test_every_command_and_option_in_the_manual_exists():
         code = re.findall(r"`(bzloop [^`\n]+)`", whole)
         blocks = re.findall(r"```(?:sh|console)\n(.*?)```|((?:\n    [^\n]*)+)", whole, re.S)
         for block in blocks:
-            code += re.findall(r"(?m)^\s*(?:\$ )?(bzloop .*)", "".join(block))
+            code += re.findall(r"(?m)^\s*(?:\$ )?(bzloop [^ #].*)", "".join(block))
         for line in code:
             _, name, *words = shlex.split(line.split("  #")[0], posix=False)
             if name in commands:
