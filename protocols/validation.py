@@ -29,6 +29,7 @@ def validate(data: Any, model: type[Model], locate: Locate = lambda _: "") -> Mo
             if problem["input"] is None:
                 text = "is empty. Give it a value, or remove the line"
             text = text.replace("Field required", "is missing; add it")
+            text = text.replace("a valid tuple", "a list, as in [a, b]")
             if isinstance(problem["input"], str | int | float):
                 text += f" (found {problem['input']!r})"
             messages.append(_message(locate, problem["loc"], text.rstrip(".") + "."))

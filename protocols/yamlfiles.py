@@ -37,7 +37,7 @@ def parse_yaml(text: str, model: type[Model], source: str, overrides: Sequence[s
     if not isinstance(data, dict):
         raise InputError(f"{source} must hold 'key: value' lines. Check that it is the right file.")
     _check_version(data, model, source)
-    overridden = {_apply(data, override): override for override in overrides}
+    overridden = {_apply(data, model, override): override for override in overrides}
 
     def locate(path: KeyPath) -> str:
         parts = tuple(map(str, path))
@@ -140,7 +140,7 @@ def _check_version(data: dict[str, Any], model: type[BaseModel], source: str) ->
         )
 
 
-def _apply(data: dict[str, Any], override: str) -> tuple[str, ...]:
+def _apply(data: dict[str, Any], model: type[BaseModel], override: str) -> tuple[str, ...]:
     name, equals, text = override.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--set {override}: write it as section.key=value.")
@@ -151,7 +151,8 @@ def _apply(data: dict[str, Any], override: str) -> tuple[str, ...]:
         if isinstance(node, dict):
             key = next((typed for typed in node if normal_key(typed) == part), part)
             if node.get(key) is None:
-                node[key] = {}
+                indexed = "".join(keys[depth + 1 : depth + 2]).isdecimal()
+                node[key] = _default_entries(model, keys[: depth + 1]) if indexed else {}
         elif isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             key = int(part)
         else:
@@ -160,3 +161,11 @@ def _apply(data: dict[str, Any], override: str) -> tuple[str, ...]:
             node[key] = read_plain(text, f"--set {override}")
         node = node[key]
     return keys
+
+
+def _default_entries(model: type[BaseModel], keys: tuple[str, ...]) -> list[Any]:
+    """A list that the file leaves out, so that `stimuli.0.central` changes the default stimulus."""
+    value: Any = model.model_construct().model_dump(mode="json")
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value if isinstance(value, list) else []

@@ -77,6 +77,15 @@ def test_an_override_wins_and_is_blamed_for_its_own_error(read):
         read(CLEAN, "rule.treshold=1")
 
 
+def test_an_override_reaches_into_a_list_that_the_file_leaves_at_its_default(read):
+    (stimulus,) = read("name: plain", "stimuli.0.central=9").stimuli
+    assert (stimulus.central, stimulus.duration_s) == (9, 30)
+    with pytest.raises(InputError, match=r"steering.schedule has no entry '0'"):
+        read("name: plain", "steering.schedule.0.node=3")
+    with pytest.raises(InputError, match="must be a list"):
+        read("name: plain", "stimuli=4")
+
+
 def test_a_misspelt_preset_gets_the_nearest_one():
     with pytest.raises(InputError, match="mean 'demo'"):
         load_protocol("dmeo")
