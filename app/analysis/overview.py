@@ -6,8 +6,9 @@ from ..session.format import Ending, Kind
 from ..session.reader import Session
 from .measures import binned_activity
 
-# 9 s at the usual period, as in Ke et al. (2014), Fig. 3.
-_BIN_CYCLES = 4.5
+# The 9 s of Ke et al. (2014), Fig. 3, would hold four and five cycles by turns, and so give steady
+# activity a false rhythm of 18 s.
+_BIN_CYCLES = 5
 MAX_BINS = 1_000_000
 
 

@@ -49,9 +49,7 @@ class ReportSettings(Section):
     figures: Literal["svg", "pdf", "png", "none"] = Field(
         "svg", description="The format of the figures that are saved in a folder beside the page."
     )
-    bin_s: float | None = Field(
-        None, gt=0, description="The activity's bin. Empty: the paper's, 9 s at a period of 2 s."
-    )
+    bin_s: float | None = Field(None, gt=0, description="The activity's bin. Empty: five cycles.")
 
 
 def figure_folder(page: Path) -> Path:
@@ -156,6 +154,12 @@ def _summary(page: Page, session: Session, bin_s: float | None) -> None:
 
 def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> None:
     page.heading("Firings")
+    cycles = bin_s / session.protocol.timing.period_s
+    if session.rig and abs(cycles - round(cycles)) > 1e-6:
+        page.notice(
+            f"A bin of {bin_s:g} s is not a whole number of cycles. The bins hold unequal numbers "
+            "of them, which can add a false peak to the spectrum."
+        )
     noun = draw.noun(session).lower()
     page.figure("raster", draw.raster(session), f"A mark for each firing. As Fig. 3a of {_PAPER}.")
     progress(0.15)

@@ -196,7 +196,8 @@ def report(
         str, typer.Option(metavar="svg|pdf|png|none", help="Also save the figures in a folder.")
     ] = "svg",
     bin_width: Annotated[
-        str | None, typer.Option("--bin", metavar="S", help="The activity's bin. Default: 9 s.")
+        str | None,
+        typer.Option("--bin", metavar="S", help="The activity's bin. Default: 5 cycles."),
     ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

@@ -58,7 +58,7 @@ def assert_equals_session(read, session):
     assert read("beads", "x_px").tolist() == [bead.x for bead in session.beads]
     times_s, beads = session.firings["time_s"], session.firings["bead"]
     assert np.array_equal(
-        read("activity", "firings")[:-1], np.histogram(times_s, range(0, 400, 9))[0][:-1]
+        read("activity", "firings")[:-1], np.histogram(times_s, range(0, 401, 10))[0][:-1]
     )
     lengths_s = np.concatenate([np.diff(times_s[beads == bead]) for bead in range(network.size)])
     assert np.array_equal(read("intervals", "interval_s"), lengths_s)

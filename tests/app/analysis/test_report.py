@@ -5,9 +5,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from bzloop.app.analysis import session_figures
+from bzloop.app.analysis import overview, session_figures
 from bzloop.app.analysis.export.formats import FORMATS, export, obstacle
 from bzloop.app.analysis.export.settings import ExportSettings
+from bzloop.app.analysis.measures import binned_activity
 from bzloop.app.analysis.report import ReportSettings, write_report
 from bzloop.app.offline.importing import import_footage
 from bzloop.app.offline.reanalysis import reanalyse
@@ -56,12 +57,23 @@ def test_the_page_has_the_papers_figures_and_every_parameter(demo_session, tmp_p
     names = {"raster", "activity", "intervals", "weights", "weights-over-time", "traces", "beads"}
     assert set(page.figures) == {*names, "timing"}
     assert f"{len(demo_session.firings)} firings" in page.figures["raster"]
-    assert "Firings per 9 s" in page.figures["activity"]
+    assert "Firings per 10 s" in page.figures["activity"]
     for words in ("Simulated", "link_time_s: 100", "potentiation: 0.01", "homography"):
         assert words in page.text
     files = list((tmp_path / "a_figures").iterdir())
     assert {file.stem for file in files} == set(page.figures)
     assert all(file.read_bytes().startswith(b"%PDF") for file in files)
+
+
+def test_only_a_bin_of_whole_cycles_keeps_steady_activity_steady(demo_session, tmp_path):
+    def counts(asked_s):
+        bin_s = overview.activity_bin_s(demo_session, asked_s)
+        return set(binned_activity(demo_session.times_s, 0, 300, bin_s)[1])
+
+    assert (counts(None), counts(9)) == ({5}, {4, 5})
+    settings = ReportSettings(figures="none", bin_s=9)
+    page = Read(write_report(demo_session, settings, tmp_path / "a.html").paths[0])
+    assert "not a whole number of cycles" in page.text
 
 
 def test_the_figures_draw_the_sessions_own_numbers(demo_session):
