@@ -87,7 +87,9 @@ class Webcam:
     def _stream(self, capture: Any) -> None:
         failures = 0
         while self._running and failures < 10:
-            if not capture.grab():
+            # Not grab() alone: under DirectShow it returns at once, without a new frame.
+            arrived, frame = capture.read()
+            if not arrived:
                 failures += 1
                 time.sleep(0.02)
                 continue
@@ -95,7 +97,7 @@ class Webcam:
             with self._arrived:
                 self._count += 1
                 if self._frame is None and self._count >= self._wanted:
-                    self._frame = capture.retrieve()[1]
+                    self._frame = frame
                     self._arrived.notify()
         capture.release()
         with self._arrived:

@@ -197,7 +197,7 @@ def report(
     ] = "svg",
     bin_width: Annotated[
         str | None,
-        typer.Option("--bin", metavar="S", help="The activity's bin. Default: 5 cycles."),
+        typer.Option("--bin", metavar="S", help="Activity's bin. Default: 5 cycles."),
     ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,

@@ -22,8 +22,6 @@ from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 
 if TYPE_CHECKING:
-    from multiprocessing.connection import Connection
-
     from distributed import Client
 
 Job = TypeVar("Job")
@@ -234,7 +232,7 @@ def _read_journal(path: Path) -> dict[str, str]:
     return done
 
 
-def _start_worker(lifeline: "Connection") -> None:
+def _start_worker(lifeline: Any) -> None:
     """End this worker as soon as its parent closes the pipe, or is killed."""
 
     def watch() -> None:

@@ -35,17 +35,24 @@ class Capture:
     def get(self, number):
         return self.properties.get(number, 0)
 
-    def grab(self):
+    def wait_for_a_frame(self):
         self.exposed.append(self.light)
         time.sleep(0.003)
         self.taken = self.exposed.popleft()
+
+    def grab(self):
+        """DirectShow only looks whether the device is there, and waits in `retrieve`."""
+        if self.backend != "DSHOW":
+            self.wait_for_a_frame()
         return self.plugged
 
     def retrieve(self):
+        if self.backend == "DSHOW":
+            self.wait_for_a_frame()
         return True, np.full((48, 64, 3), (1, 2, self.taken), np.uint8)
 
     def read(self):
-        return self.grab() and self.retrieve()
+        return self.retrieve() if self.grab() else (False, None)
 
     def release(self):
         self.released = True
@@ -62,7 +69,9 @@ def webcam(**fields):
     return contextlib.closing(Webcam(CameraSettings(driver="webcam", **fields)))
 
 
-def test_frames_are_fresh_cropped_and_of_the_chosen_colour(capture):
+@pytest.mark.parametrize("backend", ["V4L2", "DSHOW"])
+def test_frames_are_fresh_cropped_and_of_the_chosen_colour(capture, backend):
+    capture.backend = backend
     with webcam(channel="red", region_px=(4, 2, 20, 10)) as camera:
         assert camera.open().offset == (4, 2)
         for capture.light in range(10, 20):
