@@ -31,10 +31,6 @@ class Forest:
         counts = np.unique(self._tree[self._graph.neighbours(node)], return_counts=True)[1]
         return int((counts * (counts - 1) // 2).sum()) + (node in self._looped)
 
-    def loop_lengths(self, node: int) -> Ints:
-        """Of every loop that `node` restores, shortest first."""
-        return np.concatenate([np.ones(int(node in self._looped), np.int64), self._pairs(node)[1]])
-
     def loops(self, node: int) -> list[list[int]]:
         """Every loop that `node` restores, shortest first."""
         own = [[node]] * (node in self._looped)

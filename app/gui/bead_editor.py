@@ -72,11 +72,6 @@ class BeadEditor(QWidget):
         self._cell_count = count
         self._refresh()
 
-    def set_spot_scale(self, spot_scale: float | None) -> None:
-        """Warn where spots of this size would spill. None: nothing will be projected."""
-        self._spot_scale = spot_scale
-        self._refresh()
-
     def set_rig(self, rig: Rig) -> None:
         """Its beads, with warnings of spilled light and of beads that its projector misses."""
         self._spot_scale, self._map = rig.spot_scale, rig.map

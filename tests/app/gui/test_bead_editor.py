@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog
 
 from bzloop.app.gui.bead_editor import BeadEditor
 from bzloop.calibration.beads import beads_from
+from bzloop.calibration.rig import Rig
 from support.window import boxes, click, click_at, wait_until
 
 CIRCLES = np.array([(40, 30, 8), (120, 40, 8), (60, 100, 8), (150, 110, 8)], float)
@@ -131,7 +132,7 @@ def test_found_beads_get_cells_automatically_or_by_hand(qtbot, editor):
 
 
 def test_spilled_light_is_warned_of(qtbot, marked):
-    marked.set_spot_scale(1.3)
+    marked.set_rig(Rig(spot_scale=1.3, beads=beads_from(CIRCLES)))
     assert "spill" not in marked.status.text()
     drag(qtbot, marked, (120, 40), (57, 30))
     assert "spill between 2 beads" in marked.status.text()
