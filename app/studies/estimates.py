@@ -27,8 +27,12 @@ class Estimate:
         return f"{self.value:{spec}} ({self.low:{spec}}{dash}{self.high:{spec}})"
 
     def agrees(self, value: float, tolerance: float = 0.1) -> bool:
-        """Whether `value` lies in the interval, or the estimate within that share of it."""
-        return self.low <= value <= self.high or abs(self.value - value) <= tolerance * abs(value)
+        """Whether `value` lies in the interval, or the estimate within that share of it.
+
+        An interval wider than the value itself would agree with almost anything, so does not count.
+        """
+        inside = self.low <= value <= self.high and self.high - self.low <= abs(value)
+        return inside or abs(self.value - value) <= tolerance * abs(value)
 
 
 def proportion(outcomes: Iterable[object]) -> Estimate:

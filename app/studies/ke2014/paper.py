@@ -21,8 +21,9 @@ reading** is the one, of those [searched](#the-search), that comes nearest to Fi
 was chosen to fit them, so its agreement there shows that the model can give these results, not
 that the authors computed them in this way.
 
-A value agrees if the paper's lies within our interval, or ours within 10% of the paper's. A skew
-is slight below 1. Figs. 2 and 4b,c are computed in single precision.
+A value agrees if ours is within 10% of the paper's, or the paper's lies within our interval and
+that is no wider than the value. A skew is slight below 1. Figs. 2 and 4b,c are computed in single
+precision. The runs are chaotic, so another processor's rounding can turn a close verdict.
 """
 
 

@@ -20,9 +20,9 @@ generation of self-sustained oscillations in complex artificial neural networks"
 (2021). The paper's values come from its text and captions. "The set" is a minimum feedback vertex
 set. Unless a row says otherwise, the model is FitzHugh–Nagumo on 3-regular graphs of 200 nodes.
 
-A number agrees if the paper's lies within our interval, or ours within 10% of it. Where the paper
-makes a claim in words, or shows an example, the row states the test. Rows marked † look further
-into a mismatch, and so carry no verdict.
+A number agrees if ours is within 10% of the paper's, or the paper's lies within our interval and
+that is no wider than the number. Where the paper makes a claim in words, or shows an example, the
+row states the test. Rows marked † look further into a mismatch, and so carry no verdict.
 """
 
 PARTS = (

@@ -135,3 +135,8 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_results(tmp_pat
     result = bzloop_json(*arguments, "--seeds=200", "--workers=1")
     assert 0 < result["computed"] < result["runs"] == 200
     assert [int(run["firings"]) for run in read_csv(tmp_path / "runs.csv")] == expected
+
+
+def test_a_vague_estimate_agrees_with_nothing():
+    assert estimates.Estimate(0.14, 0.10, 0.18, 9).agrees(0.11)
+    assert not estimates.Estimate(1.1, -0.4, 2.7, 2).agrees(0.11)
