@@ -34,7 +34,7 @@ class Forest:
     def loops(self, node: int) -> list[list[int]]:
         """Every loop that `node` restores, shortest first."""
         own = [[node]] * (node in self._looped)
-        return own + [[node, *self._path(a, b)] for a, b in self._pairs(node)[0].tolist()]
+        return own + [[node, *self._path(a, b)] for a, b in self._pairs(node).tolist()]
 
     def shortest_loop(self, node: int) -> list[int]:
         """Empty if `node` restores none."""
@@ -47,7 +47,7 @@ class Forest:
             meeting = edges[nearest[edges[:, 0]] != nearest[edges[:, 1]]]
             ends = nearest[meeting[distance[meeting].sum(axis=1).argmin()]]
             return [node, *self._path(*ends.tolist())]
-        return [node, *self._path(*self._pairs(node)[0][0].tolist())] if count else []
+        return [node, *self._path(*self._pairs(node)[0].tolist())] if count else []
 
     def _search(self, sources: Ints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         distance, parent, nearest = dijkstra(
@@ -55,8 +55,8 @@ class Forest:
         )
         return distance, parent, nearest
 
-    def _pairs(self, node: int) -> tuple[Ints, Ints]:
-        """The two neighbours on each loop, and its length, shortest first."""
+    def _pairs(self, node: int) -> Ints:
+        """The two neighbours on each loop, shortest loop first."""
         near = self._graph.neighbours(node)
         near = near[np.argsort(self._tree[near], kind="stable")]
         later = (
@@ -67,8 +67,7 @@ class Forest:
         pairs = np.column_stack([near[one], near[other]])
         distances = np.empty(len(pairs), np.int64)
         tree_distances(self._parent, self._depth, pairs, distances)
-        order = np.argsort(distances, kind="stable")
-        return pairs[order], distances[order] + 2
+        return pairs[np.argsort(distances, kind="stable")]
 
     def _path(self, a: int, b: int) -> list[int]:
         up, down = [a], [b]

@@ -42,7 +42,7 @@ class OregonatorNetwork:
         self._rule = RULES[rule.kind]
         real: Any = np.float32 if protocol.simulation.precision == "single" else np.float64
         self._dt, self._theta = dt, theta = numerics.step, numerics.firing_threshold
-        self._h = h = dt / EPSILON
+        h = dt / EPSILON
         a = h * Q
         step = (2 * a, 1 + h + 2 * a, a * (2 + h + a), h * F * dt, 1 - dt, h * theta + a)
         self._constants = kernel.Constants(
@@ -91,7 +91,7 @@ class OregonatorNetwork:
         return np.concatenate(steps).astype(np.float64) * self._step_s, np.concatenate(nodes)
 
     def signal(self) -> Floats:
-        return self._theta + self._dt / self._h * self._nodes.y[: self._size].astype(np.float64)
+        return self._theta + EPSILON * self._nodes.y[: self._size].astype(np.float64)
 
     def phi(self) -> Floats:
         phi = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
@@ -108,7 +108,7 @@ class OregonatorNetwork:
         marks = self._log.marks
         if marks[TURNED_OFF] < marks[LOGGED] or self._next_edge() < _NEVER:
             return False
-        u = self._nodes.x[: self._size].astype(float) / self._h - Q
+        u = self._nodes.x[: self._size].astype(float) * EPSILON / self._dt - Q
         v, phi = self.signal(), self.phi()
         # The next step must leave u where it is: the light may have changed in this very step.
         step_arrays: Any = oregonator.step.py_func

@@ -10,6 +10,7 @@ from ...protocols.helm import Helm, Stage
 from ..session.moment import Moment
 from ..session.reader import Session
 from .dynamics import find_pacemaker
+from .overview import coupled_by_light
 from .waves import follow_wave, judge
 
 # The firings that are traced back where no wave runs as it was told to: a few laps' worth.
@@ -34,7 +35,7 @@ class Steered:
     def __init__(self, session: Session) -> None:
         self.session = session
         self.planned = Helm(session.protocol, session.network)
-        self.by_light = bool(session.rig) or session.protocol.simulation.model == "oregonator"
+        self.by_light = coupled_by_light(session)
 
     def helm_after(self, cycle: int) -> Helm:
         """The plan as the operator had changed it by then."""

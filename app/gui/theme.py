@@ -36,9 +36,9 @@ def apply_theme(name: str) -> None:
         QApplication.setStyle("fusion")
     QApplication.setPalette(colours)
     # Fusion outlines with a shade of the window's colour, which is lost when that is dark.
-    for kind in ("QCheckBox", "QRadioButton", "QMenu"):
-        outlined = QPalette(colours)
-        if dark:
-            outlined.setColor(_Role.Base, QColor("#4d5158"))
-            outlined.setColor(_Role.Window, QColor("#4d5158"))
+    outlined = QPalette(colours)
+    if dark:
+        outlined.setColor(_Role.Base, QColor("#4d5158"))
+        outlined.setColor(_Role.Window, QColor("#4d5158"))
+    for kind in ("QCheckBox", "QMenu"):
         QApplication.setPalette(outlined, kind)  # type: ignore[arg-type]

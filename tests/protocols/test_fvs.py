@@ -114,6 +114,7 @@ def test_the_loops_that_a_node_restores_are_those_that_networkx_finds(graph):
         found = forest.loops(node)
         assert sorted(map(sorted, found)) == expected
         assert all(loop[0] == node and nx.is_path(released, [*loop, node]) for loop in found)
+        assert list(map(len, found)) == sorted(map(len, expected))
         assert forest.loop_count(node) == len(expected)
         assert len(forest.shortest_loop(node)) == min(map(len, expected))
 
