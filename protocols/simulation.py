@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
+from .errors import InputError
 from .section import Section
 from .units import MODEL_TIME_UNIT_S
 
@@ -74,6 +75,10 @@ class SimulationSettings(Section):
             f"simulation.model: '{self.model}' is not a model of beads, so this protocol is not "
             "for a rig. Use 'bzloop simulate' or 'bzloop sweep'."
         )
+
+    def require_beads(self) -> None:
+        if problem := self.unfit_for_beads:
+            raise InputError(problem)
 
     @field_validator("model")
     @classmethod

@@ -83,6 +83,7 @@ def _require_resumable(session: Session) -> None:
 
 def examine(protocol: Protocol, rig: Rig, folder: Path) -> list[Check]:
     """Every check that a start would make, without starting."""
+    protocol.simulation.require_beads()
     network, devices = build_network(protocol.network, protocol.seed), make_devices(rig)
     try:
         # A device that does not open fails its own check.
@@ -106,8 +107,7 @@ def run_plan(
     `before_release` is called once the run is over, with the safe light still on.
     """
     protocol, rig, controls = plan.protocol, plan.rig, controls or Controls()
-    if problem := protocol.simulation.unfit_for_beads:
-        raise InputError(problem)
+    protocol.simulation.require_beads()
     earlier = Session(plan.path) if plan.resume else None
     if earlier:
         _require_resumable(earlier)

@@ -120,8 +120,7 @@ def rehearse(
     suggest: bool = True,
 ) -> Forecast:
     """Without a rig, the beads are unsurveyed and the timing is a new rig file's."""
-    if problem := protocol.simulation.unfit_for_beads:
-        raise InputError(problem)
+    protocol.simulation.require_beads()
     rig, asked = rig or Rig(), protocol.timing
     duration_s = min(asked.duration_s, MAX_CYCLES * asked.period_s)
     if protocol.steering.enabled:

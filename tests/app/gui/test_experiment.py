@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from bzloop.app.gui.runner import State
-from bzloop.app.loop.launch import Plan, demo_rig, run_plan
+from bzloop.app.loop.launch import Plan, demo_rig, examine, run_plan
 from bzloop.app.memory import recall
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
@@ -151,3 +151,5 @@ def test_a_protocol_for_neurons_is_never_started_on_beads(window, tmp_path):
     with pytest.raises(InputError, match="not a model of beads"):
         run_plan(Plan(protocol, demo_rig(protocol), tmp_path / "run.bzs"))
     assert not (tmp_path / "run.bzs").exists()
+    with pytest.raises(InputError, match="not a model of beads"):
+        examine(protocol, demo_rig(protocol), tmp_path)
