@@ -23,9 +23,9 @@ def run_virtual(
     in the data folder. Ctrl-C ends the session properly, and is then raised as usual.
     """
     from ..protocols.library import load_protocol
+    from .config.paths import new_session_path
     from .loop.controls import Controls
     from .loop.launch import Plan, demo_rig, run_plan
-    from .places import new_session_path
 
     loaded = load_protocol(protocol, [settings] if isinstance(settings, str) else settings)
     path = new_session_path(loaded.name, "demo") if out is None else Path(out)

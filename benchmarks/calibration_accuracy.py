@@ -11,22 +11,22 @@ import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from bzloop.app.calibrating import virtual_readings
+from bzloop.app.calibrate.common import virtual_readings
 from bzloop.app.progress import no_progress
-from bzloop.calibration.bench import Bench
-from bzloop.calibration.geometry import ProjectorMap
-from bzloop.calibration.light import LightCalibration
-from bzloop.calibration.lighting import measure_light
-from bzloop.calibration.mapping import measure_map
-from bzloop.calibration.marking import mark_beads
-from bzloop.calibration.mask import MaskPainter
-from bzloop.calibration.readings import with_readings
-from bzloop.calibration.rig import Rig, centres
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.projection.mask import MaskPainter
+from bzloop.calibration.rig.geometry import ProjectorMap
+from bzloop.calibration.rig.light import LightCalibration
+from bzloop.calibration.rig.rig import Rig, centres
+from bzloop.calibration.rig.virtual import VirtualSettings
+from bzloop.calibration.steps.devices import CalibrationDevices
+from bzloop.calibration.steps.lighting import measure_light
+from bzloop.calibration.steps.mapping import measure_map
+from bzloop.calibration.steps.marking import mark_beads
+from bzloop.calibration.steps.readings import with_readings
 from bzloop.protocols.arrays import Floats
 from bzloop.protocols.rules import LightSettings
-from bzloop.sim_backend.dish import Dish
-from bzloop.sim_backend.virtual_rig import VirtualRig, empty_rig
+from bzloop.sim_backend.virtual_rig.devices import VirtualRig, empty_rig
+from bzloop.sim_backend.virtual_rig.dish import Dish
 
 LIGHT = LightSettings()
 ASKED_MW_CM2 = (LIGHT.low_mw_cm2, 0.27, 0.7, LIGHT.high_mw_cm2)
@@ -87,7 +87,7 @@ def main() -> None:
         virtual, rng = VirtualRig(rig), np.random.default_rng(seed)
         dish, bench = (
             virtual.dish,
-            Bench(virtual.camera, virtual.projector, virtual.clock, rig, LIGHT),
+            CalibrationDevices(virtual.camera, virtual.projector, virtual.clock, rig, LIGHT),
         )
         rig = mark_beads(bench, rig, len(dish.radii), no_progress).rig
         found["centre"] += KDTree(centres(rig.beads)).query(dish.positions())[0].tolist()

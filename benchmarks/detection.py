@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bzloop.calibration.find_beads import find_beads
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.rig.virtual import VirtualSettings
+from bzloop.calibration.steps.find_beads import find_beads
 from bzloop.protocols.arrays import Bools, Floats, Ints
-from bzloop.protocols.detection import detect
-from bzloop.sim_backend.dish import Dish
-from bzloop.sim_backend.render import Renderer
+from bzloop.protocols.detection.detector import detect
+from bzloop.sim_backend.virtual_rig.dish import Dish
+from bzloop.sim_backend.virtual_rig.render import Renderer
 
 # The tests' ground truth and scoring serve here too.
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

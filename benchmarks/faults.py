@@ -34,7 +34,7 @@ def measure(bench: Bench) -> None:
         return lambda: setattr(bench.camera, register, 1)
 
     def projector(blow: int) -> Callable[[], None]:
-        return lambda: descendant(loop.pid, "screen_service").send_signal(blow)
+        return lambda: descendant(loop.pid, "projector.service").send_signal(blow)
 
     def blow_to_loop(blow: int) -> Callable[[], None]:
         return lambda: bench.process.send_signal(blow)

@@ -6,9 +6,9 @@ import time
 import networkx
 import numpy as np
 
-from bzloop.protocols import graphs
-from bzloop.protocols.fvs import find_set
-from bzloop.protocols.graphs import Graph
+from bzloop.protocols.network import graphs
+from bzloop.protocols.network.graphs import Graph
+from bzloop.protocols.steering.fvs import find_set
 
 SEED = 1
 

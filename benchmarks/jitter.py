@@ -52,7 +52,9 @@ def drift_ms(late_s: Floats) -> str:
 def run(bench: Bench, duration_s: float, period_s: float) -> list[tuple[str, str, str]]:
     sets = (f"timing.duration_s={duration_s}", *shortened(2 / period_s))
     window = bench.run(*sets, period_s=period_s, window=True)
-    camera, screen = (descendant(window.pid, name) for name in ("camera_service", "screen_service"))
+    camera, screen = (
+        descendant(window.pid, name) for name in ("camera.service", "projector.service")
+    )
     processes = {
         "loop": camera.parent(),
         "window": psutil.Process(window.pid),

@@ -18,17 +18,17 @@ from scipy import ndimage
 from bzloop.app.loop.recorder import Recorder
 from bzloop.app.session.format import Cycle, Ending, Kind, Sample
 from bzloop.app.session.writer import SessionWriter
-from bzloop.calibration.mask import MaskPainter
-from bzloop.calibration.meter import Meter, TrackingSettings
-from bzloop.calibration.rig import Rig, centres, radii
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.imaging.photometer import BeadPhotometer, TrackingSettings
+from bzloop.calibration.projection.mask import MaskPainter
+from bzloop.calibration.rig.rig import Rig, centres, radii
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.drivers.interfaces import Mask, Pixels
-from bzloop.drivers.shared_pixels import SharedPixels
-from bzloop.protocols.controller import Controller
+from bzloop.drivers.ipc.shared_pixels import SharedPixels
+from bzloop.protocols.control.controller import Controller
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import Network, build_network
+from bzloop.protocols.network.network import Network, build_network
 from bzloop.protocols.schema import Protocol
-from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
+from bzloop.sim_backend.virtual_rig.devices import VirtualRig, ready_rig
 
 # The grid's side, the links, the camera's size and the projector's.
 CASES = [(7, 980, (1632, 1224), (1920, 1080)), (50, 62_500, (2592, 1944), (1920, 1200))]
@@ -57,7 +57,7 @@ def magnified(rig: Rig, factor: float) -> Rig:
 class Ours:
     def __init__(self, protocol: Protocol, network: Network, rig: Rig) -> None:
         self.painter = MaskPainter(rig, rig.beads, protocol.light)
-        self.meter = Meter(rig.tracking, centres(rig.beads), radii(rig.beads))
+        self.meter = BeadPhotometer(rig.tracking, centres(rig.beads), radii(rig.beads))
         self.controller, self.firings = Controller(protocol, network), 0
 
     def mask(self, time_s: float, frame: Pixels) -> Mask:

@@ -25,7 +25,7 @@ from bzloop.app.api import Session, open_session, run_virtual
 from bzloop.app.loop.devices import make_devices
 from bzloop.app.loop.launch import Plan, run_plan
 from bzloop.app.loop.recorder import Report
-from bzloop.app.session.moment import Moment
+from bzloop.app.session.cycle_view import CycleView
 from bzloop.drivers.interfaces import Camera, CameraInfo, Mask, Pixels, ProjectorInfo
 
 REDRAWS = 15
@@ -113,7 +113,7 @@ def main() -> None:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from PySide6.QtWidgets import QApplication
 
-    from bzloop.app.gui.viewer import Viewer
+    from bzloop.app.gui.experiment.viewer import Viewer
 
     application, viewer = QApplication([]), Viewer()
     viewer.resize(1350, 640)
@@ -155,7 +155,7 @@ def main() -> None:
         cycles = np.random.default_rng(0).integers(options.cycles, size=SEEKS).tolist()
 
         def fetch(cycle: int) -> object:
-            moment = Moment(session, cycle)
+            moment = CycleView(session, cycle)
             frame = session.frame(session.latest_frame_cycle(cycle) or 0)
             return moment.sample, moment.weights, moment.active_links, frame
 

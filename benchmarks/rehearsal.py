@@ -15,7 +15,7 @@ from bzloop.app.loop.launch import Plan, demo_rig, run_plan
 from bzloop.app.session.reader import Session
 from bzloop.app.studies.page import markdown_table
 from bzloop.app.studies.rehearse import rehearse, succeeded
-from bzloop.calibration.rig import Rig
+from bzloop.calibration.rig.rig import Rig
 from bzloop.protocols.library import load_protocol
 from bzloop.protocols.schema import Protocol
 

@@ -23,13 +23,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from bzloop.app.studies.page import markdown_table
+from bzloop.protocols.control.stimuli import stimulus_holds
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
+from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
-from bzloop.protocols.stimuli import stimulus_holds
 from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import start_simulation
-from bzloop.sim_backend.oregonator import EPSILON, REST, STEP, F, Q
+from bzloop.sim_backend.models.oregonator import EPSILON, REST, STEP, F, Q
 
 REPEATS = 10
 STIMULUS = 0.25

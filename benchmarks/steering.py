@@ -19,13 +19,13 @@ from bzloop.app.loop.launch import Plan, run_plan
 from bzloop.app.studies.estimates import proportion
 from bzloop.app.studies.jobs import Mapper
 from bzloop.app.studies.rehearse import rehearse, succeeded
-from bzloop.calibration.rig import Rig
-from bzloop.calibration.virtual import VirtualSettings
-from bzloop.protocols.helm import Helm
+from bzloop.calibration.rig.rig import Rig
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
-from bzloop.sim_backend.rehearsal import run_trials
-from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
+from bzloop.protocols.network.network import build_network
+from bzloop.protocols.steering.schedule import SteeringSchedule
+from bzloop.sim_backend.virtual_rig.devices import VirtualRig, ready_rig
+from bzloop.sim_backend.virtual_rig.rehearsal import run_trials
 
 FIRST_LAPS, SECOND_LAPS = 10, 3
 # The search has graphs of its own, so that the trials are of graphs that it has not seen.
@@ -43,7 +43,9 @@ def trial(job: tuple[int, float, list[str], bool]) -> dict[str, Any]:
         devices = Devices(rig, virtual.camera, virtual.projector, virtual.clock)
         run_plan(Plan(protocol, rig, Path(folder, "run.bzs")), devices=devices)
     times_s, beads = np.array(virtual.dish.firings, float).reshape(-1, 2).T
-    first, second, last = judge(protocol, Helm(protocol, network), times_s, beads.astype(np.int64))
+    first, second, last = judge(
+        protocol, SteeringSchedule(protocol, network), times_s, beads.astype(np.int64)
+    )
     checks = {
         f"first loop: {first.failure}": not first.failure,
         f"under {FIRST_LAPS} laps": first.laps >= FIRST_LAPS,

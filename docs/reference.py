@@ -9,9 +9,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from bzloop.calibration.rig import Rig
+from bzloop.calibration.rig.rig import Rig
+from bzloop.protocols.files.validation import bare_type, is_section
 from bzloop.protocols.schema import Protocol
-from bzloop.protocols.validation import bare_type, is_section
 
 PAGES: dict[str, type[BaseModel]] = {"protocol.md": Protocol, "rig.md": Rig}
 MARK = "<!-- The rest is written by docs/reference.py. -->"

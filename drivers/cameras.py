@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from .interfaces import Camera, CameraInfo, CameraSource, DeviceError, Pixels
+from .ipc.worker import Worker
 from .settings import CameraSettings
-from .worker import Worker
 
 # `camera.driver` -> a Camera class that is made from the settings. See docs/hardware.md.
 CAMERAS = {
-    "genicam": "bzloop.drivers.genicam_camera:GenICamCamera",
-    "webcam": "bzloop.drivers.webcam:Webcam",
+    "genicam": "bzloop.drivers.camera.genicam_camera:GenICamCamera",
+    "webcam": "bzloop.drivers.camera.webcam:Webcam",
 }
 
 # Finding a network camera and reading its description can be this slow.
@@ -51,7 +51,7 @@ def find_cameras(*producers: str) -> list[CameraSource]:
 
 def _start() -> Worker:
     advice = "Check the camera's cable; if it happens again, update the maker's software."
-    return Worker("camera_service", "The camera's driver", advice)
+    return Worker("bzloop.drivers.camera.service", "The camera's driver", advice)
 
 
 class CameraProcess:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .errors import InputError
-from .network import inline_file
+from .files.yamlfiles import load_yaml
+from .network.network import inline_file
 from .schema import Protocol
-from .yamlfiles import load_yaml
 
 _PRESETS = Path(__file__).parent / "presets"
 

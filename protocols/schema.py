@@ -4,14 +4,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from .detection import DetectionSettings
-from .network import NetworkSettings
+from .control.stdp import StdpSettings
+from .control.stimuli import Stimulus
+from .detection.detector import DetectionSettings
+from .network.network import NetworkSettings
 from .rules import LightSettings, RuleSettings
 from .section import Section
 from .simulation import SimulationSettings
-from .stdp import StdpSettings
-from .steering import SteeringSettings
-from .stimuli import Stimulus
+from .steering.settings import SteeringSettings
 
 
 class TimingSettings(Section):

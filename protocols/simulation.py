@@ -24,9 +24,9 @@ class ModelEntry(NamedTuple):
 
 
 MODELS = {
-    "oregonator": ModelEntry("oregonator_network", "v"),
-    "fitzhugh-nagumo": ModelEntry("fitzhugh_nagumo", "u", activity_bin=1.8),
-    "hodgkin-huxley": ModelEntry("hodgkin_huxley", "V (mV)", "ms", 1e-3, 4.4),
+    "oregonator": ModelEntry("models.oregonator_network", "v"),
+    "fitzhugh-nagumo": ModelEntry("models.fitzhugh_nagumo", "u", activity_bin=1.8),
+    "hodgkin-huxley": ModelEntry("models.hodgkin_huxley", "V (mV)", "ms", 1e-3, 4.4),
 }
 
 

@@ -8,8 +8,8 @@ from typer.main import get_command
 
 from bzloop.app.cli.main import app
 from bzloop.app.session import format as fmt
+from bzloop.protocols.files.yamlfiles import parse_yaml
 from bzloop.protocols.schema import Protocol
-from bzloop.protocols.yamlfiles import parse_yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

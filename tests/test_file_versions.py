@@ -7,9 +7,9 @@ import pytest
 
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.calibration.rig import load_rig
+from bzloop.calibration.rig.rig import load_rig
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
+from bzloop.protocols.network.network import build_network
 
 FIXTURES = Path(__file__).with_name("fixtures")
 

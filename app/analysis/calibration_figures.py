@@ -6,16 +6,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
-from ...calibration.light import light_curve
-from ...calibration.lighting import LightResult, field_picture
-from ...calibration.mapping import MapResult
-from ...calibration.marking import BeadsResult
-from ...calibration.rig import Bead
-from ...calibration.survey import SurveyResult
+from ...calibration.rig.light import light_curve
+from ...calibration.rig.rig import Bead
+from ...calibration.steps.lighting import LightResult, field_picture
+from ...calibration.steps.mapping import MapResult
+from ...calibration.steps.marking import BeadsResult
+from ...calibration.steps.survey import SurveyResult
 from ...drivers.interfaces import Pixels
 from ...protocols.rules import LightSettings
 from .. import palette
-from ..calibrating import SURVEY_COLOURS, bead_label, survey_group
+from ..calibrate.common import SURVEY_COLOURS, bead_label, survey_group
 from .figures import label, new_figure, remark
 
 _MAX_LABELS = 120

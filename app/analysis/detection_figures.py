@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...drivers.interfaces import Mask, Pixels
 from ...protocols.arrays import Floats, Ints
-from ...protocols.traces import Traces
+from ...protocols.files.traces import Traces
 from .. import palette
 from . import figures
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...protocols.arrays import Floats, Ints
-from ...protocols.graphs import Graph
+from ...protocols.network.graphs import Graph
 from .measures import power_spectrum
 
 # A pattern is periodic if this share of its firings comes again one period later.

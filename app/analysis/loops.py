@@ -11,8 +11,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ...protocols.arrays import Ints
-from ...protocols.fvs import looped_core
-from ...protocols.graphs import Graph
+from ...protocols.network.graphs import Graph
+from ...protocols.steering.fvs import looped_core
 
 # The exact search holds the distance between every two nodes that lie on or between loops.
 EXACT_NODES = 2500

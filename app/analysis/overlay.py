@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 from scipy.spatial import KDTree
 
-from ...calibration.rig import centres, radii
+from ...calibration.rig.rig import centres, radii
 from ...protocols.arrays import Floats
 from .. import palette
+from ..session.cycle_view import CycleView
 from ..session.format import EventKind, Kind
-from ..session.moment import Moment
 from ..session.reader import Session
 from .overview import coupled_by_light
 
@@ -67,7 +67,7 @@ class Overlay:
         said = (EventKind.NOTE, EventKind.ACTION, EventKind.FAULT)
         self._captions = [event for event in session.events if event.kind in said]
 
-    def draw(self, moment: Moment) -> np.ndarray:
+    def draw(self, moment: CycleView) -> np.ndarray:
         canvas = np.full((self.size[1], self.size[0], 3), _BACKGROUND, np.uint8)
         fired = moment.just_fired(self._recent)
         if self._session.rig:
@@ -79,7 +79,7 @@ class Overlay:
         canvas[_HEIGHT:] = self._words(moment)
         return canvas
 
-    def _camera(self, canvas: np.ndarray, moment: Moment, fired: np.ndarray) -> None:
+    def _camera(self, canvas: np.ndarray, moment: CycleView, fired: np.ndarray) -> None:
         session, sample = self._session, moment.sample
         places = centres(session.beads) if sample.positions is None else sample.positions
         places, sizes = (places + 0.5) * self._scale - 0.5, radii(session.beads) * self._scale
@@ -99,7 +99,7 @@ class Overlay:
                 ink, font = (0 if behind.mean() > 128 else 255,) * 3, cv2.FONT_HERSHEY_SIMPLEX
                 cv2.putText(canvas, str(bead), corner, font, 0.45, ink, 1, cv2.LINE_AA)
 
-    def _frame(self, moment: Moment) -> np.ndarray | None:
+    def _frame(self, moment: CycleView) -> np.ndarray | None:
         kept = self._session.latest_frame_cycle(moment.cycle)
         if kept is None:
             return None
@@ -110,12 +110,12 @@ class Overlay:
             self._kept = (kept, cv2.cvtColor(scaled[:_HEIGHT, : self._width], cv2.COLOR_GRAY2RGB))
         return self._kept[1]
 
-    def _shaded(self, canvas: np.ndarray, moment: Moment, places: Floats, sizes: Floats) -> None:
+    def _shaded(self, canvas: np.ndarray, moment: CycleView, places: Floats, sizes: Floats) -> None:
         shares = np.nan_to_num((moment.sample.gray - self._low) / (self._high - self._low or 1))
         for place, size, level in zip(places, sizes, 50 + 205 * shares.clip(0, 1), strict=True):
             _circle(canvas, place, size, (int(level),) * 3, cv2.FILLED)
 
-    def _network(self, canvas: np.ndarray, moment: Moment, fired: np.ndarray) -> None:
+    def _network(self, canvas: np.ndarray, moment: CycleView, fired: np.ndarray) -> None:
         network, nodes = self._session.network, self._nodes + np.array([self._width, 0])
         active = moment.active_beads & self._by_light
         links = np.flatnonzero(active[network.source] | (not self._by_light))
@@ -134,7 +134,7 @@ class Overlay:
             for place in nodes[beads]:
                 _circle(canvas, place, share * self._pitch, _rgb(colour), cv2.FILLED)
 
-    def _words(self, moment: Moment) -> np.ndarray:
+    def _words(self, moment: CycleView) -> np.ndarray:
         session = self._session
         entry = session.protocol.simulation.entry
         time = f"{moment.time_s:.6g} s"

@@ -35,7 +35,7 @@ pre {{ background: #f6f6f6; padding: .8rem; font-size: .88em; }}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-class Page:
+class HtmlPage:
     """Add parts from top to bottom, then take `html()`."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:

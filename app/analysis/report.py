@@ -10,16 +10,16 @@ from pydantic import BaseModel, Field
 
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
+from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.section import Section
-from ...protocols.yamlfiles import dump_yaml
 from ..progress import Progress, no_progress
 from ..session.format import Event, EventKind, Kind
 from ..session.reader import Session
+from ..staging import Written, beside, staged
 from . import measures, overview
 from . import session_figures as draw
 from .figures import TimeUnit
-from .page import Page
-from .staging import Written, beside, staged
+from .page import HtmlPage
 from .steered import Steered, describe_stage
 
 _MAX_EVENTS = 1000
@@ -95,9 +95,9 @@ def findings(session: Session, bin_s: float | None = None) -> dict[str, float | 
     }
 
 
-def build_page(session: Session, bin_s: float | None, progress: Progress) -> Page:
+def build_page(session: Session, bin_s: float | None, progress: Progress) -> HtmlPage:
     subtitle = f"{session.path.name} · {session.created} · bzloop {session.software}"
-    page = Page(session.protocol.name, f"{_KINDS[session.kind]} · {subtitle}")
+    page = HtmlPage(session.protocol.name, f"{_KINDS[session.kind]} · {subtitle}")
     if session.protocol.description:
         page.text(session.protocol.description)
     for caveat in overview.caveats(session):
@@ -125,7 +125,7 @@ def _intervals(session: Session) -> list[Floats]:
     return measures.intervals_s(firings["time_s"], firings["bead"], session.network.size)
 
 
-def _summary(page: Page, session: Session, bin_s: float | None) -> None:
+def _summary(page: HtmlPage, session: Session, bin_s: float | None) -> None:
     network, found = session.network, findings(session, bin_s)
     unit, fine = draw.time_units(session)
 
@@ -152,7 +152,7 @@ def _summary(page: Page, session: Session, bin_s: float | None) -> None:
     page.table((), rows)
 
 
-def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> None:
+def _firings(page: HtmlPage, session: Session, bin_s: float, progress: Progress) -> None:
     page.heading("Firings")
     cycles = bin_s / session.protocol.timing.period_s
     if session.rig and abs(cycles - round(cycles)) > 1e-6:
@@ -185,14 +185,14 @@ def _firings(page: Page, session: Session, bin_s: float, progress: Progress) -> 
     progress(0.45)
 
 
-def _steering(page: Page, session: Session) -> None:
+def _steering(page: HtmlPage, session: Session) -> None:
     if session.protocol.steering.enabled and session.rig:
         page.heading("Steering")
         stages = Steered(session).stages()
         page.table(("Stage", "Outcome"), enumerate(map(describe_stage, stages), 1))
 
 
-def _weights(page: Page, session: Session, progress: Progress) -> None:
+def _weights(page: HtmlPage, session: Session, progress: Progress) -> None:
     page.heading("Weights")
     if not session.network.excitatory.any():
         page.text("The network has no excitatory links.")
@@ -209,7 +209,7 @@ def _weights(page: Page, session: Session, progress: Progress) -> None:
         page.figure("weights-over-time", figure, "The same distribution throughout the session.")
 
 
-def _measurement(page: Page, session: Session, progress: Progress) -> None:
+def _measurement(page: HtmlPage, session: Session, progress: Progress) -> None:
     page.heading("Traces")
     part = f"The first {draw.TRACE_CYCLES} cycles" * (len(session.cycles) > draw.TRACE_CYCLES)
     page.figure(
@@ -237,7 +237,7 @@ def _measurement(page: Page, session: Session, progress: Progress) -> None:
         page.figure("timing", draw.loop_timing(session, list(timing)), caption)
 
 
-def _events(page: Page, title: str, events: list[Event]) -> None:
+def _events(page: HtmlPage, title: str, events: list[Event]) -> None:
     page.heading(title)
     if not events:
         page.text("None.")
@@ -249,7 +249,7 @@ def _events(page: Page, title: str, events: list[Event]) -> None:
         page.notice(f"{len(events) - _MAX_EVENTS} more are in events.csv of the CSV export.")
 
 
-def _parameters(page: Page, session: Session) -> None:
+def _parameters(page: HtmlPage, session: Session) -> None:
     page.heading("Parameters")
     for name, section in (("protocol", session.protocol), ("rig", session.rig)):
         if section is not None:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator
 
-from ...calibration.rig import centres, radii
+from ...calibration.rig.rig import centres, radii
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats
 from .. import palette

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...protocols.helm import Helm, Stage
-from ..session.moment import Moment
+from ...protocols.steering.schedule import Stage, SteeringSchedule
+from ..session.cycle_view import CycleView
 from ..session.reader import Session
 from .dynamics import find_pacemaker
 from .overview import coupled_by_light
@@ -21,7 +21,7 @@ _TRACED_PER_NODE, _MAX_TRACED = 8, 20_000
 class Course:
     """`loop` is the one that is seen to run, if `running`; else the one that was chosen."""
 
-    helm: Helm
+    steering: SteeringSchedule
     stage: Stage
     loop: tuple[int, ...]
     words: str
@@ -34,67 +34,69 @@ class Steered:
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self.planned = Helm(session.protocol, session.network)
+        self.planned = SteeringSchedule(session.protocol, session.network)
         self.by_light = coupled_by_light(session)
 
-    def helm_after(self, cycle: int) -> Helm:
+    def helm_after(self, cycle: int) -> SteeringSchedule:
         """The plan as the operator had changed it by then."""
-        helm = copy.copy(self.planned)
+        steering = copy.copy(self.planned)
         for event in self.session.events:
             if event.action and event.cycle <= cycle:
-                helm.act(event.time_s, event.action)
-        return helm
+                steering.act(event.time_s, event.action)
+        return steering
 
     def stages(self) -> list[dict[str, Any]]:
         """How each stage of a run on beads went, as plain data."""
         session = self.session
         if not len(session.cycles):
             return []
-        helm, firings = self.helm_after(len(session.cycles)), session.firings
+        steering, firings = self.helm_after(len(session.cycles)), session.firings
         until_s = float(session.times_s[-1]) + session.protocol.timing.period_s
         return [
             {
                 "start_s": result.stage.start_s,
-                "released": [helm.names[node] for node in result.stage.released],
-                "loop": [helm.names[node] for node in result.stage.loop],
+                "released": [steering.names[node] for node in result.stage.released],
+                "loop": [steering.names[node] for node in result.stage.loop],
                 "laps": result.laps,
                 "lap_s": result.lap_s,
                 "failure": result.failure,
             }
-            for result in judge(session.protocol, helm, firings["time_s"], firings["bead"], until_s)
+            for result in judge(
+                session.protocol, steering, firings["time_s"], firings["bead"], until_s
+            )
         ]
 
-    def course(self, moment: Moment) -> Course:
-        helm, now_s = self.helm_after(moment.cycle), moment.time_s
-        stage = helm.stage_at(now_s)
+    def course(self, moment: CycleView) -> Course:
+        steering, now_s = self.helm_after(moment.cycle), moment.time_s
+        stage = steering.stage_at(now_s)
         free_s = stage.start_s
         # The other models start a wave with one kick.
         if stage.pace and self.by_light:
-            paced_s, free_s = helm.pacing_s(stage)
+            paced_s, free_s = steering.pacing_s(stage)
             if now_s < free_s:
                 words = "resting first" if now_s < paced_s else "pacing the first lap"
-                return Course(helm, stage, stage.loop, words, starting=True)
+                return Course(steering, stage, stage.loop, words, starting=True)
         firings = moment.firings_since(self.session.cycle_at(stage.start_s))
         if stage.loop:
             wave = follow_wave(stage.loop, firings["time_s"], firings["bead"], free_s, now_s)
             if wave.running:
-                return Course(helm, stage, stage.loop, f"lap {wave.laps + 1}", running=True)
+                return Course(steering, stage, stage.loop, f"lap {wave.laps + 1}", running=True)
         if not self._active(moment):
-            return Course(helm, stage, stage.loop, "silent")
+            return Course(steering, stage, stage.loop, "silent")
         if stage.loop and wave.unbroken and not wave.laps:
-            return Course(helm, stage, stage.loop, "lap 1", starting=True)
+            return Course(steering, stage, stage.loop, "lap 1", starting=True)
         recent = firings[-min(_TRACED_PER_NODE * self.session.network.size, _MAX_TRACED) :]
         if stage.released and len(recent):
             found = find_pacemaker(recent["time_s"], recent["bead"], self.session.network.graph)
             on_it = recent["time_s"][np.isin(recent["bead"], found.nodes if found else ())]
             if found and now_s - on_it.max() < found.lap:
                 words = f"a wave on {len(found.nodes)} nodes leads"
-                return Course(helm, stage, found.nodes, words, running=True)
+                return Course(steering, stage, found.nodes, words, running=True)
         return Course(
-            helm, stage, stage.loop, "no steady wave" if stage.released else "still firing"
+            steering, stage, stage.loop, "no steady wave" if stage.released else "still firing"
         )
 
-    def _active(self, moment: Moment) -> bool:
+    def _active(self, moment: CycleView) -> bool:
         """Whether the latest firing could still set off another."""
         protocol, firings = self.session.protocol, moment.firings_since(0)
         if not len(firings):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...protocols.arrays import Floats, Ints
-from ...protocols.helm import Helm, Stage
 from ...protocols.schema import Protocol
+from ...protocols.steering.schedule import Stage, SteeringSchedule
 
 # A firing that was under way when its bead was inhibited is seen within this time.
 _UNDER_WAY_S = 15.0
@@ -56,7 +56,11 @@ class Result:
 
 
 def judge(
-    protocol: Protocol, helm: Helm, times_s: Floats, beads: Ints, until_s: float | None = None
+    protocol: Protocol,
+    steering: SteeringSchedule,
+    times_s: Floats,
+    beads: Ints,
+    until_s: float | None = None,
 ) -> list[Result]:
     """A result for each stage of a run on beads, but for the wait before the first step.
 
@@ -65,8 +69,8 @@ def judge(
     With none released, the stage must end in silence.
     """
     results, rule = [], protocol.rule
-    for stage, end_s in helm.spans(protocol.timing.duration_s if until_s is None else until_s):
-        if stage is helm.stages[0] and len(helm.stages) > 1:
+    for stage, end_s in steering.spans(protocol.timing.duration_s if until_s is None else until_s):
+        if stage is steering.stages[0] and len(steering.stages) > 1:
             continue
         during = (times_s >= stage.start_s) & (times_s < end_s)
         late = times_s >= end_s - _QUIET_S - rule.link_delay_s - rule.link_time_s
@@ -77,7 +81,7 @@ def judge(
         elif len(stage.released) > 1 or not stage.loop:
             failure = None if active else "the wave died"
         else:
-            free_s = helm.pacing_s(stage)[1] if stage.pace else stage.start_s
+            free_s = steering.pacing_s(stage)[1] if stage.pace else stage.start_s
             wave = follow_wave(stage.loop, times_s, beads, free_s, end_s)
             laps, lap_s = wave.laps, wave.lap_s
             if not wave.unbroken:
@@ -89,7 +93,7 @@ def judge(
                     else "the wave died"
                 )
         held = during & (times_s > stage.start_s + _UNDER_WAY_S)
-        if np.isin(beads[held], helm.inhibited(stage)).any():
+        if np.isin(beads[held], steering.inhibited(stage)).any():
             failure = "an inhibited bead fired"
         results.append(Result(stage, laps, lap_s, failure))
     return results

@@ -65,13 +65,13 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Calibrate a rig. Finds the beads, maps the projector, measures the light, and surveys."""
-    from ...calibration.bead_files import read_beads
-    from ...calibration.readings import read_readings
-    from ...calibration.rig import load_rig
-    from ...calibration.steps import STEPS, TITLES, merit, state
+    from ...calibration.rig.bead_files import read_beads
+    from ...calibration.rig.rig import load_rig
+    from ...calibration.rig.status import STEPS, TITLES, merit, state
+    from ...calibration.steps.readings import read_readings
     from ...protocols.library import load_protocol
-    from ..autocalibrate import AutoCalibration, Options
-    from ..calibrating import practice_rig
+    from ..calibrate.automatic import AutoCalibration, Options
+    from ..calibrate.common import practice_rig
 
     chosen = [step for step in STEPS if not steps or step in steps]
     for option, given, step in (
@@ -107,7 +107,7 @@ def calibrate(
 
 
 def _seconds(text: str | None) -> float | None:
-    from ...protocols.validation import parse_quantity
+    from ...protocols.files.validation import parse_quantity
 
     try:
         return None if text is None else parse_quantity(text, "low_s")

@@ -31,10 +31,10 @@ def devices(
 def _survey(producers: list[str]) -> tuple[dict[str, object], list[str]]:
     from dataclasses import asdict
 
+    from ...drivers.camera.producers import PATH_VARIABLE
     from ...drivers.cameras import find_cameras
     from ...drivers.interfaces import DeviceError
-    from ...drivers.producers import PATH_VARIABLE
-    from ...drivers.screen import find_screens
+    from ...drivers.projector.screen import find_screens
 
     sources = find_cameras(*producers)
     lines = ["Cameras", *(line for source in sources for line in _source_lines(source))]
@@ -93,11 +93,11 @@ def doctor(
     as_json: Json = False,
 ) -> None:
     """Check that a rig is fit to run a protocol. Exits 1 if it is not."""
-    from ...calibration.rig import load_rig
+    from ...calibration.rig.rig import load_rig
     from ...protocols.library import load_protocol
+    from ..config.paths import data_folder
+    from ..config.preferences import recall
     from ..loop.launch import examine
-    from ..memory import recall
-    from ..places import data_folder
 
     loaded = load_protocol(protocol, overrides(sets, {"timing.duration_s": duration}))
     rig = rig or recall().rig

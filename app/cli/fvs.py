@@ -9,8 +9,8 @@ from ...protocols.errors import InputError
 from .common import Json, Sets, emit, progress_bar, say
 
 if TYPE_CHECKING:
-    from ...protocols.graphfiles import GraphFile
-    from ...protocols.loops import Forest
+    from ...protocols.files.graphfiles import GraphFile
+    from ...protocols.steering.loops import Forest
 
 app = typer.Typer()
 
@@ -40,8 +40,8 @@ def fvs(
     as_json: Json = False,
 ) -> None:
     """Find a feedback vertex set of a graph. That is few nodes that cut every loop."""
-    from ...protocols.fvs import find_set
-    from ...protocols.loops import Forest
+    from ...protocols.steering.fvs import find_set
+    from ...protocols.steering.loops import Forest
 
     read = _read(graph, sets or [])
     names = read.names
@@ -68,9 +68,9 @@ def fvs(
 
 
 def _read(name: str, sets: list[str]) -> "GraphFile":
-    from ...protocols.graphfiles import GraphFile, read_graph
+    from ...protocols.files.graphfiles import GraphFile, read_graph
     from ...protocols.library import load_protocol, preset_names
-    from ...protocols.network import build_network, node_names
+    from ...protocols.network.network import build_network, node_names
 
     path = Path(name)
     preset = not path.is_file() and name.lower() in preset_names()
@@ -96,7 +96,7 @@ def _restored(forest: "Forest", member: int, names: tuple[str, ...]) -> dict[str
 
 
 def _every_loop(forest: "Forest", member: int, names: tuple[str, ...]) -> list[list[str]]:
-    from ...protocols.loops import MAX_LISTED_LOOPS
+    from ...protocols.steering.loops import MAX_LISTED_LOOPS
 
     if (count := forest.loop_count(member)) > MAX_LISTED_LOOPS:
         raise InputError(

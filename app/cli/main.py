@@ -26,7 +26,7 @@ def window(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
     """Run networks of light-coupled chemical oscillators. With no command, open the window."""
-    from ..places import start_log
+    from ..config.paths import start_log
 
     start_log()
     if version:
@@ -52,7 +52,7 @@ def main() -> None:
         app(prog_name="bzloop")
     except Exception as error:
         from ...drivers.interfaces import DeviceError
-        from ..places import log_file
+        from ..config.paths import log_file
 
         if isinstance(error, InputError | DeviceError | OSError):
             logging.getLogger(__name__).error("%s", error)

@@ -10,10 +10,10 @@ app = typer.Typer()
 @app.command()
 def check(protocol: ProtocolName, sets: Sets = None, as_json: Json = False) -> None:
     """Validate a protocol and print it with every default filled in."""
-    from ...protocols.controller import scheduled_holds
+    from ...protocols.control.controller import scheduled_holds
+    from ...protocols.files.yamlfiles import dump_yaml
     from ...protocols.library import load_protocol
-    from ...protocols.network import build_network
-    from ...protocols.yamlfiles import dump_yaml
+    from ...protocols.network.network import build_network
 
     loaded = load_protocol(protocol, sets or ())
     scheduled_holds(loaded, build_network(loaded.network, loaded.seed))

@@ -41,7 +41,7 @@ def _given(**options: object) -> dict[str, object]:
 
 
 def _changed(analysis: "Analysis", sets: list[str] | None, polarity: str | None) -> "Analysis":
-    from ...protocols.yamlfiles import with_overrides
+    from ...protocols.files.yamlfiles import with_overrides
     from .common import overrides
 
     return with_overrides(analysis, overrides(sets, {"detection.polarity": polarity}))
@@ -72,13 +72,13 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Make a session of a video or of images. It has traces and firings."""
-    from ...calibration.bead_files import read_beads
-    from ...protocols.validation import validate
-    from ..analysis.staging import beside
+    from ...calibration.rig.bead_files import read_beads
+    from ...protocols.files.validation import validate
+    from ..config.paths import SESSION_SUFFIX
     from ..offline.importing import ImportSettings, import_footage
     from ..offline.sidecars import listed_analysis
-    from ..places import SESSION_SUFFIX
     from ..session.reader import Session
+    from ..staging import beside
 
     options = _given(period_s=period, every=every, channel=channel, skip_damaged=skip_damaged)
     settings = validate(options, ImportSettings)
@@ -102,12 +102,12 @@ def reanalyse(
     as_json: Json = False,
 ) -> None:
     """Find a session's firings anew. Other beads or settings give a new session."""
-    from ...calibration.bead_files import read_beads
-    from ..analysis.staging import beside
+    from ...calibration.rig.bead_files import read_beads
+    from ..config.paths import SESSION_SUFFIX
     from ..offline import reanalysis
     from ..offline.recorder import analysis_of
-    from ..places import SESSION_SUFFIX
     from ..session.reader import Session
+    from ..staging import beside
 
     session = Session(file)
     analysis = _changed(analysis_of(session), sets, polarity)
@@ -158,7 +158,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a session as CSV, HDF5, GraphML, MP4 or frames."""
-    from ...protocols.validation import validate
+    from ...protocols.files.validation import validate
     from ..analysis.export import formats
     from ..analysis.export.settings import ExportSettings
     from ..session.reader import Session
@@ -203,7 +203,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a session's figures as one HTML page. It has the faults and parameters too."""
-    from ...protocols.validation import validate
+    from ...protocols.files.validation import validate
     from ..analysis.report import ReportSettings, findings, write_report
     from ..session.reader import Session
 

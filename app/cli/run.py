@@ -54,8 +54,8 @@ def demo(
 ) -> None:
     """Run a protocol on a ready-made virtual rig."""
     from ...protocols.library import load_protocol
+    from ..config.paths import new_session_path
     from ..loop.launch import Plan, demo_rig
-    from ..places import new_session_path
 
     fields = {"seed": seed, "timing.duration_s": duration}
     loaded = load_protocol(protocol, overrides(sets, fields))
@@ -77,10 +77,10 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a protocol on a rig."""
-    from ...calibration.rig import load_rig
+    from ...calibration.rig.rig import load_rig
     from ...protocols.library import load_protocol
+    from ..config.paths import new_session_path
     from ..loop.launch import Plan
-    from ..places import new_session_path
 
     fields = {"seed": seed, "timing.duration_s": duration}
     loaded = load_protocol(protocol, overrides(sets, fields))
@@ -147,10 +147,10 @@ def _carry_out(plan: "Plan", headless: bool, as_json: bool, rig_file: Path | Non
 
 
 def _run_headless(plan: "Plan") -> None:
+    from ..config.preferences import remember_run
     from ..loop.controls import Controls
     from ..loop.launch import run_plan
     from ..loop.recorder import Report
-    from ..memory import remember_run
 
     controls, announced = Controls(), False
 

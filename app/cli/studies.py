@@ -26,8 +26,8 @@ Duration = Annotated[
 
 
 def _load(name: str, sets: list[str] | None, seed: int | None, duration: str | None) -> "Protocol":
+    from ...protocols.files.validation import parse_quantity
     from ...protocols.library import load_protocol
-    from ...protocols.validation import parse_quantity
 
     protocol = load_protocol(name, overrides(sets, {"seed": seed}))
     if duration is None:
@@ -57,8 +57,8 @@ def simulate(
     """Run a protocol on its model, with no camera. Records a session."""
     from dataclasses import asdict
 
-    from ...protocols.network import build_network
-    from ..places import new_session_path
+    from ...protocols.network.network import build_network
+    from ..config.paths import new_session_path
     from ..studies.rhythms import has_rhythms, measure_rhythms
     from ..studies.simulate import simulate as run
 
@@ -144,7 +144,7 @@ def rehearse(
     """Forecast whether activity will last on the rig. Looks for changes that do better."""
     from dataclasses import asdict
 
-    from ...calibration.rig import load_rig
+    from ...calibration.rig.rig import load_rig
     from ...protocols.library import load_protocol
     from ..studies import rehearse as rehearsal
 
@@ -179,7 +179,7 @@ def reproduce(
     """Redraw a paper's figures and compare its values with ours. Repeat it to resume."""
     from dataclasses import asdict
 
-    from ..places import data_folder
+    from ..config.paths import data_folder
     from ..studies import reproduce as papers
     from ..studies.jobs import Mapper
 

@@ -59,10 +59,10 @@ def firings(
     """Find the firings in recorded traces. Uses the loop's own detector."""
     import numpy as np
 
-    from ...protocols.detection import guess_signs
+    from ...protocols.detection.detector import guess_signs
+    from ...protocols.files.traces import read_traces
     from ...protocols.library import load_protocol
-    from ...protocols.traces import read_traces
-    from ..analysis.staging import staged
+    from ..staging import staged
 
     _check_output(plot, trace, overwrite, (".png", ".svg", ".pdf"))
     for field in sets or []:
@@ -121,11 +121,11 @@ def find_beads(
     """Find the beads in a picture. Gives their centres and radii, in pixels."""
     import numpy as np
 
-    from ...calibration import find_beads as finder
-    from ...calibration.bead_files import write_beads
-    from ...calibration.beads import beads_from
-    from ...drivers.images import IMAGE_SUFFIXES, read_image, write_image
-    from ..analysis.staging import staged
+    from ...calibration.rig.bead_files import write_beads
+    from ...calibration.rig.beads import beads_from
+    from ...calibration.steps import find_beads as finder
+    from ...drivers.footage.images import IMAGE_SUFFIXES, read_image, write_image
+    from ..staging import staged
 
     _check_output(overlay, image, overwrite, IMAGE_SUFFIXES)
     _check_output(csv, image, overwrite, (".csv", ".txt"))
@@ -152,7 +152,7 @@ def find_beads(
 def _check_output(
     target: Path | None, source: Path, overwrite: bool, suffixes: tuple[str, ...]
 ) -> None:
-    from ..analysis.staging import check_target
+    from ..staging import check_target
 
     if target is None:
         return

@@ -8,8 +8,8 @@ from pathlib import Path
 from types import TracebackType
 
 from ...protocols.errors import InputError
+from ..config.preferences import recall
 from ..loop.launch import Plan
-from ..memory import recall
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,8 @@ def show_window(
     except ImportError as error:
         raise InputError(f"Qt cannot be loaded ({error}). {_ADVICE}") from None
     from .main_window import MainWindow
-    from .messages import show_error
-    from .theme import apply_theme
+    from .widgets.messages import show_error
+    from .widgets.theme import apply_theme
 
     qInstallMessageHandler(_qt_message)
     application = QApplication.instance() or QApplication(["bzloop"])

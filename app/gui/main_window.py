@@ -16,24 +16,24 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...calibration.rig import Rig
+from ...calibration.rig.rig import Rig
 from ...protocols.errors import InputError
+from ..config.paths import SESSION_SUFFIX, data_folder, log_file
+from ..config.preferences import recall, remember
 from ..loop.launch import Plan
-from ..memory import recall, remember
-from ..places import SESSION_SUFFIX, data_folder, log_file
 from ..session.format import Ending
 from ..session.reader import Session
-from .banner import resumable
-from .experiment import ExperimentPage
+from .experiment.banner import resumable
+from .experiment.page import ExperimentPage
+from .experiment.runner import Runner
 from .menus import Menus
-from .messages import ElidedLabel, confirm, guarded, text_label, tip
-from .protocol_page import ProtocolPage
-from .runner import Runner
-from .workbench import Workbench
+from .project_state import ProjectState
+from .protocol.page import ProtocolPage
+from .widgets.messages import ElidedLabel, confirm, guarded, text_label, tip
 
 # Pages that use the devices, built when first visited: title -> (module, class).
 _RIG_PAGES = {
-    "Devices": (".devices_page", "DevicesPage"),
+    "Devices": (".devices.page", "DevicesPage"),
     "Calibrate": (".calibrate.page", "CalibratePage"),
 }
 
@@ -41,9 +41,9 @@ _RIG_PAGES = {
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.bench, self.runner = Workbench(self), Runner(self)
-        self.experiment = ExperimentPage(self.bench, self.runner)
-        self.protocol_page = ProtocolPage(self.bench)
+        self.project, self.runner = ProjectState(self), Runner(self)
+        self.experiment = ExperimentPage(self.project, self.runner)
+        self.protocol_page = ProtocolPage(self.project)
         self.rig_pages: dict[str, Any] = {}
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
@@ -64,11 +64,15 @@ class MainWindow(QMainWindow):
         self.resize(QSize(1600, 950).boundedTo(room))
         self._interrupted = False
         self.tabs.currentChanged.connect(guarded(self, "bzloop", self._visit))
-        self.bench.rig_replaced.connect(guarded(self, "bzloop", self._visit))
+        self.project.rig_replaced.connect(guarded(self, "bzloop", self._visit))
         self.tabs.currentChanged.connect(lambda index: self.timing.setVisible(index == 0))
         self.experiment.starting.connect(self._release_pages)
         self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
-        for signal in (self.runner.changed, self.bench.rig_changed, self.experiment.viewer.changed):
+        for signal in (
+            self.runner.changed,
+            self.project.rig_changed,
+            self.experiment.viewer.changed,
+        ):
             signal.connect(self._update)
         self._update()
 
@@ -76,12 +80,12 @@ class MainWindow(QMainWindow):
         self, plan: Plan | None = None, session: Path | None = None, rig_file: Path | None = None
     ) -> None:
         """What happens once the window is up."""
-        bench = self.bench
+        project = self.project
         if plan:
-            bench.adopt(plan.protocol, plan.rig, rig_file)
+            project.adopt(plan.protocol, plan.rig, rig_file)
             self.experiment.run(plan)
             return
-        guarded(self, "The last rig or protocol cannot be opened", bench.restore)()
+        guarded(self, "The last rig or protocol cannot be opened", project.restore)()
         if session:
             self.open_session(session)
         elif last := _interrupted_run():
@@ -139,7 +143,7 @@ class MainWindow(QMainWindow):
         path = Path(event.mimeData().urls()[0].toLocalFile())
         openers: dict[str, Callable[[Path], object]] = {
             SESSION_SUFFIX: self.open_session,
-            **dict.fromkeys((".yaml", ".yml"), self.bench.open_protocol_or_rig),
+            **dict.fromkeys((".yaml", ".yml"), self.project.open_protocol_or_rig),
         }
         opener = openers.get(path.suffix.lower(), self.menus.import_)
         # Later, so that the program that the file came from is not kept waiting by a dialog.
@@ -160,30 +164,30 @@ class MainWindow(QMainWindow):
             layout = QVBoxLayout(self._tabs[title])
             layout.setContentsMargins(0, 0, 0, 0)
             layout.addWidget(page)
-        self.rig_pages[title].set_protocol(self.bench.protocol)
-        self.rig_pages[title].set_rig(self.bench.rig())
+        self.rig_pages[title].set_protocol(self.project.protocol)
+        self.rig_pages[title].set_rig(self.project.rig())
 
     def _rig_edited(self, rig: Rig) -> None:
-        guarded(self, "The rig was not saved", lambda: self.bench.edit_rig(rig))()
+        guarded(self, "The rig was not saved", lambda: self.project.edit_rig(rig))()
 
     def _release_pages(self) -> None:
         for page in self.rig_pages.values():
             page.release()
 
     def _update(self) -> None:
-        viewer, bench = self.experiment.viewer, self.bench
+        viewer, project = self.experiment.viewer, self.project
         for title in _RIG_PAGES:
             index = self.tabs.indexOf(self._tabs[title])
             self.tabs.setTabEnabled(index, not self.runner.busy)
             self.tabs.setTabToolTip(index, "The run has the devices." * self.runner.busy)
         data = viewer.session.path.resolve() if viewer.session else data_folder()
-        rig = bench.rig_file.name if bench.rig_file else "demo rig"
+        rig = project.rig_file.name if project.rig_file else "demo rig"
         name = f"{viewer.session.path.name} – " if viewer.session else ""
         self.setWindowTitle(f"{name}{rig} – bzloop")
         self.timing.setText(viewer.timing_line())
         self.places.set_full_text(f"Data: {data}    Log: {log_file()}")
         self.places.setToolTip(
-            tip(f"Data: {data}\nRig: {bench.rig_file or rig}\nLog: {log_file()}")
+            tip(f"Data: {data}\nRig: {project.rig_file or rig}\nLog: {log_file()}")
         )
         self.menus.update()
 

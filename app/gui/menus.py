@@ -9,13 +9,13 @@ from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
 from PySide6.QtWidgets import QMenu
 
-from ...calibration.rig import Rig
-from ..memory import recall, remember
-from ..places import SESSION_SUFFIX, data_folder, log_file
+from ...calibration.rig.rig import Rig
+from ..config.paths import SESSION_SUFFIX, data_folder, log_file
+from ..config.preferences import recall, remember
 from ..session.reader import Session
-from .banner import resumable
-from .messages import YAML_FILES, allow, ask_to_open, ask_to_save, guarded
-from .theme import apply_theme
+from .experiment.banner import resumable
+from .widgets.messages import YAML_FILES, allow, ask_to_open, ask_to_save, guarded
+from .widgets.theme import apply_theme
 
 if TYPE_CHECKING:
     from .main_window import MainWindow
@@ -26,7 +26,7 @@ class Menus(QObject):
 
     def __init__(self, window: "MainWindow") -> None:
         super().__init__(window)
-        self._window, bench = window, window.bench
+        self._window, project = window, window.project
         self.actions: dict[str, QAction] = {}
         file = self._menu("&File")
         idle = [self._add(file, "Open session…", self._open, "Ctrl+O")]
@@ -48,7 +48,7 @@ class Menus(QObject):
             self._add(rig, "Open rig…", self._open_rig),
             self._add(rig, "New rig with real hardware", self._new_rig),
             self._add(rig, "New practice rig", self._new_practice_rig),
-            self._add(rig, "Use the demo's rig", bench.use_demo_rig),
+            self._add(rig, "Use the demo's rig", project.use_demo_rig),
         ]
         self._add(rig, "Save rig as…", self._save_rig)
         view, themes = self._menu("&View"), QActionGroup(self)
@@ -70,7 +70,7 @@ class Menus(QObject):
         allow(self.actions["Report…"], none)
 
     def import_(self, path: Path | None = None) -> None:
-        from .publishing import import_dialog
+        from .dialogs.file_menu import import_dialog
 
         import_dialog(self._window, self._window.open_session, path)
 
@@ -104,39 +104,41 @@ class Menus(QObject):
             self._window.open_session(path)
 
     def _reanalyse(self) -> None:
-        from .publishing import reanalyse_dialog
+        from .dialogs.file_menu import reanalyse_dialog
 
         reanalyse_dialog(self._window, self._session, self._window.open_session)
 
     def _export(self) -> None:
-        from .publishing import export_dialog
+        from .dialogs.file_menu import export_dialog
 
         export_dialog(self._window, self._session, self._window.experiment.viewer.timeline.cycle)
 
     def _report(self) -> None:
-        from .publishing import report_dialog
+        from .dialogs.file_menu import report_dialog
 
         report_dialog(self._window, self._session)
 
     def _open_rig(self) -> None:
         if path := ask_to_open(self._window, "Open a rig", YAML_FILES):
-            self._window.bench.open_rig(path)
+            self._window.project.open_rig(path)
 
     def _new_rig(self) -> None:
-        self._window.bench.new_rig(Rig())
+        self._window.project.new_rig(Rig())
         self._window.go_to("Devices")
 
     def _new_practice_rig(self) -> None:
-        from ..calibrating import practice_rig
+        from ..calibrate.common import practice_rig
 
-        bench = self._window.bench
-        bench.new_rig(practice_rig(bench.protocol, bench.protocol.seed))
+        project = self._window.project
+        project.new_rig(practice_rig(project.protocol, project.protocol.seed))
         self._window.go_to("Calibrate")
 
     def _save_rig(self) -> None:
-        bench = self._window.bench
-        if path := ask_to_save(self._window, "Save the rig", YAML_FILES, bench.rig().name, ".yaml"):
-            bench.save_rig_as(path)
+        project = self._window.project
+        if path := ask_to_save(
+            self._window, "Save the rig", YAML_FILES, project.rig().name, ".yaml"
+        ):
+            project.save_rig_as(path)
 
 
 def _theme_setter(name: str) -> Callable[[], None]:

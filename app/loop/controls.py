@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from types import FrameType
 
-from ...protocols.actions import Action
+from ...protocols.control.actions import Action
 from ..session.format import Ending
 
 

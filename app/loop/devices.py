@@ -4,7 +4,7 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from ...calibration.rig import CameraGeometry, Rig
+from ...calibration.rig.rig import CameraGeometry, Rig
 from ...drivers.clock import SystemClock
 from ...drivers.interfaces import (
     Camera,
@@ -89,12 +89,12 @@ class Devices:
 def make_devices(rig: Rig, speed: float = math.inf) -> Devices:
     """The rig's devices, not yet open. `speed` paces a virtual rig."""
     if rig.is_virtual:
-        from ...sim_backend.virtual_rig import VirtualRig
+        from ...sim_backend.virtual_rig.devices import VirtualRig
 
         virtual = VirtualRig(rig, speed)
         return Devices(rig, virtual.camera, virtual.projector, virtual.clock)
     from ...drivers.cameras import make_camera
-    from ...drivers.screen import ScreenProjector
+    from ...drivers.projector.screen import ScreenProjector
 
     return Devices(rig, make_camera(rig.camera), ScreenProjector(rig.projector), SystemClock())
 

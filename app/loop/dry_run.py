@@ -2,9 +2,9 @@
 
 import math
 
-from ...calibration.geometry import ProjectorMap
-from ...calibration.rig import Bead, Rig
-from ...drivers.producers import is_test_pattern
+from ...calibration.rig.geometry import ProjectorMap
+from ...calibration.rig.rig import Bead, Rig
+from ...drivers.camera.producers import is_test_pattern
 from .devices import Devices
 
 

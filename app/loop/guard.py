@@ -6,11 +6,11 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from ...calibration.mask import MaskPainter
+from ...calibration.projection.mask import MaskPainter
 from ...drivers.interfaces import DeviceError, Mask, Pixels
 from ..session.format import EventKind
+from .background import BackgroundExecutor
 from .devices import Devices
-from .errands import Errands
 
 # The projector shows the safe light by itself after this many periods without a mask.
 WATCHDOG_PERIODS = 1.5
@@ -40,7 +40,7 @@ class Guard:
     ) -> None:
         self._devices, self._painter, self._period_s, self._note = devices, painter, period_s, note
         self._watchdog_s = WATCHDOG_PERIODS * period_s
-        self._errands = Errands(not devices.rig.is_virtual)
+        self._background = BackgroundExecutor(not devices.rig.is_virtual)
         self._reviving: Future[None] | None = None
         self._camera_lost = self._projector_lost = self._skip = False
         self._faults: set[str] = set()
@@ -102,7 +102,7 @@ class Guard:
                 self._report(str(error))
         if self._camera_lost and self._reviving is None:
             timeout_s = devices.frame_timeout_s(self._period_s)
-            self._reviving = self._errands.start(lambda: devices.revive_camera(timeout_s))
+            self._reviving = self._background.start(lambda: devices.revive_camera(timeout_s))
 
     def leave_gap(self, text: str) -> None:
         """The chemistry went on unseen, so the next frame must not be compared with the last."""
@@ -122,7 +122,7 @@ class Guard:
         if self._reviving is not None and not self._reviving.done():
             # Cuts short an attempt that hangs.
             self._devices.camera.close()
-        self._errands.finish()
+        self._background.finish()
 
     def _check_camera(self) -> None:
         if self._reviving is not None and self._reviving.done():

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.mask import MaskPainter
-from ...calibration.meter import Meter
-from ...calibration.rig import Rig, centres, polarity_signs, radii
-from ...calibration.virtual import VirtualSettings
+from ...calibration.imaging.photometer import BeadPhotometer
+from ...calibration.projection.mask import MaskPainter
+from ...calibration.rig.rig import Rig, centres, polarity_signs, radii
+from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import DeviceError
-from ...protocols.actions import Action
-from ...protocols.controller import Controller
+from ...protocols.control.actions import Action
+from ...protocols.control.controller import Controller
+from ...protocols.control.stimuli import stimulus_holds
 from ...protocols.errors import InputError
-from ...protocols.network import Network, build_network
+from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
-from ...protocols.stimuli import stimulus_holds
 from ..session.format import Ending, EventKind, Kind
 from ..session.reader import Session
 from ..session.verify import fresh_controller, rerun
@@ -54,7 +54,7 @@ class Plan:
 
 def demo_rig(protocol: Protocol) -> Rig:
     """A calibrated virtual rig with as many beads as the protocol needs, from its seed."""
-    from ...sim_backend.virtual_rig import ready_rig
+    from ...sim_backend.virtual_rig.devices import ready_rig
 
     size = build_network(protocol.network, protocol.seed).size
     if size > (limit := VirtualSettings.MAX_BEADS):
@@ -129,10 +129,12 @@ def run_plan(
             for action in _resuming_actions(plan, network):
                 controls.send(action)
         painter, warnings = _clear_for_start(plan, network, devices, done_s)
-        meter = Meter(rig.tracking, positions, radii(beads))
+        photometer = BeadPhotometer(rig.tracking, positions, radii(beads))
         writer = _open_session(plan, rig, network, earlier)
         try:
-            loop = Loop(devices, controller, painter, meter, positions, writer, controls, watcher)
+            loop = Loop(
+                devices, controller, painter, photometer, positions, writer, controls, watcher
+            )
             assert devices.camera_info and devices.projector_info
             names = f"{devices.camera_info.summary}, and {devices.projector_info.name}"
             writer.begin(f"{_opening(earlier)} with {names}.")

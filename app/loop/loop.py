@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...calibration.mask import MaskPainter
-from ...calibration.meter import Meter, Reading
+from ...calibration.imaging.photometer import BeadPhotometer, BeadReading
+from ...calibration.projection.mask import MaskPainter
 from ...protocols.arrays import Floats
-from ...protocols.controller import Controller
+from ...protocols.control.controller import Controller
 from ...protocols.errors import InputError
 from ...protocols.units import TIME_TOLERANCE_S
 from ..session.format import Cycle, Ending, Event, EventKind, Sample
@@ -40,19 +40,19 @@ class Loop:
         devices: Devices,
         controller: Controller,
         painter: MaskPainter,
-        meter: Meter,
+        photometer: BeadPhotometer,
         positions: Floats,
         writer: SessionWriter,
         controls: Controls,
         watcher: Callable[[Report], None],
     ) -> None:
         self._clock, self._controller, self._painter = devices.clock, controller, painter
-        self._meter, self._controls = meter, controls
+        self._photometer, self._controls = photometer, controls
         self._period_s = controller.protocol.timing.period_s
         self._real_time = not devices.rig.is_virtual
         self._recorder = Recorder(writer, watcher, self._real_time)
         self._guard = Guard(devices, painter, self._period_s, self.note)
-        self._unseen = Reading(np.full(len(positions), np.nan), positions, 1.0)
+        self._unseen = BeadReading(np.full(len(positions), np.nan), positions, 1.0)
         self._flagged = np.zeros(len(positions), bool)
         self._events: list[Event] = []
         self._time_s = writer.time_s
@@ -132,7 +132,7 @@ class Loop:
         self._take_actions()
         frame = guard.picture()
         started = time.perf_counter()
-        reading = self._unseen if frame is None else self._meter.read(frame)
+        reading = self._unseen if frame is None else self._photometer.read(frame)
         decision = controller.step(self._time_s, reading.gray)
         light = decision.light_mw_cm2
         levels = painter.levels(light)
@@ -178,7 +178,7 @@ class Loop:
             cycle = self._recorder.cycle_count
             self._events.append(Event(cycle, self._time_s, kind, action.describe(), action))
 
-    def _note_flags(self, reading: Reading) -> None:
+    def _note_flags(self, reading: BeadReading) -> None:
         flagged = np.isnan(reading.gray)
         for beads, words in (
             (flagged & ~self._flagged, "Covered or lost, so ignored for now"),
@@ -188,4 +188,4 @@ class Loop:
                 numbers = ", ".join(map(str, np.flatnonzero(beads)))
                 self.note(EventKind.FLAG, f"{words}: bead {numbers}.")
         self._flagged = flagged
-        self._unseen = Reading(self._unseen.gray, reading.positions.copy(), 1.0)
+        self._unseen = BeadReading(self._unseen.gray, reading.positions.copy(), 1.0)

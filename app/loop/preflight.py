@@ -10,15 +10,15 @@ from typing import Literal
 
 import numpy as np
 
-from ...calibration.beads import spills
-from ...calibration.mask import MaskPainter
-from ...calibration.meter import gray_levels
-from ...calibration.rig import centres, polarity_signs, radii
-from ...calibration.steps import outdated_note
+from ...calibration.imaging.photometer import gray_levels
+from ...calibration.projection.mask import MaskPainter
+from ...calibration.rig.beads import spills
+from ...calibration.rig.rig import centres, polarity_signs, radii
+from ...calibration.rig.status import outdated_note
+from ...drivers.camera.producers import is_test_pattern
 from ...drivers.interfaces import DeviceError
-from ...drivers.producers import is_test_pattern
 from ...protocols.errors import InputError
-from ...protocols.network import Network
+from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from .devices import Devices
 from .trial import Costs, Pictures, take_pictures, try_cycle

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ...calibration.mask import MaskPainter
+from ...calibration.projection.mask import MaskPainter
 from ...drivers.interfaces import Clock, DeviceError, MainScreenError
-from ...protocols.actions import Action
+from ...protocols.control.actions import Action
 from ...protocols.errors import InputError
-from ..places import start_log
+from ..config.paths import start_log
 from ..session.format import Ending
 from ..session.reader import Session
 from .controls import Controls
@@ -31,7 +31,7 @@ _CLOSING_S = 30.0
 
 
 @dataclass(frozen=True)
-class Recording:
+class FirstCycle:
     """The first cycle is in the session."""
 
 
@@ -75,12 +75,12 @@ class LoopProcess:
     def stop(self, ending: Ending = Ending.STOPPED, text: str = "Stopped by the operator.") -> None:
         self._order("stop", (ending, text))
 
-    def poll(self) -> Recording | Over | None:
+    def poll(self) -> FirstCycle | Over | None:
         """The next message, without waiting."""
         if self.over:
             return None
         alive = self._process.is_alive()
-        message: Recording | Over | None = None
+        message: FirstCycle | Over | None = None
         with contextlib.suppress(EOFError, OSError):
             message = self._pipe.recv() if self._pipe.poll() else None
         if message is None and not alive:
@@ -117,7 +117,7 @@ class _Line:
         self._released = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def tell(self, message: Recording | Over) -> None:
+    def tell(self, message: FirstCycle | Over) -> None:
         with contextlib.suppress(OSError):
             self._pipe.send(message)
 
@@ -166,7 +166,7 @@ def _run(plan: Plan, line: _Line) -> None:
         nonlocal told
         if not told:
             told = True
-            line.tell(Recording())
+            line.tell(FirstCycle())
 
     def hold() -> None:
         line.tell(Over())

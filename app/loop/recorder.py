@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..session.format import Cycle, Ending, Event, EventKind
 from ..session.writer import SessionWriter
-from .errands import Errands
+from .background import BackgroundExecutor
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +33,9 @@ class Recorder:
     ) -> None:
         self._writer, self._watcher = writer, watcher
         self.cycle_count, self.time_s = writer.cycle_count, writer.time_s
-        self._errands = Errands(real_time)
+        self._background = BackgroundExecutor(real_time)
         # Apart from the writing: a click in a Windows console halts whatever prints to it.
-        self._reporting = Errands(real_time)
+        self._reporting = BackgroundExecutor(real_time)
         self._backlog: deque[Future[None]] = deque()
         self._broken = False
         self._unwritten: list[Event] = []
@@ -43,7 +43,7 @@ class Recorder:
     def add(self, cycle: Cycle, events: Sequence[Event]) -> None:
         """The cycle's arrays must not change afterwards."""
         self.cycle_count, self.time_s = self.cycle_count + 1, cycle.time_s
-        self._backlog.append(self._errands.start(lambda: self._write(cycle, tuple(events))))
+        self._backlog.append(self._background.start(lambda: self._write(cycle, tuple(events))))
         self.check(_MAX_BACKLOG)
 
     def check(self, backlog: int = _MAX_BACKLOG) -> None:
@@ -52,7 +52,7 @@ class Recorder:
             self._backlog.popleft().result()
 
     def finish(self, ending: Ending, text: str, events: Sequence[Event]) -> None:
-        self._errands.finish()
+        self._background.finish()
         writer = self._writer
         last = max(0, writer.cycle_count - 1)
         # Notes and faults are kept even where their cycle is not. Other actions never took effect.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.mask import MaskPainter
-from ...calibration.meter import Meter
-from ...calibration.rig import Bead, centres, radii
+from ...calibration.imaging.photometer import BeadPhotometer
+from ...calibration.projection.mask import MaskPainter
+from ...calibration.rig.rig import Bead, centres, radii
 from ...drivers.interfaces import Mask, Pixels
-from ...protocols.controller import Controller
-from ...protocols.network import Network
+from ...protocols.control.controller import Controller
+from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from ..session.format import encode_frame
 from .devices import Devices
@@ -108,11 +108,11 @@ def try_cycle(
 ) -> Costs:
     """Shows nothing. It also loads the compiled code, which would delay the run's first cycle."""
     clock = devices.clock
-    meter = Meter(devices.rig.tracking, centres(beads), radii(beads))
+    photometer = BeadPhotometer(devices.rig.tracking, centres(beads), radii(beads))
     controller, times_s = Controller(protocol, network), []
     for cycle in range(3):
         started_s = clock.now()
-        reading = meter.read(frame)
+        reading = photometer.read(frame)
         decision = controller.step(cycle * protocol.timing.period_s, reading.gray)
         painter.paint(painter.levels(decision.light_mw_cm2), reading.positions)
         times_s.append(clock.now() - started_s)

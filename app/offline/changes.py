@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.rig import centres, radii
+from ...calibration.rig.rig import centres, radii
 from ..session.reader import Session
 
 # A firing this near its old time is the same firing, seen sooner or later.
@@ -12,7 +12,7 @@ _SAME_CYCLES = 3
 
 
 @dataclass(frozen=True)
-class Change:
+class FiringChange:
     """`bead` is its number in the new session; in the old one, if it is no longer there."""
 
     bead: int
@@ -32,28 +32,32 @@ class Change:
         return f"Bead {self.bead}: firing {self.kind}{was} {self.time_s:g} s."
 
 
-def changed_firings(old: Session, new: Session) -> list[Change]:
+def changed_firings(old: Session, new: Session) -> list[FiringChange]:
     """In order of time."""
     reach_s = _SAME_CYCLES * new.protocol.timing.period_s * 1.001
     before, after = _times_by_bead(old), _times_by_bead(new)
     changes = []
     for bead, partner in enumerate(_partners(old, new)):
         changes += compare_times(bead, before.pop(partner, []), after.get(bead, []), reach_s)
-    changes += [Change(bead, time_s, None) for bead, times in before.items() for time_s in times]
+    changes += [
+        FiringChange(bead, time_s, None) for bead, times in before.items() for time_s in times
+    ]
     return sorted(changes, key=lambda change: (change.time_s, change.bead))
 
 
-def compare_times(bead: int, old: list[float], new: list[float], reach_s: float) -> list[Change]:
+def compare_times(
+    bead: int, old: list[float], new: list[float], reach_s: float
+) -> list[FiringChange]:
     same = set(old) & set(new)
     old, new = (sorted(set(times) - same, reverse=True) for times in (old, new))
     changes = []
     while old or new:
         if old and new and abs(old[-1] - new[-1]) <= reach_s:
-            changes.append(Change(bead, old.pop(), new.pop()))
+            changes.append(FiringChange(bead, old.pop(), new.pop()))
         elif old and (not new or old[-1] < new[-1]):
-            changes.append(Change(bead, old.pop(), None))
+            changes.append(FiringChange(bead, old.pop(), None))
         else:
-            changes.append(Change(bead, None, new.pop()))
+            changes.append(FiringChange(bead, None, new.pop()))
     return changes
 
 

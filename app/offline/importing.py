@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from ...calibration.bead_files import require_in_picture
-from ...calibration.beads import beads_from
-from ...calibration.find_beads import find_beads
-from ...calibration.meter import Meter
-from ...calibration.rig import Bead, CameraGeometry, Rig, centres, radii
-from ...drivers.images import Channel, DamagedImage
+from ...calibration.imaging.photometer import BeadPhotometer
+from ...calibration.rig.bead_files import require_in_picture
+from ...calibration.rig.beads import beads_from
+from ...calibration.rig.rig import Bead, CameraGeometry, Rig, centres, radii
+from ...calibration.steps.find_beads import find_beads
+from ...drivers.camera.video import EndOfVideo, VideoCamera
+from ...drivers.footage.images import Channel, DamagedImage
 from ...drivers.interfaces import Pixels
 from ...drivers.settings import CameraSettings
-from ...drivers.video import EndOfVideo, VideoCamera
-from ...protocols.detection import guess_signs
+from ...protocols.detection.detector import guess_signs
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol, TimingSettings
 from ...protocols.section import Section
@@ -245,12 +245,12 @@ def _with_polarity(
     progress: Progress,
 ) -> tuple[Bead, ...]:
     """The optics are the same for every bead, so they vote, each by how much it moves."""
-    meter = Meter(analysis.tracking, centres(beads), radii(beads))
+    photometer = BeadPhotometer(analysis.tracking, centres(beads), radii(beads))
     wanted, rows = max(400, _POLARITY_VALUES // len(beads)), []
     expected = min(wanted, camera.footage.count / settings.every or wanted)
     for frame in _frames(camera, settings):
         if not isinstance(frame, DamagedImage):
-            rows.append(meter.read(frame).gray.copy())
+            rows.append(photometer.read(frame).gray.copy())
         progress(min(1, len(rows) / expected))
         if len(rows) == wanted:
             break

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.bead_files import require_in_picture
-from ...calibration.meter import Reading
-from ...calibration.rig import Bead, centres, radii
+from ...calibration.imaging.photometer import BeadReading
+from ...calibration.rig.bead_files import require_in_picture
+from ...calibration.rig.rig import Bead, centres, radii
 from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 from ..session.format import Event, EventKind, Kind
 from ..session.reader import Session
-from .changes import Change, changed_firings
-from .recorder import Analysis, Recorder, analysis_of, new_session, numbered, unlinked
+from .changes import FiringChange, changed_firings
+from .recorder import Analysis, OfflineRecorder, analysis_of, new_session, numbered, unlinked
 
 LIGHT_STAYS = (
     "The recorded light and weights stay as they were: they answered the original firings. "
@@ -29,7 +29,7 @@ class Reanalysed:
     path: Path
     firings_before: int
     firings: int
-    changes: list[Change]
+    changes: list[FiringChange]
     remarks: list[str]
 
     @property
@@ -157,7 +157,12 @@ def _check_measurable(session: Session, beads: tuple[Bead, ...]) -> list[str]:
 
 
 def _copy_cycles(
-    session: Session, recorder: Recorder, measure: bool, step: int, frames: bool, progress: Progress
+    session: Session,
+    recorder: OfflineRecorder,
+    measure: bool,
+    step: int,
+    frames: bool,
+    progress: Progress,
 ) -> int:
     """Every `step`-th cycle, with what happened since the one before. Gives the damaged count."""
     # An earlier re-analysis's own findings are about other firings.
@@ -182,11 +187,11 @@ def _copy_cycles(
             damaged += 1
             events.append(Event(0, time_s, EventKind.FAULT, "The original is damaged here."))
         if any(event.action and event.action.kind == "restart" for event in events):
-            recorder.restart_meter()
+            recorder.restart_photometer()
         if measure or not record.intact or sample.positions is None:
             reading = recorder.measure(frame)
         else:
-            reading = Reading(sample.gray, sample.positions, float(row["lamp"]))
+            reading = BeadReading(sample.gray, sample.positions, float(row["lamp"]))
         columns: dict[str, Any] = {
             name: None if np.isnan(row[name]) else float(row[name])
             for name in ("wall_time", "late_s", "imaging_s", "compute_s")

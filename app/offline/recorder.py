@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.meter import Meter, Reading, TrackingSettings
-from ...calibration.rig import Bead, Rig, centres, polarity_signs, radii
+from ...calibration.imaging.photometer import BeadPhotometer, BeadReading, TrackingSettings
+from ...calibration.rig.rig import Bead, Rig, centres, polarity_signs, radii
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats, Ints
-from ...protocols.controller import Controller
-from ...protocols.detection import DetectionSettings
+from ...protocols.control.controller import Controller
+from ...protocols.detection.detector import DetectionSettings
 from ...protocols.errors import InputError
-from ...protocols.network import Network, NetworkSettings
+from ...protocols.network.network import Network, NetworkSettings
 from ...protocols.schema import Protocol, RecordingSettings
 from ...protocols.section import Section
-from ..analysis.staging import staged
 from ..session.format import Cycle, Ending, Event, Kind, Sample
 from ..session.reader import Session
 from ..session.writer import RecordingError, SessionWriter, refuse_existing
+from ..staging import staged
 
 # Cycles are written in batches, as each write waits for the disk.
 _BATCH_BYTES = 16 * 2**20
@@ -56,7 +56,7 @@ def unlinked(beads: tuple[Bead, ...]) -> tuple[NetworkSettings, Network]:
     return settings, Network(centres(beads) / (2 * radii(beads).mean()), none, none, np.empty(0))
 
 
-class Recorder:
+class OfflineRecorder:
     """Its controller only detects: the light and the weights are the caller's, or there is none."""
 
     def __init__(self, writer: SessionWriter, protocol: Protocol, rig: Rig, network: Network):
@@ -65,27 +65,27 @@ class Recorder:
         self._controller = Controller(protocol, network, polarity_signs(self._beads))
         self._frame_every = protocol.recording.frame_every
         self._positions = centres(self._beads)
-        self._meter = Meter(rig.tracking, self._positions, radii(self._beads))
+        self._photometer = BeadPhotometer(rig.tracking, self._positions, radii(self._beads))
         self._waiting: list[tuple[Cycle, list[Event]]] = []
         self._waiting_bytes = 0
         self.cycle_count = self.firing_count = 0
 
-    def restart_meter(self) -> None:
+    def restart_photometer(self) -> None:
         """As a resumed run does: real beads are where they were, a virtual dish starts afresh."""
         positions = centres(self._beads) if self._rig.is_virtual else self._positions
-        self._meter = Meter(self._rig.tracking, positions, radii(self._beads))
+        self._photometer = BeadPhotometer(self._rig.tracking, positions, radii(self._beads))
 
-    def measure(self, frame: Pixels | None) -> Reading:
+    def measure(self, frame: Pixels | None) -> BeadReading:
         if frame is None:
-            return Reading(np.full(len(self._beads), np.nan), self._positions, 1.0)
-        reading = self._meter.read(frame)
+            return BeadReading(np.full(len(self._beads), np.nan), self._positions, 1.0)
+        reading = self._photometer.read(frame)
         self._positions = reading.positions.copy()
-        return Reading(reading.gray.copy(), self._positions, reading.lamp)
+        return BeadReading(reading.gray.copy(), self._positions, reading.lamp)
 
     def add(
         self,
         time_s: float,
-        reading: Reading,
+        reading: BeadReading,
         frame: Pixels | None,
         events: Sequence[Event] = (),
         recorded: tuple[Sample, Floats, Ints] | None = None,
@@ -134,14 +134,14 @@ class Recorder:
 @contextlib.contextmanager
 def new_session(
     path: Path, kind: Kind, protocol: Protocol, rig: Rig, network: Network, opening: str
-) -> Iterator[Recorder]:
+) -> Iterator[OfflineRecorder]:
     """The session appears at `path` only if the block succeeds."""
     refuse_existing(path)
     with staged(path) as draft:
         writer = SessionWriter.create(draft, kind, protocol, rig, network)
         try:
             writer.begin(opening)
-            recorder = Recorder(writer, protocol, rig, network)
+            recorder = OfflineRecorder(writer, protocol, rig, network)
             yield recorder
             recorder.flush()
         except BaseException as error:

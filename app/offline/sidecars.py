@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.bead_files import read_beads
-from ...calibration.rig import Bead
+from ...calibration.rig.bead_files import read_beads
+from ...calibration.rig.rig import Bead
 from ...protocols.errors import InputError
-from ...protocols.tables import read_table
-from ...protocols.yamlfiles import load_yaml
+from ...protocols.files.tables import read_table
+from ...protocols.files.yamlfiles import load_yaml
 from .recorder import Analysis
 
 TIMES_FILE = "frames.csv"

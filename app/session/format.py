@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 
 from ...drivers.interfaces import Mask, Pixels
-from ...protocols.actions import Action
 from ...protocols.arrays import Floats, Ints
-from ...protocols.network import Network
+from ...protocols.control.actions import Action
+from ...protocols.network.network import Network
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"BZLP")

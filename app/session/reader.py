@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.rig import Bead, Rig
+from ...calibration.rig.rig import Bead, Rig
 from ...drivers.interfaces import Pixels
-from ...protocols.actions import Action
 from ...protocols.arrays import Floats, Ints
-from ...protocols.network import Network
+from ...protocols.control.actions import Action
+from ...protocols.files.yamlfiles import parse_yaml
+from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...protocols.yamlfiles import parse_yaml
 from . import format as fmt
 from .database import Database
 from .format import Ending, Event, Kind, Sample

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...calibration.mask import MaskPainter
-from ...calibration.meter import gray_levels
-from ...calibration.rig import polarity_signs, radii
-from ...protocols.controller import Controller, Decision
+from ...calibration.imaging.photometer import gray_levels
+from ...calibration.projection.mask import MaskPainter
+from ...calibration.rig.rig import polarity_signs, radii
+from ...protocols.control.controller import Controller, Decision
 from ..progress import Progress, no_progress
 from .format import Kind
 from .reader import Record, Session

@@ -14,11 +14,11 @@ from typing import Self
 import filelock
 import numpy as np
 
-from ...calibration.rig import Rig
+from ...calibration.rig.rig import Rig
 from ...protocols.errors import InputError
-from ...protocols.network import Network
+from ...protocols.files.yamlfiles import dump_yaml
+from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...protocols.yamlfiles import dump_yaml
 from . import format as fmt
 from .format import Cycle, Ending, Event, EventKind, Kind
 

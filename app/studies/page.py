@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ...protocols.textfiles import write_text
+from ...protocols.files.textfiles import write_text
 
 _DPI = 110
 _VERDICTS = {True: "yes", False: "**no**", None: "–"}
@@ -33,7 +33,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     )
 
 
-class Page:
+class MarkdownPage:
     """Becomes `folder/NAME.md`, with its figures in `folder/NAME/`."""
 
     def __init__(self, folder: Path, name: str) -> None:

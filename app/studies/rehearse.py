@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.rig import Rig
+from ...calibration.rig.rig import Rig
 from ...protocols.arrays import Floats, Ints
-from ...protocols.controller import scheduled_holds
+from ...protocols.control.controller import scheduled_holds
 from ...protocols.errors import InputError
-from ...protocols.network import Network, build_network
+from ...protocols.files.yamlfiles import with_overrides
+from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
-from ...protocols.yamlfiles import with_overrides
-from ...sim_backend import rehearsal
-from ...sim_backend.dish import PERIOD_S
+from ...sim_backend.virtual_rig import rehearsal
+from ...sim_backend.virtual_rig.dish import PERIOD_S
 from ..progress import Progress, no_progress
 from . import rehearse_steering
 from .estimates import Estimate, proportion

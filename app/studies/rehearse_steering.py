@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from ...protocols.arrays import Floats, Ints
-from ...protocols.helm import Helm
-from ...protocols.network import Network
+from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
+from ...protocols.steering.schedule import SteeringSchedule
 from ..analysis.waves import judge
 
 GOAL = "every steering step works: one wave on each released loop, and silence when inhibited"
@@ -17,12 +17,12 @@ _WORKING_DELAY_S, _STAGE_S = 24.0, 1200.0
 _DELAY_FACTORS = (0.6, 1.3, 1.8)
 
 # Many runs share one network, and so one search for its set.
-_helm = lru_cache(maxsize=2)(Helm)
+_steering = lru_cache(maxsize=2)(SteeringSchedule)
 
 
 def failure(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> str | None:
     """What went wrong first, if anything did."""
-    for result in judge(protocol, _helm(protocol, network), times_s, beads):
+    for result in judge(protocol, _steering(protocol, network), times_s, beads):
         if result.failure:
             return f"the step at {result.stage.start_s:g} s: {result.failure}"
     return None

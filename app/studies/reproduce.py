@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 from .jobs import Job, Mapper
-from .page import Page
+from .page import MarkdownPage
 
 # Each is a package beside this file whose module `paper` defines `PAPER`.
 PAPERS = ("ke2014", "liu2021")
@@ -27,7 +27,7 @@ def _unwatched(title: str) -> contextlib.AbstractContextManager[Progress]:
 class Study:
     """What each part of a reproduction works with."""
 
-    page: Page
+    page: MarkdownPage
     mapper: Mapper
     full: bool = False
     stage: Stage = _unwatched
@@ -59,9 +59,9 @@ def load_paper(name: str) -> Paper:
 
 def reproduce(
     name: str, folder: Path, mapper: Mapper, full: bool = False, stage: Stage = _unwatched
-) -> Page:
+) -> MarkdownPage:
     """Run every part, and write `folder/NAME.md` with its figures."""
-    paper, page = load_paper(name), Page(folder, name)
+    paper, page = load_paper(name), MarkdownPage(folder, name)
     study = Study(page, mapper, full, stage)
     for part in paper.parts:
         part(study)

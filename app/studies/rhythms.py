@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...protocols.network import Network, node_names
+from ...protocols.network.network import Network, node_names
 from ...protocols.schema import Protocol
-from ...sim_backend.circuit import Circuit
-from ...sim_backend.circuit_schedule import NeuronModel, ScheduledCircuit
 from ...sim_backend.models import load_model, start_simulation
+from ...sim_backend.models.circuit import Circuit
+from ...sim_backend.models.circuit_schedule import NeuronModel, ScheduledCircuit
 from ..analysis.dynamics import (
     find_pacemaker,
     firing_period,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...protocols.network import Network, build_network
+from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ...sim_backend.models import Simulation, load_model, start_simulation
 from .rhythms import final_measures, has_rhythms

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...protocols.network import Network, build_network
+from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ...sim_backend.models import start_simulation
 from ..progress import Cancelled, Progress, no_progress
@@ -30,7 +30,7 @@ _COMMIT_BYTES = 8 * 2**20
 _PIECE = 3e7
 
 
-class Recording:
+class SampledSimulation:
     """A simulation, given out as one cycle for each sample."""
 
     def __init__(self, protocol: Protocol, network: Network) -> None:
@@ -82,7 +82,7 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     protocol = thinned(protocol, network)
     timing, entry = protocol.timing, protocol.simulation.entry
     count = math.ceil(timing.duration_s / timing.period_s - 1e-9)
-    recording = Recording(protocol, network)
+    recording = SampledSimulation(protocol, network)
     times_s = [*(index * timing.period_s for index in range(count)), timing.duration_s]
     cycles = recording.cycles(times_s, progress)
     writer = SessionWriter.create(path, Kind.SIMULATION, protocol, None, network)
@@ -124,7 +124,7 @@ def verify_simulation(session: Session, progress: Progress = no_progress) -> Ver
         return verdict
     complete = len(times_s) > 0 and times_s[-1] == end_s
     verdict.expect(complete or session.ended != Ending.COMPLETED, "The last samples are missing.")
-    cycles = Recording(session.protocol, session.network).cycles(times_s.tolist(), progress)
+    cycles = SampledSimulation(session.protocol, session.network).cycles(times_s.tolist(), progress)
     seen = 0
     for record, cycle in zip(session.records(), cycles, strict=False):
         fired, row = firings[edges[seen] : edges[seen + 1]], session.cycles[seen]

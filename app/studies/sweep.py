@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...protocols.errors import InputError
+from ...protocols.files.validation import normal_key
+from ...protocols.files.yamlfiles import with_overrides
 from ...protocols.schema import Protocol
-from ...protocols.validation import normal_key
-from ...protocols.yamlfiles import with_overrides
 from ...sim_backend.models import numerics
 from ..progress import Progress, no_progress
 from . import estimates

@@ -15,14 +15,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...protocols.errors import InputError
+from ...protocols.files.textfiles import write_text
+from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.schema import Protocol
-from ...protocols.textfiles import write_text
 from ...protocols.units import split_unit
-from ...protocols.yamlfiles import dump_yaml
 from .. import palette
 from ..analysis import figures
 from ..analysis.export.spreadsheets import safe_text
-from ..places import data_folder
+from ..config.paths import data_folder
 from .estimates import Estimate
 from .sweep import Axis, Point, combinations, field_value
 

@@ -6,9 +6,9 @@ from collections.abc import Generator
 from itertools import pairwise
 from pathlib import Path
 
-from .. import images
-from ..images import Channel
 from ..interfaces import DeviceError, Pixels
+from . import images
+from .images import Channel
 from .source import MAX_FRAMES, Footage, Shot
 from .tiff import tiff_frames, tiff_header
 

@@ -9,9 +9,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .. import images
-from ..images import Channel
 from ..interfaces import DeviceError
+from . import images
+from .images import Channel
 from .source import Footage, Shot
 
 # A decoder fails once for each damaged frame, and then for ever at the end of the file.

@@ -4,8 +4,8 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..images import DamagedImage
 from ..interfaces import Pixels
+from .images import DamagedImage
 
 MAX_FRAMES = 5_000_000
 

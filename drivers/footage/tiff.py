@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from .. import images
-from ..images import Channel, DamagedImage
 from ..interfaces import DeviceError, Pixels
+from . import images
+from .images import Channel, DamagedImage
 from .source import Footage
 
 _IMAGEJ_SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}

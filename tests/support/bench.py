@@ -11,12 +11,12 @@ import numpy as np
 import psutil
 
 from bzloop.app.session.reader import Session
-from bzloop.calibration.mask import MaskPainter
-from bzloop.calibration.rig import save_rig
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.projection.mask import MaskPainter
+from bzloop.calibration.rig.rig import save_rig
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.drivers.settings import ProjectorSettings
 from bzloop.protocols.rules import LightSettings
-from bzloop.sim_backend.virtual_rig import ready_rig
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
 from support.producer.camera import VARIABLE, SimulatedCamera
 from support.runs import COMMAND
 from support.tools import running, wait_for

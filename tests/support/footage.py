@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from bzloop.calibration.rig import Bead
-from bzloop.drivers.images import write_image
+from bzloop.calibration.rig.rig import Bead
+from bzloop.drivers.footage.images import write_image
 
 BEADS = tuple(Bead(x=x, y=y, radius=9) for x, y in [(24, 22), (70, 30), (104, 66), (40, 70)])
 # The frames at which each bead jumps. The last bead rests.

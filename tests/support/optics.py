@@ -6,8 +6,8 @@ The lens distortion is on the projector's side, so the product's map can only ap
 import cv2
 import numpy as np
 
-from bzloop.calibration.bench import Bench
-from bzloop.calibration.rig import Rig
+from bzloop.calibration.rig.rig import Rig
+from bzloop.calibration.steps.devices import CalibrationDevices
 from bzloop.drivers.interfaces import CameraInfo, DeviceError, ProjectorInfo
 from bzloop.protocols.rules import LightSettings
 
@@ -75,7 +75,7 @@ class Optics:
         return 0.01 + 2.5 * (np.asarray(level) / 255) ** 2.0
 
     def bench(self, rig=None):
-        return Bench(_Camera(self), self, self, rig or Rig(), LightSettings())
+        return CalibrationDevices(_Camera(self), self, self, rig or Rig(), LightSettings())
 
     def now(self):
         return self.time_s

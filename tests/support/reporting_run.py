@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from bzloop.app.loop.launch import Plan, resume_plan, run_plan
-from bzloop.calibration.rig import load_rig
+from bzloop.calibration.rig.rig import load_rig
 from bzloop.protocols.library import load_protocol
 
 path, rig, sets = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:]

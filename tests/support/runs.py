@@ -7,9 +7,9 @@ import sys
 from bzloop.app.loop.devices import Devices
 from bzloop.app.loop.launch import Plan, run_plan
 from bzloop.app.session.reader import Session
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.library import load_protocol
-from bzloop.sim_backend.virtual_rig import VirtualRig, ready_rig
+from bzloop.sim_backend.virtual_rig.devices import VirtualRig, ready_rig
 
 COMMAND = [sys.executable, "-m", "bzloop.app.cli"]
 

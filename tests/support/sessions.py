@@ -7,7 +7,7 @@ from bzloop.app.progress import Cancelled
 from bzloop.app.session.format import Cycle, Ending, Event, EventKind, Kind, Sample
 from bzloop.app.session.writer import SessionWriter
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
+from bzloop.protocols.network.network import build_network
 
 NOTES = ("=1+1", "<b>bold</b> & <script>", '-5 µM, "so";\nnext line', "'quoted", "$x_{$ 温度")
 SMALL = ("network.rows=2", "network.columns=2", "network.link_count=6")

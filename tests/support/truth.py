@@ -6,12 +6,12 @@ import numpy as np
 
 from bzloop.app.loop.launch import Plan, run_plan
 from bzloop.app.session.reader import Session
-from bzloop.calibration.meter import gray_levels
-from bzloop.calibration.rig import centres, radii
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.imaging.photometer import gray_levels
+from bzloop.calibration.rig.rig import centres, radii
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.library import load_protocol
-from bzloop.sim_backend.dish import Dish
-from bzloop.sim_backend.virtual_rig import ready_rig
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
+from bzloop.sim_backend.virtual_rig.dish import Dish
 from support.runs import virtual_devices
 from support.traces import match
 

@@ -3,8 +3,8 @@
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QApplication, QMessageBox
 
+from bzloop.app.gui.experiment.runner import State
 from bzloop.app.gui.main_window import MainWindow
-from bzloop.app.gui.runner import State
 
 # Generous, for a cold start on a loaded machine.
 PATIENCE_MS = 120_000

@@ -8,12 +8,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ....drivers.camera.video import VideoCamera
 from ....drivers.interfaces import DeviceError
-from ....drivers.video import VideoCamera
 from ....protocols.errors import InputError
 from ....protocols.units import TIME_TOLERANCE_S
 from ...progress import Progress
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..overlay import Overlay
 from .settings import ExportSettings
@@ -39,7 +39,7 @@ def write_film(
             )
         for done, cycle in enumerate(cycles):
             progress(done / len(cycles))
-            writer.write(cv2.cvtColor(overlay.draw(Moment(session, cycle)), cv2.COLOR_RGB2BGR))
+            writer.write(cv2.cvtColor(overlay.draw(CycleView(session, cycle)), cv2.COLOR_RGB2BGR))
     finally:
         writer.release()
     # OpenCV says nothing when the disk fills.

@@ -7,8 +7,8 @@ from pathlib import Path
 from ....protocols.errors import InputError
 from ...progress import Progress, no_progress
 from ...session.reader import Session
+from ...staging import Written, beside, staged
 from ..overview import caveats
-from ..staging import Written, beside, staged
 from .film import write_film
 from .frames import write_frames
 from .graphml import write_graphml

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ....calibration.bead_files import write_beads
-from ....protocols.yamlfiles import dump_yaml
+from ....calibration.rig.bead_files import write_beads
+from ....protocols.files.yamlfiles import dump_yaml
 from ...offline import sidecars
 from ...offline.recorder import analysis_of
 from ...progress import Progress

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....protocols.errors import InputError
 from ...progress import Progress
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from .. import overview
 from .settings import ExportSettings
@@ -30,7 +30,7 @@ def write_graphml(
     fired = np.empty(0, np.int64)
     if len(session.cycles):
         asked_s = end_s if settings.time_s is None else settings.time_s
-        moment = Moment(session, session.cycle_at(asked_s))
+        moment = CycleView(session, session.cycle_at(asked_s))
         time_s, weights, active = moment.time_s, moment.weights, moment.active_links
         fired = moment.firings_since(0)["bead"]
     table = beads(session)

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ....protocols.yamlfiles import dump_yaml
+from ....protocols.files.yamlfiles import dump_yaml
 from ...progress import Progress
 from ...session.reader import Session
 from .. import overview

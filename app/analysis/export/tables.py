@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ....protocols.network import node_names
+from ....protocols.network.network import node_names
 from ...progress import Progress
 from ...session.reader import Session
 from .. import measures, overview

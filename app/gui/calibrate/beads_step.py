@@ -1,12 +1,12 @@
 """Step 1: marking the beads."""
 
-from ....calibration.marking import bead_picture
-from ....calibration.rig import CameraGeometry
-from ....calibration.steps import for_camera
+from ....calibration.rig.rig import CameraGeometry
+from ....calibration.rig.status import for_camera
+from ....calibration.steps.marking import bead_picture
 from ....drivers.interfaces import Pixels
-from ..bead_editor import BeadEditor
-from ..messages import allow, confirm
-from .station import Station
+from ..beads.editor import BeadEditor
+from ..widgets.messages import allow, confirm
+from .state import CalibrationState
 from .step import StepView
 
 _GUIDANCE = (
@@ -18,27 +18,27 @@ _GUIDANCE = (
 class BeadsStep(StepView):
     step = "beads"
 
-    def __init__(self, station: Station) -> None:
-        super().__init__(station, _GUIDANCE, "Take a picture")
+    def __init__(self, calibration: CalibrationState) -> None:
+        super().__init__(calibration, _GUIDANCE, "Take a picture")
         allow(self.start, None, "The projector lights the dish evenly for a few seconds.")
         self.editor = BeadEditor()
         self.editor.beads_changed.connect(
-            lambda beads: station.edit(station.rig.replace(beads=beads))
+            lambda beads: calibration.edit(calibration.rig.replace(beads=beads))
         )
         self.body.addWidget(self.editor)
 
     def begin(self) -> None:
-        rig = self.station.rig
-        self.station.run(
+        rig = self.calibration.rig
+        self.calibration.run(
             self,
             "Taking a picture",
-            lambda bench, progress: (bead_picture(bench, rig, progress), bench.geometry),
+            lambda devices, progress: (bead_picture(devices, rig, progress), devices.geometry),
             lambda taken: self._taken(*taken),
         )
 
     def refresh(self) -> None:
-        self.editor.set_cell_count(self.station.cell_count)
-        self.editor.set_rig(self.station.rig)
+        self.editor.set_cell_count(self.calibration.cell_count)
+        self.editor.set_rig(self.calibration.rig)
 
     def forget(self) -> None:
         self.editor.set_image(None)
@@ -48,7 +48,7 @@ class BeadsStep(StepView):
         return []
 
     def _taken(self, frame: Pixels, geometry: CameraGeometry) -> None:
-        before = self.station.rig
+        before = self.calibration.rig
         after = for_camera(before, geometry)
         question = (
             "The camera's size, region or binning has changed since this rig was calibrated, so "
@@ -57,4 +57,4 @@ class BeadsStep(StepView):
         kept = (after.beads, after.map) == (before.beads, before.map)
         if kept or confirm(self, "The camera has changed", question, "Calibrate afresh"):
             self.editor.set_image(frame)
-            self.station.edit(after)
+            self.calibration.edit(after)

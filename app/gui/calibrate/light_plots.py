@@ -5,13 +5,13 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from ....calibration.light import light_curve
-from ....calibration.lighting import LightResult, field_picture
-from ....calibration.rig import Rig, centres, radii
+from ....calibration.rig.light import light_curve
+from ....calibration.rig.rig import Rig, centres, radii
+from ....calibration.steps.lighting import LightResult, field_picture
 from ....protocols.rules import LightSettings
 from ... import palette
-from ..image_view import BeadMarkers, ImageView
-from ..plots import make_plot
+from ..widgets.image_view import BeadMarkers, ImageView
+from ..widgets.plots import make_plot
 from .step import dots, guide
 
 

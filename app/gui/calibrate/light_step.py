@@ -6,17 +6,17 @@ from pathlib import Path
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QFormLayout, QGridLayout, QPushButton, QSpinBox, QWidget
 
-from ....calibration.flat_field import meter_places
-from ....calibration.lighting import LightResult, light_warnings, measure_light, meter_picture
-from ....calibration.readings import MeterReading, read_readings, readings_of, with_readings
-from ....calibration.steps import outdate
+from ....calibration.rig.status import outdate
+from ....calibration.steps.flat_field import meter_places
+from ....calibration.steps.lighting import LightResult, light_warnings, measure_light, meter_picture
+from ....calibration.steps.readings import MeterReading, read_readings, readings_of, with_readings
 from ....drivers.interfaces import DeviceError
 from ....protocols.errors import InputError
-from ...calibrating import virtual_readings
-from ..messages import allow, ask_to_open, confirm, guarded, show_error
+from ...calibrate.common import virtual_readings
+from ..widgets.messages import allow, ask_to_open, confirm, guarded, show_error
 from .light_plots import LightPlots
 from .readings_table import ReadingsTable
-from .station import Station
+from .state import CalibrationState
 from .step import StepView
 
 _GUIDANCE = (
@@ -30,8 +30,8 @@ _PIXEL_VALUES = {"low_level": "φ_low", "imaging_level": "imaging", "high_level"
 class LightStep(StepView):
     step = "light"
 
-    def __init__(self, station: Station) -> None:
-        super().__init__(station, _GUIDANCE, "Measure flat field and settling")
+    def __init__(self, calibration: CalibrationState) -> None:
+        super().__init__(calibration, _GUIDANCE, "Measure flat field and settling")
         self.table, self._plots = ReadingsTable(), LightPlots()
         self.shine, self.load = QPushButton("Show the row's light"), QPushButton("Load…")
         self.shine.setCheckable(True)
@@ -49,20 +49,22 @@ class LightStep(StepView):
             lambda *_: self._shine() if self.shine.isChecked() else None
         )
         self.shine.clicked.connect(self._shine)
-        station.dropped.connect(lambda: self.shine.setChecked(False))
+        calibration.dropped.connect(lambda: self.shine.setChecked(False))
         self.add.clicked.connect(self.table.add_row)
         self.clear.clicked.connect(self._clear)
         self.load.clicked.connect(guarded(self, "Load readings", self._ask_file))
         self.virtual_meter.clicked.connect(
-            guarded(self, "Virtual power meter", lambda: self._take(virtual_readings(station.rig)))
+            guarded(
+                self, "Virtual power meter", lambda: self._take(virtual_readings(calibration.rig))
+            )
         )
 
     def begin(self) -> None:
-        rig, light = self.station.rig, self.station.protocol.light
-        self.station.run(
+        rig, light = self.calibration.rig, self.calibration.protocol.light
+        self.calibration.run(
             self,
             "Measuring the light",
-            lambda bench, progress: measure_light(bench, rig, light, progress),
+            lambda devices, progress: measure_light(devices, rig, light, progress),
             self._measured,
         )
 
@@ -70,7 +72,7 @@ class LightStep(StepView):
         self._take(read_readings(path))
 
     def refresh(self) -> None:
-        rig = self.station.rig
+        rig = self.calibration.rig
         content = (readings_of(rig), meter_places(rig))
         if content != self._shown:
             self._shown, self._problem = content, None
@@ -84,16 +86,18 @@ class LightStep(StepView):
             box.setMaximum(rig.light.high_level - 1 if key == "low_level" else 255)
             box.setValue(getattr(rig.light, key))
             box.blockSignals(False)
-        self._plots.show_light(rig, self.station.protocol.light, self.result)
+        self._plots.show_light(rig, self.calibration.protocol.light, self.result)
 
     def forget(self) -> None:
         self.result = self._shown = None
 
     def warnings(self) -> list[str]:
         result = (
-            self.result if self.result and self.result.rig.light == self.station.rig.light else None
+            self.result
+            if self.result and self.result.rig.light == self.calibration.rig.light
+            else None
         )
-        return [self._problem] if self._problem else light_warnings(self.station.rig, result)
+        return [self._problem] if self._problem else light_warnings(self.calibration.rig, result)
 
     def hideEvent(self, event: QHideEvent) -> None:
         if self.shine.isChecked():
@@ -128,18 +132,18 @@ class LightStep(StepView):
         self.body.addWidget(self._plots, 1)
 
     def _typed(self) -> None:
-        rig = self.station.rig
+        rig = self.calibration.rig
         try:
             rig, self._problem = with_readings(rig, self.table.readings()), None
         except InputError as error:
             self._problem = str(error)
         self._shown = (readings_of(rig), meter_places(rig))
-        self.station.edit(rig)
+        self.calibration.edit(rig)
 
     def _take(self, readings: Sequence[MeterReading]) -> None:
-        rig = with_readings(self.station.rig, readings)
+        rig = with_readings(self.calibration.rig, readings)
         self._shown = None
-        self.station.edit(rig)
+        self.calibration.edit(rig)
 
     def _ask_file(self) -> None:
         if path := ask_to_open(self, "Load readings", "Tables (*.csv *.tsv *.txt)"):
@@ -147,24 +151,28 @@ class LightStep(StepView):
 
     def _clear(self) -> None:
         text = "The rig will work in pixel values until it has readings again."
-        if not self.station.rig.light.readings or confirm(
+        if not self.calibration.rig.light.readings or confirm(
             self, "Clear the readings?", text, "Clear"
         ):
             self._take([])
 
     def _set_level(self, key: str, level: int) -> None:
-        rig = self.station.rig
-        self.station.edit(outdate(rig.replace(light=rig.light.replace(**{key: level})), "survey"))
+        rig = self.calibration.rig
+        self.calibration.edit(
+            outdate(rig.replace(light=rig.light.replace(**{key: level})), "survey")
+        )
 
     def _shine(self) -> None:
-        station = self.station
-        if self.shine.isChecked() and not station.is_open:
-            station.run(self, "Opening the devices", lambda *_: None, lambda _: self.shine.click())
+        calibration = self.calibration
+        if self.shine.isChecked() and not calibration.is_open:
+            calibration.run(
+                self, "Opening the devices", lambda *_: None, lambda _: self.shine.click()
+            )
             return
         try:
             row = self.table.current() if self.shine.isChecked() else None
             self.shine.setChecked(row is not None)
-            station.hold(None if row is None else lambda size: meter_picture(size, *row))
+            calibration.hold(None if row is None else lambda size: meter_picture(size, *row))
         except DeviceError as error:
             self.shine.setChecked(False)
             show_error(self, "Show the light", error)
@@ -172,4 +180,4 @@ class LightStep(StepView):
 
     def _measured(self, result: LightResult) -> None:
         self.result = result
-        self.station.edit(result.rig)
+        self.calibration.edit(result.rig)

@@ -3,16 +3,16 @@
 import numpy as np
 from PySide6.QtWidgets import QPushButton
 
-from ....calibration.mapping import MapResult, marker_pictures, measure_map
-from ....calibration.rig import centres, radii
-from ....calibration.steps import bead_warnings
+from ....calibration.rig.rig import centres, radii
+from ....calibration.rig.status import bead_warnings
+from ....calibration.steps.mapping import MapResult, marker_pictures, measure_map
 from ....drivers.interfaces import Pixels
 from ... import palette
-from ..image_view import BeadMarkers, ImageView
-from ..messages import allow
-from ..plots import make_plot
+from ..widgets.image_view import BeadMarkers, ImageView
+from ..widgets.messages import allow
+from ..widgets.plots import make_plot
 from .matching import MatchingDialog
-from .station import Station
+from .state import CalibrationState
 from .step import StepView, dots
 
 _GUIDANCE = (
@@ -24,8 +24,8 @@ _GUIDANCE = (
 class MapStep(StepView):
     step = "map"
 
-    def __init__(self, station: Station) -> None:
-        super().__init__(station, _GUIDANCE, "Measure the map")
+    def __init__(self, calibration: CalibrationState) -> None:
+        super().__init__(calibration, _GUIDANCE, "Measure the map")
         self.by_hand = QPushButton("Click matching points…")
         allow(self.by_hand, None, "For when the automatic map is refused.")
         self.by_hand.clicked.connect(self._show_crosses)
@@ -43,14 +43,14 @@ class MapStep(StepView):
         self.result: MapResult | None = None
 
     def begin(self) -> None:
-        rig = self.station.rig
-        self.station.run(
-            self, "Measuring the map", lambda bench, p: measure_map(bench, rig, p), self._found
+        rig = self.calibration.rig
+        self.calibration.run(
+            self, "Measuring the map", lambda devices, p: measure_map(devices, rig, p), self._found
         )
 
     def refresh(self) -> None:
         result = self.result
-        if result is None or result.rig.map != self.station.rig.map:
+        if result is None or result.rig.map != self.calibration.rig.map:
             self.view.set_image(None)
             self.view.set_labels(title="Measure the map to see spots of light land on the beads")
             self._markers.set_markers(np.empty((0, 2)), np.empty(0))
@@ -73,15 +73,15 @@ class MapStep(StepView):
         self.result = None
 
     def warnings(self) -> list[str]:
-        rig = self.station.rig
-        return bead_warnings(rig, self.station.cell_count) if rig.map and rig.beads else []
+        rig = self.calibration.rig
+        return bead_warnings(rig, self.calibration.cell_count) if rig.map and rig.beads else []
 
     def _found(self, result: MapResult) -> None:
         self.result = result
-        self.station.edit(result.rig)
+        self.calibration.edit(result.rig)
 
     def _show_crosses(self) -> None:
-        self.station.run(self, "Projecting crosses", marker_pictures, self._match)
+        self.calibration.run(self, "Projecting crosses", marker_pictures, self._match)
 
     def _match(self, frames: list[Pixels]) -> None:
-        MatchingDialog(self, self.station, frames, self._found).open()
+        MatchingDialog(self, self.calibration, frames, self._found).open()

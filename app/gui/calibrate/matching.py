@@ -6,13 +6,13 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from ....calibration.map_fit import LEAST_CLICKS
-from ....calibration.mapping import MapResult, map_from_clicks, marker_places
+from ....calibration.steps.map_fit import LEAST_CLICKS
+from ....calibration.steps.mapping import MapResult, map_from_clicks, marker_places
 from ....drivers.interfaces import Pixels
 from ... import palette
-from ..image_view import BeadMarkers, ImageView
-from ..messages import allow, text_label
-from .station import Station
+from ..widgets.image_view import BeadMarkers, ImageView
+from ..widgets.messages import allow, text_label
+from .state import CalibrationState
 
 
 class MatchingDialog(QDialog):
@@ -21,7 +21,7 @@ class MatchingDialog(QDialog):
     def __init__(
         self,
         parent: QWidget,
-        station: Station,
+        calibration: CalibrationState,
         frames: list[Pixels],
         found: Callable[[MapResult], None],
     ) -> None:
@@ -29,7 +29,7 @@ class MatchingDialog(QDialog):
         self.setWindowTitle("Click matching points")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(900, 640)
-        self._station, self._frames, self._found = station, frames, found
+        self._calibration, self._frames, self._found = calibration, frames, found
         self._clicks = np.full((len(frames), 2), np.nan)
         self._index = 0
         self._label, self.view, self._markers = text_label(), ImageView(), BeadMarkers()
@@ -82,11 +82,13 @@ class MatchingDialog(QDialog):
         allow(self.finish, f"Click at least {LEAST_CLICKS} crosses." if too_few else None)
 
     def _fit(self) -> None:
-        rig, clicks = self._station.rig, self._clicks.copy()
-        self._station.run(
+        rig, clicks = self._calibration.rig, self._clicks.copy()
+        self._calibration.run(
             self,
             "Making the map",
-            lambda bench, p: map_from_clicks(bench, rig, clicks, marker_places(bench.size), p),
+            lambda devices, p: map_from_clicks(
+                devices, rig, clicks, marker_places(devices.size), p
+            ),
             self._fitted,
         )
 

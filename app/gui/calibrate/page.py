@@ -3,15 +3,15 @@
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QStackedWidget, QVBoxLayout, QWidget
 
-from ....calibration.rig import Rig, Step
-from ....calibration.steps import STEPS, TITLES, merit, outdated_note, state
+from ....calibration.rig.rig import Rig, Step
+from ....calibration.rig.status import STEPS, TITLES, merit, outdated_note, state
 from ....protocols.errors import InputError
 from ....protocols.schema import Protocol
-from ..messages import allow, text_label
+from ..widgets.messages import allow, text_label
 from .beads_step import BeadsStep
 from .light_step import LightStep
 from .map_step import MapStep
-from .station import Station
+from .state import CalibrationState
 from .step import StepView
 from .survey_step import SurveyStep
 
@@ -24,9 +24,9 @@ class CalibratePage(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.station = station = Station(self)
-        self.beads, self.map = BeadsStep(station), MapStep(station)
-        self.light, self.survey = LightStep(station), SurveyStep(station)
+        self.calibration = calibration = CalibrationState(self)
+        self.beads, self.map = BeadsStep(calibration), MapStep(calibration)
+        self.light, self.survey = LightStep(calibration), SurveyStep(calibration)
         self._views: list[StepView] = [self.beads, self.map, self.light, self.survey]
         self._stack = QStackedWidget()
         self.buttons = {
@@ -37,20 +37,20 @@ class CalibratePage(QWidget):
         self._simulated = text_label("This rig is simulated, so you can practise freely.")
         self._lay_out()
         self.next.clicked.connect(self._advance)
-        station.edited.connect(self.rig_changed)
-        station.replaced.connect(self._restart)
-        station.changed.connect(self._refresh)
+        calibration.edited.connect(self.rig_changed)
+        calibration.replaced.connect(self._restart)
+        calibration.changed.connect(self._refresh)
         self.go_to("beads")
 
     def set_rig(self, rig: Rig) -> None:
-        self.station.set_rig(rig)
+        self.calibration.set_rig(rig)
 
     def set_protocol(self, protocol: Protocol) -> None:
         """Its light levels are checked and surveyed at, and its network says how many beads."""
-        self.station.set_protocol(protocol)
+        self.calibration.set_protocol(protocol)
 
     def release(self) -> None:
-        self.station.release()
+        self.calibration.release()
 
     def go_to(self, step: Step) -> None:
         self._stack.setCurrentIndex(STEPS.index(step))
@@ -87,7 +87,7 @@ class CalibratePage(QWidget):
     def _restart(self) -> None:
         for view in self._views:
             view.forget()
-        rig = self.station.rig
+        rig = self.calibration.rig
         self.go_to(next((step for step in STEPS if state(rig, step) != "done"), "beads"))
 
     def _advance(self) -> None:
@@ -98,7 +98,7 @@ class CalibratePage(QWidget):
             self.run_requested.emit()
 
     def _refresh(self) -> None:
-        rig, index = self.station.rig, self._stack.currentIndex()
+        rig, index = self.calibration.rig, self._stack.currentIndex()
         view = self._views[index]
         view.refresh()
         for step, label in self.states.items():
@@ -118,7 +118,7 @@ class CalibratePage(QWidget):
 
     def _obstacle(self) -> str | None:
         try:
-            self.station.rig.beads_for(self.station.cell_count)
+            self.calibration.rig.beads_for(self.calibration.cell_count)
         except InputError as error:
             return str(error)
-        return None if self.station.rig.map else "Measure the map first."
+        return None if self.calibration.rig.map else "Measure the map first."

@@ -11,9 +11,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....calibration.readings import SUGGESTED_LEVELS, MeterReading
+from ....calibration.steps.readings import SUGGESTED_LEVELS, MeterReading
 from ....protocols.errors import InputError
-from ....protocols.validation import parse_quantity
+from ....protocols.files.validation import parse_quantity
 
 Place = tuple[int, int] | None
 

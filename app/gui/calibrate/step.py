@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import pyqtgraph as pg
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from ....calibration.rig import Step
-from ..messages import text_label
-from ..plots import Plot
-from .station import Station
+from ....calibration.rig.rig import Step
+from ..widgets.messages import text_label
+from ..widgets.plots import Plot
+from .state import CalibrationState
 
 
 class StepView(QWidget):
@@ -16,9 +16,9 @@ class StepView(QWidget):
 
     step: ClassVar[Step]
 
-    def __init__(self, station: Station, guidance: str, action: str) -> None:
+    def __init__(self, calibration: CalibrationState, guidance: str, action: str) -> None:
         super().__init__()
-        self.station = station
+        self.calibration = calibration
         self.start = QPushButton(action)
         self.start.clicked.connect(lambda: self.begin())
         self.controls, self.body = QHBoxLayout(), QHBoxLayout()
@@ -37,7 +37,7 @@ class StepView(QWidget):
         raise NotImplementedError
 
     def refresh(self) -> None:
-        """Show the station's rig."""
+        """Show the rig that is being calibrated."""
         raise NotImplementedError
 
     def forget(self) -> None:

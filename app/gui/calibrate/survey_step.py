@@ -5,9 +5,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QCheckBox, QSpinBox, QVBoxLayout
 
-from ....calibration.rig import centres, radii
-from ....calibration.steps import bead_warnings, state
-from ....calibration.survey import (
+from ....calibration.rig.rig import centres, radii
+from ....calibration.rig.status import bead_warnings, state
+from ....calibration.steps.survey import (
     DEFAULT_LOW_S,
     MAX_LOW_S,
     SurveyResult,
@@ -15,11 +15,11 @@ from ....calibration.survey import (
     survey_warnings,
 )
 from ... import palette
-from ...calibrating import SURVEY_COLOURS, bead_label, survey_group
-from ..image_view import BeadMarkers, ImageView
-from ..messages import allow, text_label
-from ..plots import make_plot
-from .station import Station
+from ...calibrate.common import SURVEY_COLOURS, bead_label, survey_group
+from ..widgets.image_view import BeadMarkers, ImageView
+from ..widgets.messages import allow, text_label
+from ..widgets.plots import make_plot
+from .state import CalibrationState
 from .step import StepView, dots, guide
 
 _GUIDANCE = (
@@ -31,8 +31,8 @@ _GUIDANCE = (
 class SurveyStep(StepView):
     step = "survey"
 
-    def __init__(self, station: Station) -> None:
-        super().__init__(station, _GUIDANCE, "Survey the beads")
+    def __init__(self, calibration: CalibrationState) -> None:
+        super().__init__(calibration, _GUIDANCE, "Survey the beads")
         self.low_s, self.pick = QSpinBox(), QCheckBox()
         self.low_s.setRange(10, round(MAX_LOW_S))
         self.low_s.setSingleStep(30)
@@ -67,20 +67,20 @@ class SurveyStep(StepView):
         self._selected = 0
 
     def begin(self) -> None:
-        rig, protocol, low_s = self.station.rig, self.station.protocol, self.low_s.value()
-        count = self.station.cell_count if self.pick.isChecked() else None
-        self.station.run(
+        rig, protocol, low_s = self.calibration.rig, self.calibration.protocol, self.low_s.value()
+        count = self.calibration.cell_count if self.pick.isChecked() else None
+        self.calibration.run(
             self,
             "Surveying the beads",
-            lambda bench, progress: survey_beads(bench, rig, protocol, count, progress, low_s),
+            lambda devices, progress: survey_beads(devices, rig, protocol, count, progress, low_s),
             self._surveyed,
         )
 
     def refresh(self) -> None:
-        rig = self.station.rig
+        rig = self.calibration.rig
         obstacle = None if rig.map else "Measure the map first."
         allow(self.start, obstacle if rig.beads else "Mark the beads first.")
-        self.pick.setText(f"Pick the best-matched {self.station.cell_count}")
+        self.pick.setText(f"Pick the best-matched {self.calibration.cell_count}")
         if self.result and not np.array_equal(centres(self.result.rig.beads), centres(rig.beads)):
             self.result = None
         self.view.set_image(self.result.frame if self.result else None)
@@ -102,16 +102,16 @@ class SurveyStep(StepView):
         self.result = None
 
     def warnings(self) -> list[str]:
-        rig = self.station.rig
+        rig = self.calibration.rig
         if state(rig, "survey") == "to do":
             return []
-        return survey_warnings(rig) + bead_warnings(rig, self.station.cell_count)
+        return survey_warnings(rig) + bead_warnings(rig, self.calibration.cell_count)
 
     def _surveyed(self, result: SurveyResult) -> None:
         beads = result.rig.beads
         self.result = result
         self._selected = min(result.indices, key=lambda index: beads[index].cell is None)
-        self.station.edit(result.rig)
+        self.calibration.edit(result.rig)
 
     def _clicked(self, x: float, y: float) -> None:
         index = self._markers.at(x, y)
@@ -127,7 +127,10 @@ class SurveyStep(StepView):
             self._firings.setData([], [])
             self.trace_plot.set_labels(title="Survey the beads to see their traces")
             return
-        column, bead = result.indices.index(self._selected), self.station.rig.beads[self._selected]
+        column, bead = (
+            result.indices.index(self._selected),
+            self.calibration.rig.beads[self._selected],
+        )
         gray, fired = result.gray[:, column], result.fired[:, column]
         self._trace.setData(result.times_s, gray)
         self._firings.setData(result.times_s[fired], gray[fired])

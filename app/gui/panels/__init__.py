@@ -1,1 +1,1 @@
-"""The panels. Each draws a `Moment`, live or replayed, through `show_moment`."""
+"""The panels. Each draws a `CycleView`, live or replayed, through `show_cycle`."""

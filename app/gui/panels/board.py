@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from .history import ActivityPanel, RasterPanel, TracePanel
 from .network import NetworkPanel
 from .pictures import CameraPanel, MaskPanel
@@ -31,7 +31,7 @@ class Board(QSplitter):
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         for panel in (
             self.camera,
             self.mask_panel,
@@ -44,7 +44,7 @@ class Board(QSplitter):
             self.bead,
             self.events,
         ):
-            panel.show_moment(moment)
+            panel.show_cycle(moment)
 
     def select(self, beads: tuple[int, ...]) -> None:
         self.selected = beads

@@ -10,9 +10,9 @@ from ....protocols.arrays import Floats
 from ... import palette
 from ...analysis.measures import binned_activity, dominant_period_s, power_spectrum
 from ...analysis.overview import activity_bin_s
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
-from ..plots import Plot, empty, ink
+from ..widgets.plots import Plot, empty, ink
 from .time_axis import label_time_axis, time_text, unit_of
 
 _TRACE_CYCLES = 300
@@ -27,7 +27,7 @@ class _History(Plot):
         self.setMouseEnabled(False, False)
         self.disableAutoRange()
 
-    def _window(self, moment: Moment, cycles: int) -> tuple[int, float, float]:
+    def _window(self, moment: CycleView, cycles: int) -> tuple[int, float, float]:
         """Set the time axis, and give the window's first cycle, start and end."""
         session = moment.session
         timing = session.protocol.timing
@@ -49,7 +49,7 @@ class TracePanel(_History):
         for item in (self._dim, *self.curves, self.marks):
             self.addItem(item)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         session = moment.session
         first, _, _ = self._window(moment, _TRACE_CYCLES)
         spread = np.linspace(0, session.network.size - 1, _MAX_TRACES - 1).astype(int)
@@ -84,7 +84,7 @@ class TracePanel(_History):
             marks += [(t, level) for t in firings["time_s"][firings["bead"] == beads[row]]]
         self.marks.setData(pos=np.reshape(marks, (-1, 2)), brush=ink())
 
-    def _shade(self, moment: Moment, first: int, bead: int, bottom: float, top: float) -> None:
+    def _shade(self, moment: CycleView, first: int, bead: int, bottom: float, top: float) -> None:
         session, settings = moment.session, moment.session.protocol.light
         light = session.light(first, moment.cycle + 1)[:, bead]
         dimmed = (settings.high_mw_cm2 - light) / (settings.high_mw_cm2 - settings.low_mw_cm2)
@@ -104,7 +104,7 @@ class RasterPanel(_History):
         self.addItem(self.ticks)
         self.addItem(self._selected)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         size = moment.session.network.size
         firings = moment.firings_since(self._window(moment, _RASTER_CYCLES)[0])
         every = (size - 1) // _MAX_RASTER_ROWS + 1
@@ -151,7 +151,7 @@ class ActivityPanel(_History):
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.GREEN))
         self.addItem(self.curve)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         first, start_s, _ = self._window(moment, _RASTER_CYCLES)
         bin_s = activity_bin_s(moment.session)
         # Whole bins on a fixed grid, so that the curve does not shimmer as it scrolls.

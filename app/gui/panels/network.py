@@ -7,14 +7,14 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor
 
-from ....protocols.actions import Action
 from ....protocols.arrays import Floats, Ints
+from ....protocols.control.actions import Action
 from ... import palette
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
-from ..image_view import ImageView
-from ..messages import tip
-from ..plots import ink
+from ..widgets.image_view import ImageView
+from ..widgets.messages import tip
+from ..widgets.plots import ink
 
 if TYPE_CHECKING:
     from .steering import SteeringLayer
@@ -61,7 +61,7 @@ class NetworkPanel(ImageView):
         self._steerable = steerable
         self._update_legend()
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         network = moment.session.network
         self._positions = positions = network.positions
         low, high = positions.min(axis=0), positions.max(axis=0)
@@ -78,7 +78,7 @@ class NetworkPanel(ImageView):
         size = float(np.clip(0.4 * self._spacing / px_size, 2, 16))
         if self.steering:
             size = max(2, 0.8 * size)
-            title = self.steering.show_moment(moment, size, px_size)
+            title = self.steering.show_cycle(moment, size, px_size)
             # Active links would hide the loop, so they show only for a selection.
             active = active & bool(moment.selected)
         self.set_labels(title=title)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import Signal
 
-from ....calibration.mask import MaskPainter
-from ....calibration.rig import centres, radii
+from ....calibration.projection.mask import MaskPainter
+from ....calibration.rig.rig import centres, radii
 from ....protocols.arrays import Floats
 from ....protocols.errors import InputError
 from ... import palette
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
-from ..image_view import BeadMarkers, ImageView
+from ..widgets.image_view import BeadMarkers, ImageView
 
 
 class CameraPanel(ImageView):
@@ -29,7 +29,7 @@ class CameraPanel(ImageView):
         self._shown: tuple[Session, int | None] | None = None
         self.clicked.connect(self._pick)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         session, sample = moment.session, moment.sample
         if session.rig is None:
             self.frame = self._shown = None
@@ -70,7 +70,7 @@ class MaskPanel(ImageView):
         self._session: Session | None = None
         self._painter: MaskPainter | None = None
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         session, sample = moment.session, moment.sample
         if session is not self._session:
             self._session, self._painter = session, _painter(session)

@@ -6,8 +6,8 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit
 
 from ... import palette
+from ...session.cycle_view import CycleView
 from ...session.format import EventKind
-from ...session.moment import Moment
 from ...session.reader import Session
 from .time_axis import time_text
 
@@ -25,7 +25,7 @@ class BeadPanel(QPlainTextEdit):
         super().__init__(_LEGEND)
         self.setReadOnly(True)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         text = _describe(moment) if moment.selected else _LEGEND
         if text != self.toPlainText():
             place = self.verticalScrollBar().value()
@@ -33,7 +33,7 @@ class BeadPanel(QPlainTextEdit):
             self.verticalScrollBar().setValue(place)
 
 
-def _describe(moment: Moment) -> str:
+def _describe(moment: CycleView) -> str:
     bead, session = moment.selected[-1], moment.session
     gray, light = moment.sample.gray[bead], moment.sample.light_mw_cm2[bead]
     signal = "gray level" if session.rig else session.protocol.simulation.entry.signal + " ="
@@ -81,7 +81,7 @@ class EventPanel(QListWidget):
         self._listed = 0
         self.itemClicked.connect(lambda item: self.chosen.emit(item.data(Qt.ItemDataRole.UserRole)))
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         if moment.session is not self._session:
             self._session, self._listed = moment.session, 0
             self.clear()

@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QFont
 
 from ... import palette
 from ...analysis.steered import Course, Steered
-from ...session.moment import Moment
+from ...session.cycle_view import CycleView
 from ...session.reader import Session
-from ..plots import ink
+from ..widgets.plots import ink
 
 _INHIBITED, _RELEASED = palette.BLUE, palette.VERMILION
 _MAX_EDGES = 3000
@@ -27,16 +27,16 @@ class SteeringLayer:
         self._steered = Steered(session)
         self.session, self._positions = session, session.network.positions
         self.course: Course | None = None
-        helm = self._steered.planned
-        self.nodes = helm.nodes
+        steering = self._steered.planned
+        self.nodes = steering.nodes
         self._edges, self._loop = pg.PlotCurveItem(antialias=True), pg.PlotCurveItem(antialias=True)
         self._squares = pg.ScatterPlotItem(pxMode=True, symbol="s")
         self._rings = pg.ScatterPlotItem(pxMode=True, brush=None, pen=pg.mkPen(_RELEASED, width=2))
         for marks in (self._squares, self._rings):
             marks.mouseClickEvent = lambda event: event.ignore()
         self._names = []
-        for node in helm.nodes.tolist() if len(helm.nodes) <= _MAX_NAMES else []:
-            name = pg.TextItem(helm.names[node][:12], anchor=(-0.12, 0.9))
+        for node in steering.nodes.tolist() if len(steering.nodes) <= _MAX_NAMES else []:
+            name = pg.TextItem(steering.names[node][:12], anchor=(-0.12, 0.9))
             font = QFont()
             font.setPointSizeF(8)
             name.setFont(font)
@@ -62,7 +62,7 @@ class SteeringLayer:
         for name in self._names:
             name.setColor(ink())
 
-    def show_moment(self, moment: Moment, dot_px: float, px_size: float) -> str:
+    def show_cycle(self, moment: CycleView, dot_px: float, px_size: float) -> str:
         """Returns the panel's title. `px_size` is a screen pixel in the network's units."""
         self.course = course = self._steered.course(moment)
         state = (course.stage, course.loop, course.running, round(dot_px), px_size)
@@ -77,7 +77,9 @@ class SteeringLayer:
                 if released
                 else (f"Whole set inhibited: {course.words}")
             )
-        return f"Loop of node {html.escape(course.helm.names[released[0]][:12])}: {course.words}"
+        return (
+            f"Loop of node {html.escape(course.steering.names[released[0]][:12])}: {course.words}"
+        )
 
     def legend(self, steerable: bool) -> str:
         keys = f"<font color='{_INHIBITED}'>■</font> inhibited &nbsp;"
@@ -95,12 +97,12 @@ class SteeringLayer:
         return course.starting or (course.running and course.loop == course.stage.loop)
 
     def describe(self, bead: int, steerable: bool) -> str:
-        helm = self._steered.planned
-        name = helm.names[bead]
+        steering = self._steered.planned
+        name = steering.names[bead]
         text = f"Node {name}" if name == str(bead) else f"Node {name} (bead {bead})"
         if not self.in_set(bead):
             return text
-        length = len(helm.forest.shortest_loop(bead))
+        length = len(steering.forest.shortest_loop(bead))
         if not length:
             return f"{text} restores no loop."
         short = self._steered.by_light and length < self.session.protocol.steering.shortest_loop
@@ -109,8 +111,8 @@ class SteeringLayer:
 
     def _draw_set(self, course: Course, dot_px: float) -> None:
         """A node whose loop is too short for a wave on beads is hollow."""
-        helm, released = course.helm, course.stage.released
-        held = helm.inhibited(course.stage)
+        steering, released = course.steering, course.stage.released
+        held = steering.inhibited(course.stage)
         nodes = [*held[:: len(held) // _MAX_SQUARES + 1].tolist(), *released]
         marked = self._steered.by_light and len(held) <= _MAX_SQUARES
         usable = set(self._steered.planned.usable if marked else nodes)

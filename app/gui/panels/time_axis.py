@@ -1,7 +1,7 @@
 """Times are kept in seconds, but a simulation's are shown in its model's unit."""
 
 from ...session.reader import Session
-from ..plots import Plot
+from ..widgets.plots import Plot
 
 
 def unit_of(session: Session) -> tuple[str, float]:

@@ -5,8 +5,8 @@ import pyqtgraph as pg
 
 from ... import palette
 from ...analysis.measures import weight_histogram
-from ...session.moment import Moment
-from ..plots import Plot, empty
+from ...session.cycle_view import CycleView
+from ..widgets.plots import Plot, empty
 from .time_axis import label_time_axis
 
 _MAX_POINTS = 500
@@ -19,7 +19,7 @@ class HistogramPanel(Plot):
         self.bars = pg.PlotCurveItem(pen=None, brush=palette.EXCITATORY)
         self.addItem(self.bars)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         weights = moment.weights[moment.session.network.excitatory]
         if not weights.size:
             empty(self.bars)
@@ -36,7 +36,7 @@ class MeanWeightPanel(Plot):
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.EXCITATORY, width=2))
         self.addItem(self.curve)
 
-    def show_moment(self, moment: Moment) -> None:
+    def show_cycle(self, moment: CycleView) -> None:
         session = moment.session
         label_time_axis(self, session)
         picks = np.linspace(0, moment.cycle, min(moment.cycle + 1, _MAX_POINTS)).round()

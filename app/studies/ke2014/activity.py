@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....protocols.arrays import Floats, Ints
-from ....protocols.network import build_network
+from ....protocols.network.network import build_network
 from ....protocols.schema import Protocol
 from ....protocols.units import MODEL_TIME_UNIT_S as TU
 from ....sim_backend.models import start_simulation
@@ -15,7 +15,7 @@ from ...analysis import figures, measures
 from .. import estimates
 from ..reproduce import Study
 from ..runs import still_firing
-from .readings import Reading
+from .readings import Interpretation
 
 SNAPSHOTS = (0.37, 0.85, 1.75, 3.25)
 BOUNDARY_TIME, DOMINANT_PERIOD, BIN = 1.75, 2.1, 0.2
@@ -61,7 +61,7 @@ def measure(job: tuple[Protocol, int]) -> dict[str, Any]:
     }
 
 
-def simulated_activity(study: Study, readings: Mapping[str, Reading]) -> None:
+def simulated_activity(study: Study, readings: Mapping[str, Interpretation]) -> None:
     page, duration, seeds = study.page, study.scale(200, 1000), range(1, study.scale(31, 201))
     examples = {}
     for name, reading in readings.items():

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ....calibration.rig import Rig
+from ....calibration.rig.rig import Rig
 from ....protocols.library import load_protocol
-from ....protocols.network import build_network
+from ....protocols.network.network import build_network
 from ....protocols.schema import Protocol
-from ....sim_backend.rehearsal import Trial, run_trials
+from ....sim_backend.virtual_rig.rehearsal import Trial, run_trials
 from ...analysis import figures
 from ...analysis.measures import ACTIVITY_BIN_S
 from .. import estimates

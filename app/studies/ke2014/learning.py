@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 from scipy.stats import skew
 
 from ....protocols.arrays import Floats
-from ....protocols.network import build_network
+from ....protocols.network.network import build_network
 from ....protocols.schema import Protocol
 from ....protocols.units import MODEL_TIME_UNIT_S as TU
 from ....sim_backend.models import start_simulation
@@ -17,7 +17,7 @@ from ...analysis import figures
 from .. import estimates
 from ..reproduce import Study
 from ..runs import still_firing
-from .readings import FINAL_WEIGHT, STARTING_WEIGHTS, Reading
+from .readings import FINAL_WEIGHT, STARTING_WEIGHTS, Interpretation
 
 DURATION = 15_000
 _TIMES = np.geomspace(1, DURATION, 80)
@@ -46,7 +46,7 @@ def measure(job: tuple[Protocol, int]) -> dict[str, Any]:
     }
 
 
-def final_weights(study: Study, readings: Mapping[str, Reading]) -> None:
+def final_weights(study: Study, readings: Mapping[str, Interpretation]) -> None:
     page, seeds = study.page, range(1, study.scale(4, 21))
     figure = figures.new_figure(10.0, 2.7 * len(readings))
     rows = figure.subplots(len(readings), 3, squeeze=False)

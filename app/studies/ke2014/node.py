@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....protocols.units import PHI_HIGH
-from ....sim_backend import oregonator
+from ....sim_backend.models import oregonator
 from ..reproduce import Study
 
 PERIOD, FIRING_PHI = 4.0, 0.02

@@ -7,7 +7,7 @@ from .experiment import bead_experiments
 from .learning import final_weights
 from .node import single_node
 from .probability import sustained_activity
-from .readings import PRINTED, Reading
+from .readings import PRINTED, Interpretation
 from .search import search
 
 _INTRODUCTION = """
@@ -27,7 +27,7 @@ precision. The runs are chaotic, so another processor's rounding can turn a clos
 """
 
 
-def _describe(study: Study, best: Reading) -> None:
+def _describe(study: Study, best: Interpretation) -> None:
     protocol = best.protocol("ke2014-fig2", 1000, learns=True)
     settings = {
         "simulation.firing_variable": best.variable,

@@ -13,7 +13,7 @@ from .. import estimates
 from ..estimates import Estimate
 from ..reproduce import Study
 from ..sweep_results import draw_estimates
-from .readings import CRITICAL_WEIGHT, Reading, swept
+from .readings import CRITICAL_WEIGHT, Interpretation, swept
 
 DURATION = 1000
 RULES = {"discrete": "2a", "continuous": "2b"}
@@ -44,7 +44,7 @@ def step_weight(weights: Floats, sustained: Floats) -> Estimate:
     return Estimate(value, float(below), float(above), count)
 
 
-def sustained_activity(study: Study, readings: Mapping[str, Reading]) -> None:
+def sustained_activity(study: Study, readings: Mapping[str, Interpretation]) -> None:
     weights, seeds = study.scale(_QUICK, _FULL), range(1, study.scale(41, 501))
     figure = figures.new_figure(8.5, 2.7 * len(readings))
     panels = figure.subplots(len(readings), len(RULES), sharex=True, sharey=True, squeeze=False)

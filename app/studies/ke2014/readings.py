@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
+from ....protocols.files.validation import validate
 from ....protocols.library import load_protocol
 from ....protocols.schema import Protocol
 from ....protocols.units import MODEL_TIME_UNIT_S as TU
 from ....protocols.units import PHI_HIGH
-from ....protocols.validation import validate
-from ....sim_backend import oregonator
+from ....sim_backend.models import oregonator
 from ..reproduce import Study
 from ..sweep import Point, sweep
 
@@ -18,7 +18,7 @@ STARTING_WEIGHTS = (0.045, 0.12)
 
 
 @dataclass(frozen=True, order=True)
-class Reading:
+class Interpretation:
     """Times are in time units. The defaults are the printed parameters, read plainly."""
 
     variable: str = "v"
@@ -36,7 +36,7 @@ class Reading:
 
     def departures(self) -> list[str]:
         """How it differs from the plain reading, in words."""
-        plain, found = Reading(), []
+        plain, found = Interpretation(), []
         if self.firing != plain.firing:
             found.append(f"firing at {self.firing}")
         if self.delay:
@@ -70,11 +70,11 @@ class Reading:
             data["stdp"] |= {"enabled": True, "pairing": self.pairing, "tau_s": self.tau * TU}
         return validate(data, Protocol)
 
-    def but(self, pairing: str, tau: float) -> "Reading":
+    def but(self, pairing: str, tau: float) -> "Interpretation":
         return replace(self, pairing=pairing, tau=tau)
 
 
-PRINTED = Reading()
+PRINTED = Interpretation()
 _preset = cache(load_protocol)
 
 

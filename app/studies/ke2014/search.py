@@ -13,7 +13,7 @@ from .readings import (
     FINAL_WEIGHT,
     PRINTED,
     STARTING_WEIGHTS,
-    Reading,
+    Interpretation,
     excited_times,
     swept,
 )
@@ -38,7 +38,7 @@ class Fit:
     and the mean weights reached from `STARTING_WEIGHTS`, NaN if activity died.
     """
 
-    reading: Reading
+    reading: Interpretation
     fixed: tuple[float, ...]
     learning: tuple[float, ...] = ()
     means: tuple[float, ...] = ()
@@ -62,7 +62,9 @@ def _shares(points: Sequence[Point], per_reading: int) -> list[tuple[float, ...]
     return [tuple(row) for row in shares.tolist()]
 
 
-def _fixed(study: Study, readings: Sequence[Reading], duration: float, seeds: range) -> list[Fit]:
+def _fixed(
+    study: Study, readings: Sequence[Interpretation], duration: float, seeds: range
+) -> list[Fit]:
     weights = _BELOW + _ABOVE
     protocols = [r.protocol("ke2014-fig2", duration, w) for r in readings for w in weights]
     shares = _shares(swept(study, "Search: fixed weights", protocols, seeds), len(weights))
@@ -94,10 +96,10 @@ def _ranked(fits: Sequence[Fit]) -> list[Fit]:
     return sorted(fits, key=lambda fit: (round(fit.misfit, 9), fit.reading))
 
 
-def search(study: Study) -> Reading:
+def search(study: Study) -> Interpretation:
     """Rank readings by Fig. 2's step, then try the best with each way of learning."""
     readings = [
-        Reading(*firing, delay, excited, placement)
+        Interpretation(*firing, delay, excited, placement)
         for firing, delay, placement in itertools.product(FIRINGS, DELAYS, PLACEMENTS)
         for excited in (0.0, *excited_times(*firing))
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ....protocols.arrays import Floats
-from ....sim_backend.circuit import Activity, Circuit
+from ....sim_backend.models.circuit import Activity, Circuit
 from ... import palette
 from ...analysis.dynamics import find_pacemaker
 from ...analysis.figures import label, legend, new_figure

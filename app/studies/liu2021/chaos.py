@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ....protocols.arrays import Floats
-from ....sim_backend.circuit import Circuit
+from ....sim_backend.models.circuit import Circuit
 from ... import palette
 from ...analysis.dynamics import largest_lyapunov_exponent
 from ...analysis.figures import label, legend, new_figure

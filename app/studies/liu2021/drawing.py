@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ....protocols.arrays import Floats, Ints
-from ....protocols.graphs import Graph
+from ....protocols.network.graphs import Graph
 from ... import palette
 from ...analysis.figures import label
 from ..estimates import Estimate

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ....protocols.fvs import find_set
+from ....protocols.steering.fvs import find_set
 from ... import palette
 from ...analysis.figures import label, legend, new_figure
 from ..estimates import mean, proportion

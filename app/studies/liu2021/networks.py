@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from ....protocols import graphs
 from ....protocols.arrays import Ints
-from ....protocols.fvs import find_set
-from ....protocols.loops import Forest
-from ....sim_backend import fitzhugh_nagumo, hodgkin_huxley
-from ....sim_backend.circuit import Circuit
+from ....protocols.network import graphs
+from ....protocols.steering.fvs import find_set
+from ....protocols.steering.loops import Forest
+from ....sim_backend.models import fitzhugh_nagumo, hodgkin_huxley
+from ....sim_backend.models.circuit import Circuit
 
 FHN, HH = "FitzHugh–Nagumo", "Hodgkin–Huxley"
 NEURONS = {FHN: fitzhugh_nagumo.NEURON, HH: hodgkin_huxley.NEURON}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from ....sim_backend.circuit import Activity
+from ....sim_backend.models.circuit import Activity
 from ... import palette
 from ...analysis.dynamics import find_pacemaker, firing_period
 from ..estimates import proportion

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from ....protocols.graphs import ring
-from ....sim_backend.circuit import Activity, Circuit
+from ....protocols.network.graphs import ring
+from ....sim_backend.models.circuit import Activity, Circuit
 from ... import palette
 from ...analysis.dynamics import find_pacemaker, firing_period
 from ...analysis.figures import new_figure

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ....protocols.arrays import Floats
-from ....protocols.graphs import Graph
-from ....sim_backend.circuit import Circuit
+from ....protocols.network.graphs import Graph
+from ....sim_backend.models.circuit import Circuit
 from ... import palette
 from ...analysis.dynamics import firing_period
 from ...analysis.figures import label, new_figure

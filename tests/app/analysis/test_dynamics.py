@@ -9,7 +9,7 @@ from bzloop.app.analysis.dynamics import (
     inverse_participation_ratio,
     largest_lyapunov_exponent,
 )
-from bzloop.protocols.graphs import Graph
+from bzloop.protocols.network.graphs import Graph
 
 # A loop 1-2-3-4-5 with a tail 3-0, and a longer way round from 2 to 4 by 6 and 7.
 GRAPH = Graph.of(8, [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (3, 0), (2, 6), (6, 7), (7, 4)])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bzloop.app.analysis.loops import longest_pacemaker_loop
-from bzloop.protocols.graphs import Graph, random_regular, ring
+from bzloop.protocols.network.graphs import Graph, random_regular, ring
 
 
 def has_no_short_cut(graph, loop):

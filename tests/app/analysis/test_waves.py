@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bzloop.app.analysis.waves import follow_wave, judge
-from bzloop.protocols.helm import Helm
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
+from bzloop.protocols.network.network import build_network
+from bzloop.protocols.steering.schedule import SteeringSchedule
 
 WAVE = [(30.0 * hop + 4, hop % 5) for hop in range(35)]
 
@@ -23,7 +23,10 @@ def results(firings):
     )
     times_s, beads = np.array(firings).T
     return judge(
-        protocol, Helm(protocol, build_network(protocol.network, 1)), times_s, beads.astype(int)
+        protocol,
+        SteeringSchedule(protocol, build_network(protocol.network, 1)),
+        times_s,
+        beads.astype(int),
     )
 
 

@@ -7,8 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 from bzloop.app.cli.main import app
-from bzloop.calibration.rig import Rig, centres, load_rig, save_rig
-from bzloop.drivers.images import read_image
+from bzloop.calibration.rig.rig import Rig, centres, load_rig, save_rig
+from bzloop.drivers.footage.images import read_image
 from bzloop.protocols.errors import InputError
 from support.bench import Bench
 from support.runs import bzloop, bzloop_json

@@ -1,8 +1,8 @@
 import networkx as nx
 
-from bzloop.protocols.controller import take_helm
+from bzloop.protocols.control.controller import steering_schedule
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
+from bzloop.protocols.network.network import build_network
 from support.runs import bzloop, bzloop_json
 
 
@@ -27,11 +27,11 @@ def test_the_table_is_for_people_and_the_notes_go_to_standard_error(tmp_path):
 
 def test_a_protocol_gets_the_set_that_its_run_will_use():
     protocol = load_protocol("fvs-beads", ["network.seed=4"])
-    helm = take_helm(protocol, build_network(protocol.network, protocol.seed))
-    node = helm.usable[0]
+    steering = steering_schedule(protocol, build_network(protocol.network, protocol.seed))
+    node = steering.usable[0]
     result = bzloop_json("fvs", "fvs-beads", "--set", "network.seed=4", "--node", node)
-    assert result["nodes"] == list(map(str, helm.nodes))
-    assert result["loops"][0] == list(map(str, helm.stages[1].loop))
+    assert result["nodes"] == list(map(str, steering.nodes))
+    assert result["loops"][0] == list(map(str, steering.stages[1].loop))
 
 
 def test_a_missing_file_is_a_plain_message(tmp_path):

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from bzloop.app.cli.main import app
 from bzloop.app.session.reader import Session
-from bzloop.protocols.controller import take_helm
+from bzloop.protocols.control.controller import steering_schedule
 
 
 def bzloop(*arguments):
@@ -26,8 +26,8 @@ def simulate(preset, path, *options):
 def test_each_switch_makes_a_loop_of_the_new_node_the_pacemaker(preset, time_per_link, tmp_path):
     result = simulate(preset, tmp_path / "run.bzs")
     session = Session(tmp_path / "run.bzs")
-    helm = take_helm(session.protocol, session.network)
-    stages = helm.stages[1:]
+    steering = steering_schedule(session.protocol, session.network)
+    stages = steering.stages[1:]
     assert result["sustained"]
     assert len({stage.loop for stage in stages}) == len(stages) > 1
     for stage, rhythm in zip(stages, result["rhythms"], strict=True):
@@ -36,7 +36,7 @@ def test_each_switch_makes_a_loop_of_the_new_node_the_pacemaker(preset, time_per
         if stage is stages[0]:
             assert (*loop[first:], *loop[:first]) == stage.loop
         # A wave left over from before a switch may put the new one on another loop of the node.
-        assert set(loop) in map(set, helm.forest.loops(stage.loop[0]))
+        assert set(loop) in map(set, steering.forest.loops(stage.loop[0]))
         assert rhythm["period"] == pytest.approx(time_per_link * len(loop), rel=0.03)
         assert abs(rhythm["lyapunov_exponent"]) < 0.02
         assert rhythm["longest_loop"] >= len(loop)

@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from bzloop.app.cli.main import app
-from bzloop.calibration.bead_files import read_beads
-from bzloop.drivers.images import read_image, write_image
+from bzloop.calibration.rig.bead_files import read_beads
+from bzloop.drivers.footage.images import read_image, write_image
 from bzloop.protocols.errors import InputError
 from support.pictures import centre_errors, draw, expose, lattice
 from support.runs import bzloop

@@ -71,7 +71,7 @@ def test_a_single_dropped_frame_needs_no_reconnection(bench):
 
 
 def test_a_hung_driver_is_killed_and_replaced(bench):
-    fault, driver = Fault(bench), descendant(bench.process.pid, "camera_service")
+    fault, driver = Fault(bench), descendant(bench.process.pid, "camera.service")
     bench.camera.hang = 1
     wait_for(bench.is_safe, "the safe light")
     fault.told("stopped answering")
@@ -117,7 +117,7 @@ def test_an_unplugged_projector_returns_and_spares_the_operators_screen(bench):
 )
 def test_the_projectors_window_is_replaced_when_it_dies_or_hangs(bench, blow, words):
     fault = Fault(bench)
-    descendant(bench.process.pid, "screen_service").send_signal(blow)
+    descendant(bench.process.pid, "projector.service").send_signal(blow)
     fault.told(words)
     fault.over()
 

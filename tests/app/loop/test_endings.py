@@ -90,7 +90,7 @@ def test_a_frozen_window_delays_no_cycle_and_a_crashed_one_ends_the_run(bench):
 def test_the_window_keeps_the_safe_light_on_after_its_loop_is_killed(bench):
     window = bench.run(STEADY_MASK, window=True)
     wait_for(bench.shows_a_mask, "a mask")
-    first = descendant(window.pid, "screen_service")
+    first = descendant(window.pid, "projector.service")
     first.parent().kill()
     wait_for(bench.is_safe, "the safe light")
     wait_for(lambda: first not in bench.processes(), "the orphaned projector to leave")

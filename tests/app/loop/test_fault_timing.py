@@ -12,13 +12,13 @@ from bzloop.app.session.format import Cycle, Ending, Sample
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
 from bzloop.app.session.writer import RecordingError, SessionWriter
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.drivers.interfaces import DeviceError
-from bzloop.protocols.actions import Action
+from bzloop.protocols.control.actions import Action
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
-from bzloop.sim_backend.virtual_rig import ready_rig
+from bzloop.protocols.network.network import build_network
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
 from support.runs import bzloop_json, virtual_devices
 
 

@@ -9,12 +9,12 @@ import pytest
 from bzloop.app.loop.launch import Plan, run_plan
 from bzloop.app.loop.preflight import Preflight
 from bzloop.app.session.reader import Session
-from bzloop.calibration.rig import save_rig
-from bzloop.calibration.virtual import VirtualSettings
+from bzloop.calibration.rig.rig import save_rig
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
-from bzloop.sim_backend.virtual_rig import ready_rig
+from bzloop.protocols.network.network import build_network
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
 from support.runs import bzloop, virtual_devices
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.calibration.mask import MaskPainter
-from bzloop.protocols.stimuli import central_beads
+from bzloop.calibration.projection.mask import MaskPainter
+from bzloop.protocols.control.stimuli import central_beads
 from support.bench import Bench, shortened
 from support.runs import COMMAND, bzloop
 from support.tools import wait_for

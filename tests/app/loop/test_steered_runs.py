@@ -10,10 +10,10 @@ from bzloop.app.analysis.dynamics import find_pacemaker
 from bzloop.app.analysis.steered import Steered
 from bzloop.app.loop.controls import Controls
 from bzloop.app.loop.launch import resume_plan, run_plan
-from bzloop.app.session.moment import Moment
+from bzloop.app.session.cycle_view import CycleView
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.protocols.actions import Action
+from bzloop.protocols.control.actions import Action
 from support.runs import bzloop_json, run_virtual
 
 
@@ -36,7 +36,7 @@ def test_the_demo_runs_ten_laps_switches_and_falls_silent(tmp_path):
     assert 3600 < times_s.max() < 4400
 
     steered = Steered(session)
-    moments = (Moment(session, session.cycle_at(t)) for t in (10, 100, 380, 2450, 3650, 4700))
+    moments = (CycleView(session, session.cycle_at(t)) for t in (10, 100, 380, 2450, 3650, 4700))
     assert [steered.course(moment).words for moment in moments] == [
         "silent",
         "pacing the first lap",

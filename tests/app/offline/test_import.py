@@ -10,7 +10,7 @@ from bzloop.app.analysis.export.settings import ExportSettings
 from bzloop.app.offline.importing import ImportSettings, import_footage
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.calibration.rig import Bead
+from bzloop.calibration.rig.rig import Bead
 from bzloop.protocols.errors import InputError
 from support import footage
 from support.footage import BEADS, assert_known_firings, frames, write_folder, write_video

@@ -14,9 +14,9 @@ from bzloop.app.offline.reanalysis import LIGHT_STAYS, reanalyse
 from bzloop.app.offline.recorder import analysis_of
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.protocols.actions import Action
+from bzloop.protocols.control.actions import Action
 from bzloop.protocols.errors import InputError
-from bzloop.protocols.yamlfiles import with_overrides
+from bzloop.protocols.files.yamlfiles import with_overrides
 from support.footage import BEADS, JUMPS, frames, write_folder
 from support.runs import run_virtual
 from support.sessions import assert_cancels_cleanly, write_simulation

@@ -91,7 +91,7 @@ def test_a_growing_session_is_followed_without_moving_what_was_handed_out(tmp_pa
 READER = """
 import os, sys
 from pathlib import Path
-from bzloop.app.analysis.staging import beside
+from bzloop.app.staging import beside
 from bzloop.app.api import open_session
 
 folder = Path(sys.argv[1])

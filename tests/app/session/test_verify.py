@@ -7,7 +7,7 @@ import pytest
 from bzloop.app.loop.controls import Controls
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
-from bzloop.protocols.actions import Action
+from bzloop.protocols.control.actions import Action
 from support.runs import bzloop, run_virtual
 
 SCRIPT = {

@@ -7,8 +7,8 @@ from bzloop.app.studies.jobs import Mapper
 from bzloop.app.studies.ke2014 import search
 from bzloop.app.studies.ke2014.learning import humps
 from bzloop.app.studies.ke2014.probability import halfway, step_weight
-from bzloop.app.studies.ke2014.readings import PRINTED, Reading
-from bzloop.app.studies.page import Page
+from bzloop.app.studies.ke2014.readings import PRINTED, Interpretation
+from bzloop.app.studies.page import MarkdownPage
 from bzloop.app.studies.reproduce import Study
 from bzloop.protocols.library import load_protocol
 
@@ -34,7 +34,7 @@ def test_the_printed_reading_is_the_preset():
 
 
 def test_a_reading_that_gives_all_three_findings_pays_only_for_its_departures():
-    reading = Reading(delay=1.0, tau=4.0)
+    reading = Interpretation(delay=1.0, tau=4.0)
     assert search.Fit(reading, (0, 0, 1, 1, 1), (0.5, 0.5), (0.11, 0.11)).misfit == 0.04
     assert search.Fit(PRINTED, (0,) * 5, (0, 0), (math.nan, math.nan)).misfit == 3
 
@@ -54,7 +54,7 @@ def test_a_small_search_returns_its_least_misfit_and_shows_the_printed_reading(
     smaller = {(30, 1000): (20, 20), 3: 1, 16: 1, (16, 4): (2, 1), 1: 1}
     monkeypatch.setattr(Study, "scale", lambda study, quick, full: smaller[quick])
     with Mapper(1) as mapper:
-        best = search.search(Study(page := Page(tmp_path, "ke2014"), mapper))
+        best = search.search(Study(page := MarkdownPage(tmp_path, "ke2014"), mapper))
     page.write("A search", "")
     text = page.path.read_text(encoding="utf-8")
     rows = [line.strip("| ").split(" | ") for line in text.splitlines() if line[2:3].isdigit()]

@@ -5,7 +5,7 @@ from bzloop.app.studies.jobs import Mapper
 from bzloop.app.studies.liu2021.paper import PARTS
 from bzloop.app.studies.liu2021.scale import Scale
 from bzloop.app.studies.liu2021.scans import Scan
-from bzloop.app.studies.page import Page
+from bzloop.app.studies.page import MarkdownPage
 from bzloop.app.studies.reproduce import Study
 
 TINY = Scale(
@@ -33,7 +33,7 @@ TINY = Scale(
 
 
 def test_a_tiny_scale_draws_and_compares_every_figure(tmp_path):
-    page = Page(tmp_path, "liu2021")
+    page = MarkdownPage(tmp_path, "liu2021")
     with Mapper(workers=1) as mapper:
         for part in PARTS:
             part(Study(page, mapper), TINY)

@@ -3,11 +3,11 @@ import pytest
 
 from bzloop.app.loop.launch import demo_rig
 from bzloop.app.studies.rehearse import rehearse
-from bzloop.calibration.rig import Bead, Rig
+from bzloop.calibration.rig.rig import Bead, Rig
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network import build_network
-from bzloop.sim_backend.rehearsal import run_trials
+from bzloop.protocols.network.network import build_network
+from bzloop.sim_backend.virtual_rig.rehearsal import run_trials
 
 PAIR = ("network={kind: links, rows: 1, columns: 2}", "timing.duration_s=700")
 DARK = (*PAIR, "stimuli=[{duration_s: 700}]")

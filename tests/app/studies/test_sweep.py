@@ -14,7 +14,7 @@ from bzloop.app.studies.sweep import parse_axis, sweep, varied
 from bzloop.app.studies.sweep_results import Results, sweep_folder
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
-from bzloop.sim_backend.oregonator_network import OregonatorNetwork
+from bzloop.sim_backend.models.oregonator_network import OregonatorNetwork
 from support.runs import COMMAND, bzloop_json
 from support.tools import running, wait_for
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bzloop.calibration.rig import load_rig
-from bzloop.sim_backend.dish import Dish
-from bzloop.sim_backend.render import Renderer
+from bzloop.calibration.rig.rig import load_rig
+from bzloop.sim_backend.virtual_rig.dish import Dish
+from bzloop.sim_backend.virtual_rig.render import Renderer
 from support.producer.camera import Registers
 from support.x_server import framebuffer
 

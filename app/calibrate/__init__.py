@@ -1,0 +1,1 @@
+"""Calibrating a rig, for the window and the command alike."""

@@ -1,0 +1,59 @@
+"""What the window and the command both need to calibrate a rig."""
+
+from ...calibration.rig.rig import Bead, Rig
+from ...calibration.rig.virtual import VirtualSettings
+from ...calibration.steps.devices import CalibrationDevices
+from ...calibration.steps.flat_field import meter_places
+from ...calibration.steps.readings import SUGGESTED_LEVELS, MeterReading
+from ...protocols.errors import InputError
+from ...protocols.network.network import build_network
+from ...protocols.schema import Protocol
+from .. import palette
+from ..loop.devices import make_devices
+
+SURVEY_COLOURS = {"picked": palette.BEAD, "spare": palette.PURPLE, "faulty": palette.FAULT}
+
+
+def survey_group(bead: Bead) -> str:
+    """A key of SURVEY_COLOURS."""
+    if bead.status and bead.status != "good":
+        return "faulty"
+    return "spare" if bead.cell is None else "picked"
+
+
+def bead_label(bead: Bead) -> str:
+    """Its fault, or else its cell."""
+    if bead.status and bead.status != "good":
+        return bead.status
+    return "" if bead.cell is None else str(bead.cell)
+
+
+def open_calibration_devices(rig: Rig, protocol: Protocol) -> CalibrationDevices:
+    devices = make_devices(rig)
+    return CalibrationDevices(devices.camera, devices.projector, devices.clock, rig, protocol.light)
+
+
+def cell_count(protocol: Protocol) -> int:
+    return build_network(protocol.network, protocol.seed).size
+
+
+def practice_rig(protocol: Protocol, seed: int) -> Rig:
+    """An uncalibrated virtual rig, with beads to spare and a few faulty ones."""
+    from ...sim_backend.virtual_rig.devices import empty_rig
+
+    needed = cell_count(protocol)
+    count = min(needed + max(6, needed // 4), VirtualSettings.MAX_BEADS)
+    settings = VirtualSettings(seed=seed, bead_count=count, faulty_beads=4)
+    return empty_rig(settings).replace(name="practice rig")
+
+
+def virtual_readings(rig: Rig) -> list[MeterReading]:
+    """What a user would read off a meter in a virtual rig, at the suggested levels and places."""
+    if not rig.is_virtual:
+        raise InputError("Only a virtual rig has a virtual power meter. Give real readings.")
+    from ...sim_backend.virtual_rig.devices import meter_reading
+    from ...sim_backend.virtual_rig.dish import Dish
+
+    dish = Dish(rig.virtual or VirtualSettings())
+    wanted = [(level, None) for level in SUGGESTED_LEVELS] + [(255, p) for p in meter_places(rig)]
+    return [MeterReading(level, meter_reading(dish, level, at), at) for level, at in wanted]

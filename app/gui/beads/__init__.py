@@ -1,0 +1,1 @@
+"""The editor in which beads are marked."""

@@ -1,0 +1,95 @@
+"""The window's hold on a run."""
+
+from enum import Enum, auto
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from ....protocols.control.actions import Action
+from ...config.preferences import remember_run
+from ...loop.launch import Plan
+from ...loop.process import FirstCycle, LoopProcess, Over
+from ...session.format import Ending
+
+
+class State(Enum):
+    IDLE = auto()
+    STARTING = auto()
+    RUNNING = auto()
+    STOPPING = auto()
+
+
+class Runner(QObject):
+    changed = Signal()
+    # With the plan, once its session can be opened.
+    recording = Signal(object)
+    # With the plan and the `Over` message, and whether anything was recorded.
+    over = Signal(object, object, bool)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.state = State.IDLE
+        self.paused = False
+        self.process: LoopProcess | None = None
+        self._recorded = False
+        self._timer = QTimer(self, interval=50)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def busy(self) -> bool:
+        return self.state is not State.IDLE
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.process.plan if self.process else None
+
+    @property
+    def holds_safe_light(self) -> bool:
+        return self._recorded and self.plan is not None and not self.plan.rig.is_virtual
+
+    def start(self, plan: Plan) -> None:
+        self.release()
+        self.process = LoopProcess(plan)
+        self._timer.start()
+        self._enter(State.STARTING)
+
+    def send(self, action: Action) -> None:
+        if self.process and self.state is State.RUNNING:
+            self.process.send(action)
+            if action.kind in ("pause", "continue"):
+                self.paused = action.kind == "pause"
+                self.changed.emit()
+
+    def set_speed(self, speed: float) -> None:
+        if self.process:
+            self.process.set_speed(speed)
+
+    def stop(self, ending: Ending = Ending.STOPPED, text: str = "Stopped by the operator.") -> None:
+        if self.process and self.busy:
+            self.process.stop(ending, text)
+            self._enter(State.STOPPING)
+
+    def release(self) -> None:
+        """End any run and free the devices; the safe light then goes off."""
+        self._timer.stop()
+        if self.process:
+            self.process.close()
+        self.process, self.paused, self._recorded = None, False, False
+        self._enter(State.IDLE)
+
+    def _poll(self) -> None:
+        assert self.process is not None
+        plan, message = self.process.plan, self.process.poll()
+        if isinstance(message, FirstCycle):
+            self._recorded = True
+            remember_run(plan.path)
+            self.recording.emit(plan)
+            self._enter(State.RUNNING if self.state is State.STARTING else self.state)
+        elif isinstance(message, Over):
+            self._timer.stop()
+            self.paused = False
+            self._enter(State.IDLE)
+            self.over.emit(plan, message, self._recorded)
+
+    def _enter(self, state: State) -> None:
+        self.state = state
+        self.changed.emit()

@@ -1,0 +1,1 @@
+"""In each cycle, from the frame to gray levels."""

@@ -1,0 +1,1 @@
+"""In each cycle, from the beads' light to the mask."""

@@ -1,0 +1,130 @@
+"""Drawing the mask: one spot of light for each bead, on the safe light."""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy.spatial import KDTree
+
+from ...drivers.interfaces import Mask
+from ...protocols.arrays import Floats, Ints
+from ...protocols.errors import InputError
+from ...protocols.rules import LightSettings
+from ..rig.light import LightScale
+from ..rig.rig import Bead, Rig, centres, radii
+
+_STEPS = np.array([[[0, 0]], [[1, 0]], [[0, 1]]])
+
+
+class MaskPainter:
+    """A mask depends on its pixel values and positions alone, so a replay draws the same one."""
+
+    def __init__(self, rig: Rig, beads: tuple[Bead, ...], light: LightSettings) -> None:
+        if rig.map is None:
+            raise InputError(
+                "The rig has no map from camera to projector. Calibrate it in the window, or "
+                "with 'bzloop calibrate'."
+            )
+        self._map = rig.map
+        self._size = width, height = rig.map.projector_size_px
+        self._scale = LightScale(rig.light, light, self._size)
+        self._centres, self._radii = centres(beads), radii(beads) * rig.spot_scale
+        self._projected = self._map.to_projector(self._centres)
+        for cell in np.flatnonzero(
+            ~((self._projected >= 0) & (self._projected <= (width - 1, height - 1))).all(axis=1)
+        ):
+            raise InputError(
+                f"Bead {cell}, at camera pixel ({beads[cell].x:.0f}, {beads[cell].y:.0f}), lies "
+                "outside the projector's picture. Use another bead, or calibrate the map again."
+            )
+        self._scale.check_reach(self._projected)
+        self._gain = self._scale.gain(self._projected)
+        self.safe: Mask = self._scale.even(light.safe_level_mw_cm2)
+        self.imaging: Mask = np.full((height, width), self._scale.imaging_level, np.uint8)
+        self._mask = self.safe.copy()
+        # The part of a spot that lies nearer to another marked bead is that bead's, even an
+        # unused one's: overlapping spots then never depend on the order of painting.
+        used = set(beads)
+        spare = tuple(bead for bead in rig.beads if bead not in used)
+        self._spare = centres(spare)
+        everyone = np.concatenate([self._centres, self._spare])
+        reach = self._radii + 2 * self._radii.max(initial=0)
+        near = KDTree(everyone).query_ball_point(self._centres, reach)
+        others = [[n for n in found if n != bead] for bead, found in enumerate(near)]
+        self._neighbours = np.array([n for found in others for n in found], np.int64)
+        self._first_neighbour = np.cumsum([0, *map(len, others)])
+
+    def levels(self, light_mw_cm2: Floats) -> Mask:
+        """Each bead's pixel value."""
+        return self._scale.levels(light_mw_cm2, self._gain)
+
+    def paint(self, levels: Mask, positions: Floats | None = None) -> Mask:
+        """The mask for these pixel values, with the beads here. Valid until the next call."""
+        places = self._centres if positions is None else positions
+        # Beads that are not measured are taken to drift with the dish.
+        drift = (places - self._centres).mean(axis=0) if len(self._spare) else 0.0
+        everyone = np.concatenate([places, self._spare + drift])
+        mapped = self._map.to_projector((places + _STEPS).reshape(-1, 2))
+        np.copyto(self._mask, self.safe)
+        _draw_spots(
+            self._mask,
+            np.array(levels, np.uint8),
+            mapped.reshape(3, -1, 2),
+            self._radii,
+            everyone,
+            self._first_neighbour,
+            self._neighbours,
+        )
+        return self._mask
+
+
+@njit(cache=True, nogil=True)
+def _draw_spots(
+    mask: Mask,
+    levels: Mask,
+    mapped: Floats,
+    radii: Floats,
+    places: Floats,
+    first_neighbour: Ints,
+    neighbours: Ints,
+) -> None:
+    """`mapped` is where each centre lands, and the camera pixels right of it and below it.
+
+    A spot is a disc in the camera, less what is nearer a neighbour. That is convex, so each row of
+    it is one run of pixels, whose ends can be solved for.
+    """
+    height, width = mask.shape
+    for bead in range(len(radii)):
+        middle_x, middle_y, radius = mapped[0, bead, 0], mapped[0, bead, 1], radii[bead]
+        # Over one spot the map is as good as linear.
+        a, c = mapped[1, bead, 0] - middle_x, mapped[1, bead, 1] - middle_y
+        b, d = mapped[2, bead, 0] - middle_x, mapped[2, bead, 1] - middle_y
+        determinant, half = a * d - b * c, radius * math.hypot(c, d)
+        # Camera pixels for each step along a row.
+        step_x, step_y = d / determinant, -c / determinant
+        stride = step_x * step_x + step_y * step_y
+        top, bottom = max(0, math.ceil(middle_y - half)), min(height, int(middle_y + half) + 1)
+        for row in range(top, bottom):
+            x, y = -b * (row - middle_y) / determinant, a * (row - middle_y) / determinant
+            nearest = -(x * step_x + y * step_y) / stride
+            reach = math.sqrt(max(0.0, nearest**2 + (radius**2 - x * x - y * y) / stride))
+            left, right = nearest - reach, nearest + reach
+            for index in range(first_neighbour[bead], first_neighbour[bead + 1]):
+                dx = places[neighbours[index], 0] - places[bead, 0]
+                dy = places[neighbours[index], 1] - places[bead, 1]
+                room = (dx * dx + dy * dy) / 2 - (x * dx + y * dy)
+                towards = step_x * dx + step_y * dy
+                if towards * right > room and towards * left > room:
+                    right = left - 1
+                    break
+                if towards * right > room:
+                    right = room / towards
+                elif towards * left > room:
+                    left = room / towards
+            start, stop = max(0, math.ceil(middle_x + left)), math.floor(middle_x + right) + 1
+            level, line = levels[bead], np.uint64(row)
+            for column in range(np.uint64(start), np.uint64(max(start, min(width, stop)))):
+                mask[line, column] = level
+        # A spot smaller than a pixel still gets one.
+        if 0 <= round(middle_x) < width and 0 <= round(middle_y) < height:
+            mask[round(middle_y), round(middle_x)] = levels[bead]

@@ -1,0 +1,127 @@
+"""A rig: the camera, the screen, their calibration and the beads."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...drivers.interfaces import CameraInfo
+from ...drivers.settings import CameraSettings, ProjectorSettings
+from ...protocols.arrays import Floats
+from ...protocols.errors import InputError
+from ...protocols.files.textfiles import write_text
+from ...protocols.files.yamlfiles import dump_yaml, load_yaml
+from ...protocols.section import Section
+from ..imaging.photometer import TrackingSettings
+from .geometry import ProjectorMap
+from .light import LightCalibration
+from .virtual import VirtualSettings
+
+MAX_BEADS = 20_000
+
+Step = Literal["beads", "map", "light", "survey"]
+
+
+class Bead(Section):
+    x: float = Field(description="Camera pixels from the centre of the top left pixel.")
+    y: float = Field(description="Camera pixels, downwards.")
+    radius: float = Field(gt=0, le=2000, description="Camera pixels.")
+    cell: int | None = Field(None, ge=0, description="Its number in the network. Empty: unused.")
+    period_s: float | None = Field(None, gt=0, description="Surveyed period in the low light.")
+    amplitude: float | None = Field(None, ge=0, description="Surveyed, in gray levels.")
+    polarity: Literal["bright", "dark"] | None = Field(None, description="How a firing looks.")
+    status: Literal["good", "dead", "self-firing"] | None = Field(None, description="Surveyed.")
+
+
+class CameraGeometry(Section):
+    """Cropping or binning moves every pixel, so a calibration holds for one geometry only."""
+
+    width: int = Field(ge=1, description="Pixels.")
+    height: int = Field(ge=1, description="Pixels.")
+    offset: tuple[int, int] = Field((0, 0), description="Of the region on the sensor.")
+    binning: tuple[int, int] = Field((1, 1), description="Across and down.")
+
+    @classmethod
+    def of(cls, info: CameraInfo) -> Self:
+        return cls(width=info.width, height=info.height, offset=info.offset, binning=info.binning)
+
+
+class SurveyRecord(Section):
+    low_s: float = Field(gt=0, description="How long the beads were watched in the low light.")
+    high_s: float = Field(gt=0, description="And then in the high light.")
+    period_spread: float = Field(
+        ge=0, description="Standard deviation over mean of the periods of the beads picked."
+    )
+
+
+class Rig(Section):
+    format_version: Literal[1] = Field(1, description="Version of the file format.")
+    name: str = Field("my rig", description="Free text.")
+    camera: CameraSettings = CameraSettings()
+    projector: ProjectorSettings = ProjectorSettings()
+    virtual: VirtualSettings | None = Field(None, description="For the camera driver 'virtual'.")
+    geometry: CameraGeometry | None = Field(None, description="The camera's, when calibrated.")
+    map: ProjectorMap | None = Field(None, description="From camera to projector pixels.")
+    light: LightCalibration = LightCalibration()
+    spot_scale: float = Field(
+        1.3, ge=0.5, le=4, description="A spot of light's radius over its bead's."
+    )
+    tracking: TrackingSettings = TrackingSettings()
+    survey: SurveyRecord | None = Field(None, description="The latest survey of the beads.")
+    outdated: tuple[Step, ...] = Field(
+        (), description="Calibration steps to redo, because one that they rest on was redone."
+    )
+    beads: tuple[Bead, ...] = Field((), max_length=MAX_BEADS, description="The beads in view.")
+
+    @model_validator(mode="after")
+    def _one_bead_to_a_cell(self) -> Self:
+        cells = sorted(bead.cell for bead in self.beads if bead.cell is not None)
+        for cell, following in pairwise(cells):
+            if cell == following:
+                raise ValueError(f"two beads have cell {cell}. Give each its own")
+        return self
+
+    @property
+    def is_virtual(self) -> bool:
+        return self.camera.driver.lower() == "virtual"
+
+    def beads_for(self, size: int) -> tuple[Bead, ...]:
+        """The bead of each cell of a network. Where none has a cell, they are taken in order."""
+        by_cell = {bead.cell: bead for bead in self.beads if bead.cell is not None}
+        by_cell = by_cell or dict(enumerate(self.beads))
+        missing = [cell for cell in range(size) if cell not in by_cell]
+        if missing:
+            raise InputError(
+                f"The protocol needs {size} beads, but the rig has none for {len(missing)} of its "
+                f"cells (the first is {missing[0]}). Mark more beads and assign them to cells, "
+                "or choose a smaller network."
+            )
+        return tuple(by_cell[cell] for cell in range(size))
+
+
+def centres(beads: tuple[Bead, ...]) -> Floats:
+    return np.array([(bead.x, bead.y) for bead in beads], float).reshape(-1, 2)
+
+
+def radii(beads: tuple[Bead, ...]) -> Floats:
+    return np.array([bead.radius for bead in beads], float)
+
+
+def polarity_signs(beads: tuple[Bead, ...]) -> Floats:
+    return np.array([-1.0 if bead.polarity == "dark" else 1.0 for bead in beads])
+
+
+def load_rig(path: Path) -> Rig:
+    """A producer with a relative path is looked for beside the file first."""
+    rig = load_yaml(path, Rig)
+    producer = rig.camera.producer
+    if producer and not Path(producer).is_absolute() and (path.parent / producer).is_file():
+        found = {"producer": str((path.parent / producer).resolve())}
+        return rig.replace(camera=rig.camera.model_copy(update=found))
+    return rig
+
+
+def save_rig(rig: Rig, path: Path) -> None:
+    write_text(path, dump_yaml(rig))

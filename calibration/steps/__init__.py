@@ -1,0 +1,1 @@
+"""The steps that are done once: beads, map, light and survey."""

@@ -1,0 +1,1 @@
+"""Running a driver in a process of its own."""

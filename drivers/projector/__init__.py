@@ -1,0 +1,1 @@
+"""The projector, as a screen with a window of its own."""

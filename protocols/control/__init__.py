@@ -1,0 +1,1 @@
+"""The controller: rules, STDP, stimuli and the operator's actions."""

@@ -1,0 +1,61 @@
+"""Spike-timing-dependent plasticity of the excitatory links."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Bools, Floats, Ints
+from ..network.network import Network
+from ..section import Section
+
+
+class StdpSettings(Section):
+    enabled: bool = Field(False, description="Let the excitatory weights change.")
+    potentiation: float = Field(0.01, ge=0, description="c_p: gain when the source fires first.")
+    depression: float = Field(
+        0.15, ge=0, le=1, description="c_d: share lost when the target fires first."
+    )
+    tau_s: float = Field(120.0, gt=0, description="τ0: how fast both fade with the delay.")
+    pairing: Literal["latest", "first", "all"] = Field(
+        "latest",
+        description="A firing pairs with its partner's latest firing; with that only if it is the "
+        "first firing since; or with all of the partner's earlier firings.",
+    )
+
+
+class Plasticity:
+    """Remembers the firings, and changes the weights by them."""
+
+    def __init__(self, settings: StdpSettings, network: Network) -> None:
+        self._settings, self._network = settings, network
+        self._last_firing_s = np.full(network.size, -np.inf)
+        # How many firings a pairing with the latest stands for, the earlier ones faded.
+        self._tally = np.ones(network.size)
+
+    def update(self, time_s: float, fired: Bools, weights: Floats, learn: bool = True) -> Ints:
+        """Take in one cycle's firings. Change `weights` in place, and return the links changed."""
+        settings, last_s = self._settings, self._last_firing_s
+        learns = learn and settings.enabled
+        changed = self._learn(time_s, fired, weights) if learns else np.empty(0, np.int64)
+        if settings.pairing == "all":
+            faded = np.exp((last_s[fired] - time_s) / settings.tau_s)
+            self._tally[fired] = 1 + self._tally[fired] * faded
+        last_s[fired] = time_s
+        return changed
+
+    def _learn(self, time_s: float, fired: Bools, weights: Floats) -> Ints:
+        """Two firings in one cycle change nothing."""
+        settings, network, last_s = self._settings, self._network, self._last_firing_s
+        links = np.flatnonzero(
+            (fired[network.source] != fired[network.target]) & network.excitatory
+        )
+        source, target = network.source[links], network.target[links]
+        causal = fired[target]
+        bead, partner = np.where(causal, target, source), np.where(causal, source, target)
+        paired = last_s[partner] > (last_s[bead] if settings.pairing == "first" else -np.inf)
+        links, causal, partner = links[paired], causal[paired], partner[paired]
+        strength = self._tally[partner] * np.exp((last_s[partner] - time_s) / settings.tau_s)
+        loss = weights[links] * np.minimum(1.0, settings.depression * strength)
+        weights[links] += np.where(causal, settings.potentiation * strength, -loss)
+        return links

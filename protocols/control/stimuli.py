@@ -1,0 +1,69 @@
+"""Holding chosen beads in the low or high light, whatever the rule says."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from ..arrays import Ints
+from ..errors import InputError
+from ..network.network import Network
+from ..section import Section
+from ..units import PHI_HIGH, TIME_TOLERANCE_S
+
+
+class Stimulus(Section):
+    start_s: float = Field(0.0, ge=0, description="When it begins.")
+    duration_s: float = Field(30.0, gt=0, description="How long it lasts.")
+    light: Literal["low", "high"] = Field("low", description="'low' stimulates, 'high' silences.")
+    beads: tuple[NonNegativeInt, ...] = Field((), description="Its beads. Empty: the central ones.")
+    central: int = Field(4, ge=1, description="How many central beads; 4, 9 or 49 make a square.")
+
+
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """`beads` get the model light `phi` from `start_s` until just before `end_s`.
+
+    Where holds overlap, the later one in a list wins.
+    """
+
+    start_s: float
+    end_s: float
+    beads: Ints
+    phi: float
+
+    def covers(self, time_s: float) -> bool:
+        return self.start_s <= time_s + TIME_TOLERANCE_S < self.end_s
+
+
+def central_beads(network: Network, count: int) -> Ints:
+    """The beads in the smallest square about the centre; an even square lies up and left."""
+    # The small shift settles ties between the equally central squares.
+    offset = network.positions - (network.positions.mean(axis=0) - 0.25)
+    order = np.lexsort((np.hypot(*offset.T), np.abs(offset).max(axis=1)))
+    return np.sort(order[:count])
+
+
+def checked_beads(beads: Sequence[int], network: Network, place: str) -> Ints:
+    for bead in beads:
+        if not 0 <= bead < network.size:
+            raise InputError(
+                f"{place} names bead {bead}, but the network has beads 0 to {network.size - 1}."
+            )
+    return np.array(beads, np.int64)
+
+
+def stimulus_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
+    return [
+        Hold(
+            stimulus.start_s,
+            stimulus.start_s + stimulus.duration_s,
+            checked_beads(stimulus.beads, network, f"stimuli.{index}.beads")
+            if stimulus.beads
+            else central_beads(network, stimulus.central),
+            0.0 if stimulus.light == "low" else PHI_HIGH,
+        )
+        for index, stimulus in enumerate(stimuli)
+    ]

@@ -1,0 +1,1 @@
+"""Finding firings in gray levels."""

@@ -1,0 +1,1 @@
+"""Reading users' files: tables, YAML, graphs and traces."""

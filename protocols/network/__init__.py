@@ -1,0 +1,1 @@
+"""Networks: their settings, and building and drawing them."""

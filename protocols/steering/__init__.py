@@ -1,0 +1,1 @@
+"""Steering a network by its feedback vertex set."""

@@ -1,0 +1,1 @@
+"""A simulated dish, camera and projector."""

@@ -1,0 +1,134 @@
+"""A camera, a projector and a clock around the virtual dish."""
+
+import math
+import time
+
+import numpy as np
+
+from ...calibration.rig.light import LightCalibration, flat_field_terms
+from ...calibration.rig.rig import Bead, CameraGeometry, Rig
+from ...calibration.rig.virtual import VirtualSettings
+from ...drivers.interfaces import CameraInfo, Mask, Pixels, ProjectorInfo
+from ...drivers.settings import CameraSettings
+from .dish import Dish
+from .render import Renderer
+
+_READOUT_S = 0.004
+_DEFAULT_EXPOSURE_MS = 20.0
+
+
+class VirtualClock:
+    """Simulated time, paced at `speed` times real time; `math.inf` does not wait at all."""
+
+    def __init__(self, speed: float = math.inf) -> None:
+        self.speed = speed
+        self._now_s = 0.0
+        self._wall_at_zero = time.time()
+        self._due = time.perf_counter()
+
+    def now(self) -> float:
+        return self._now_s
+
+    def sleep_until(self, time_s: float) -> None:
+        if time_s <= self._now_s:
+            return
+        real = time.perf_counter()
+        # A computer that falls far behind runs slower; it does not race to catch up.
+        self._due = max(self._due, real - 0.25) + (time_s - self._now_s) / self.speed
+        if self._due > real:
+            time.sleep(self._due - real)
+        self._now_s = time_s
+
+    def wall(self) -> float:
+        return self._wall_at_zero + self._now_s
+
+
+class VirtualProjector:
+    def __init__(self, dish: Dish, clock: VirtualClock) -> None:
+        self._dish, self._clock = dish, clock
+
+    def open(self) -> ProjectorInfo:
+        return ProjectorInfo("virtual projector", *self._dish.optics.projector_size)
+
+    def set_safe(self, mask: Mask, after_s: float) -> None:
+        """Simulated time stops with the loop, so there is no silence to watch for."""
+
+    def show(self, mask: Mask) -> None:
+        self._dish.advance_to(self._clock.now())
+        self._dish.project(mask)
+
+    def close(self, hold: bool = False) -> None:
+        """The last mask stays on the dish."""
+
+
+class VirtualCamera:
+    def __init__(self, dish: Dish, clock: VirtualClock, settings: CameraSettings) -> None:
+        self._dish, self._clock = dish, clock
+        self._exposure_ms = settings.exposure_ms or _DEFAULT_EXPOSURE_MS
+        self._gain_db = settings.gain_db or 0.0
+        self._renderer = Renderer(dish)
+
+    def open(self) -> CameraInfo:
+        return CameraInfo("virtual camera", *self._dish.optics.camera_size, 255, self._exposure_ms)
+
+    def grab(self, timeout_s: float) -> Pixels:
+        self._dish.advance_to(self._clock.now())
+        frame = self._renderer.expose(self._exposure_ms / 1000, self._gain_db)
+        self._clock.sleep_until(self._dish.time_s + _READOUT_S)
+        return frame
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+class VirtualRig:
+    """The three devices. `dish` is the ground truth, for tests."""
+
+    def __init__(self, rig: Rig, speed: float = math.inf) -> None:
+        self.dish = Dish(rig.virtual or VirtualSettings())
+        self.clock = VirtualClock(speed)
+        self.camera = VirtualCamera(self.dish, self.clock, rig.camera)
+        self.projector = VirtualProjector(self.dish, self.clock)
+
+
+def empty_rig(settings: VirtualSettings) -> Rig:
+    """A virtual rig on which nothing has been calibrated."""
+    return Rig(name="virtual rig", camera=CameraSettings(driver="virtual"), virtual=settings)
+
+
+def power_meter(dish: Dish) -> tuple[tuple[int, float], ...]:
+    """What a power meter at the centre of the picture reads, to four digits."""
+    return tuple((level, meter_reading(dish, level)) for level in range(0, 256, 15))
+
+
+def meter_reading(dish: Dish, level: int, place_px: tuple[int, int] | None = None) -> float:
+    """What it reads at one projector pixel, or at the centre."""
+    gain = 1.0 if place_px is None else dish.optics.flat_field(np.array(place_px, float))
+    return float(f"{dish.optics.curve[level] * gain:.4g}")
+
+
+def ready_rig(settings: VirtualSettings) -> Rig:
+    """A virtual rig with the calibration that its ground truth gives."""
+    dish = Dish(settings)
+    optics = dish.optics
+    points = np.stack(np.meshgrid(*(np.linspace(0, n, 9) for n in optics.projector_size)), -1)
+    points = points.reshape(-1, 2)
+    terms = flat_field_terms(points, optics.projector_size)
+    flat_field = np.linalg.lstsq(terms, optics.flat_field(points) - 1)[0]
+    beads = [
+        Bead(
+            x=round(x, 2),
+            y=round(y, 2),
+            radius=round(dish.radii[cell], 2),
+            cell=cell,
+            period_s=round(dish.periods_s[cell], 1),
+            polarity=settings.polarity,
+        )
+        for cell, (x, y) in enumerate(dish.positions())
+    ]
+    return empty_rig(settings).replace(
+        geometry=CameraGeometry(width=optics.camera_size[0], height=optics.camera_size[1]),
+        map=optics.map,
+        light=LightCalibration(readings=power_meter(dish), flat_field=flat_field.round(5).tolist()),
+        beads=beads,
+    )
