@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ def proportion(outcomes: Iterable[object]) -> Estimate:
     count = len(hits)
     if not count:
         return Estimate(math.nan, math.nan, math.nan, 0)
-    share, pull = sum(hits) / count, float(ndtri(0.975)) ** 2 / count
-    centre = (share + pull / 2) / (1 + pull)
-    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    low, high = centre - half if any(hits) else 0.0, 1.0 if all(hits) else centre + half
-    return Estimate(share, low, high, count)
+    # Imported here because scipy.stats is slow to load, and a sweep's workers do not need it.
+    from scipy.stats import binomtest
+
+    low, high = binomtest(sum(hits), count).proportion_ci(method="wilson")
+    return Estimate(sum(hits) / count, float(low), float(high), count)
 
 
 def mean(values: Iterable[float | None]) -> Estimate:

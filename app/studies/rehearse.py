@@ -13,8 +13,8 @@ from ...protocols.errors import InputError
 from ...protocols.files.yamlfiles import with_overrides
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
+from ...sim_backend.models.chemistry import DEFAULT_CHEMISTRY
 from ...sim_backend.virtual_rig import rehearsal
-from ...sim_backend.virtual_rig.dish import PERIOD_S
 from ..progress import Progress, no_progress
 from . import rehearse_steering
 from .estimates import Estimate, proportion
@@ -215,7 +215,7 @@ def _basis(protocol: Protocol, rig: Rig, size: int) -> str:
     surveyed = int(np.isfinite(rehearsal.surveyed_periods_s(rig, size)).sum())
     periods = f"the surveyed periods of {surveyed} of the {size} beads"
     if not surveyed:
-        periods = f"unsurveyed beads, their periods drawn about {PERIOD_S:g} s"
+        periods = f"unsurveyed beads, their periods drawn about {DEFAULT_CHEMISTRY.period_s:g} s"
     return (
         f"Simulated with a picture every {protocol.timing.period_s:g} s, the imaging light on for "
         f"{1000 * rehearsal.imaging_s(rig):.0f} ms, and {periods}."

@@ -10,6 +10,7 @@ from ...calibration.rig.rig import Bead, CameraGeometry, Rig
 from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import CameraInfo, Mask, Pixels, ProjectorInfo
 from ...drivers.settings import CameraSettings
+from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
 from .dish import Dish
 from .render import Renderer
 
@@ -84,8 +85,10 @@ class VirtualCamera:
 class VirtualRig:
     """The three devices. `dish` is the ground truth, for tests."""
 
-    def __init__(self, rig: Rig, speed: float = math.inf) -> None:
-        self.dish = Dish(rig.virtual or VirtualSettings())
+    def __init__(
+        self, rig: Rig, speed: float = math.inf, chemistry: Chemistry = DEFAULT_CHEMISTRY
+    ) -> None:
+        self.dish = Dish(rig.virtual or VirtualSettings(), chemistry)
         self.clock = VirtualClock(speed)
         self.camera = VirtualCamera(self.dish, self.clock, rig.camera)
         self.projector = VirtualProjector(self.dish, self.clock)
@@ -107,9 +110,9 @@ def meter_reading(dish: Dish, level: int, place_px: tuple[int, int] | None = Non
     return float(f"{dish.optics.curve[level] * gain:.4g}")
 
 
-def ready_rig(settings: VirtualSettings) -> Rig:
+def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> Rig:
     """A virtual rig with the calibration that its ground truth gives."""
-    dish = Dish(settings)
+    dish = Dish(settings, chemistry)
     optics = dish.optics
     points = np.stack(np.meshgrid(*(np.linspace(0, n, 9) for n in optics.projector_size)), -1)
     points = points.reshape(-1, 2)

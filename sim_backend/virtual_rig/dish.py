@@ -1,4 +1,4 @@
-"""The virtual dish: Oregonator beads that feel only the light that lands on them."""
+"""The virtual dish: beads that feel only the light that lands on them."""
 
 import math
 from collections import deque
@@ -10,23 +10,16 @@ from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import Mask
 from ...protocols.arrays import Bools, Floats
 from ...protocols.errors import InputError
-from ...protocols.units import MODEL_TIME_UNIT_S, PHI_HIGH
-from ..models import oregonator
+from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
 from .optics import Optics
 
-# The chemistry's response to light: φ is 0 at the first and PHI_HIGH at the second, in mW/cm².
-DIM_MW_CM2, BRIGHT_MW_CM2 = 0.081, 1.38
-PERIOD_S = 120.0
+# The chemistry runs in pieces so short that no bead fires twice in one.
+_PIECES_PER_PERIOD = 12
 _LAMP_PERIODS_S = np.array([37.0, 131.0, 610.0])
 _OUT_OF_VIEW_PX = -100.0
 
 # Where a bead samples the light: its centre and a ring, in units of its radius.
 _SAMPLES = np.array([(0, 0), *((0.7 * np.cos(a), 0.7 * np.sin(a)) for a in np.arange(6) * 1.0472)])
-
-
-def phi_of(irradiance_mw_cm2: Floats) -> Floats:
-    share = (irradiance_mw_cm2 - DIM_MW_CM2) / (BRIGHT_MW_CM2 - DIM_MW_CM2)
-    return np.maximum(0.0, PHI_HIGH * share)
 
 
 @dataclass(frozen=True)
@@ -49,14 +42,16 @@ class Bubble:
 class Dish:
     """Everything here is ground truth, which the loop never reads."""
 
-    def __init__(self, settings: VirtualSettings) -> None:
-        self.settings = settings
-        optics_rng, rng, self._bubble_rng = np.random.default_rng([settings.seed, 1]).spawn(3)
+    def __init__(self, settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> None:
+        self.settings, self.chemistry = settings, chemistry
+        streams = np.random.default_rng([settings.seed, 1]).spawn(4)
+        optics_rng, rng, self._bubble_rng, start_rng = streams
         self.optics = Optics(settings, optics_rng)
         count = settings.bead_count
         self.radii = rng.uniform(5.5, 10.5, count)
         self._start = _scatter(self.optics, self.radii, rng)
-        self.periods_s = PERIOD_S * (1 + settings.period_spread * rng.uniform(-1, 1, count))
+        spread = settings.period_spread * rng.uniform(-1, 1, count)
+        self.periods_s = chemistry.period_s * (1 + spread)
         bright = settings.polarity == "bright"
         # The share of light that a resting bead lets through, and its change in a firing.
         self.transmittance = rng.uniform(0.38, 0.52, count) + (0 if bright else 0.12)
@@ -69,15 +64,15 @@ class Dish:
         faulty = rng.permutation(count)[: settings.faulty_beads]
         self.dead, self.self_firing = faulty[::2], faulty[1::2]
         self.contrast[self.dead] = 0
-        self._feels_light = np.ones(count)
-        self._feels_light[self.self_firing] = 0
+        self._feels_light = np.ones(count, bool)
+        self._feels_light[self.self_firing] = False
 
         rate = settings.lost_beads_per_hour
         self._lost_at_s = rng.exponential(3600 * count / rate if rate else math.inf, count)
         self._lamp_phases = rng.uniform(0, 2 * np.pi, len(_LAMP_PERIODS_S))
 
         self.time_s = 0.0
-        self.u, self.v = np.full((2, count), oregonator.REST)
+        self.state = chemistry.start(count, start_rng)
         self.firings: list[tuple[float, int]] = []
         self.bubbles: list[Bubble] = []
         self._next_bubble_s = self._bubble_wait_s()
@@ -125,19 +120,18 @@ class Dish:
     def _light_on_beads(self) -> Floats:
         covered_s = self.settings.covered_after_s
         if covered_s is not None and self.time_s >= covered_s:
-            return np.full(len(self.radii), BRIGHT_MW_CM2)
+            return np.full(len(self.radii), self.chemistry.levels_mw_cm2[1])
         points = self.positions()[:, None] + self.radii[:, None, None] * _SAMPLES
         return np.asarray(self.optics.irradiance(self.mask, points).mean(axis=1))
 
     def _react(self, until_s: float) -> None:
-        phi = phi_of(self.irradiance) * self._feels_light
+        chemistry = self.chemistry
+        period_s, dim = chemistry.period_s, chemistry.levels_mw_cm2[0]
+        phi = chemistry.phi(np.where(self._feels_light, self.irradiance, dim))
         while self.time_s < until_s:
-            # Short enough that no bead fires twice in one piece.
-            end_s = min(until_s, self.time_s + 10)
-            span = (end_s - self.time_s) / MODEL_TIME_UNIT_S * PERIOD_S / self.periods_s
-            steps = max(1, math.ceil(span.max() / oregonator.STEP))
-            fired_at = np.zeros(len(phi))
-            oregonator.advance(self.u, self.v, phi, span / steps, steps, fired_at)
+            end_s = min(until_s, self.time_s + period_s / _PIECES_PER_PERIOD)
+            span = (end_s - self.time_s) / chemistry.time_unit_s * period_s / self.periods_s
+            fired_at = chemistry.advance(self.state, phi, span)
             for bead in np.flatnonzero(fired_at * self.contrast * ~self.lost()).tolist():
                 self.firings.append((self.time_s + fired_at[bead] * (end_s - self.time_s), bead))
             self.time_s = end_s

@@ -18,9 +18,8 @@ from ...protocols.control.controller import Controller, scheduled_holds
 from ...protocols.control.stimuli import Stimulus
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...protocols.units import MODEL_TIME_UNIT_S, PHI_HIGH, TIME_TOLERANCE_S
-from ..models import oregonator
-from .dish import PERIOD_S, phi_of
+from ...protocols.units import TIME_TOLERANCE_S
+from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
 
 # A surveyed period is taken to be right within this share.
 SURVEY_ERROR = 0.02
@@ -28,7 +27,6 @@ SURVEY_ERROR = 0.02
 _EXPOSURE_MS, _READOUT_S = 20.0, 0.004
 # In gray levels: a bead at rest, the range of a firing's height, the noise of a bead's mean.
 _GRAY, _FIRING_GRAY, _NOISE = 100.0, (20.0, 45.0), 0.25
-_PEAK_V = 0.21
 # Two periods of the slowest bead without a change of light or a firing: nothing more can happen.
 _DEAD_AFTER_PERIODS = 2
 
@@ -67,6 +65,7 @@ def run_trials(
     networks: Sequence[Network],
     seed: int,
     progress: Callable[[float], None] = lambda share: None,
+    chemistry: Chemistry = DEFAULT_CHEMISTRY,
 ) -> list[Trial]:
     """One run on each network. All have the same size; `seed` draws the beads and the noise."""
     rng, count, size = np.random.default_rng([seed, 3]), len(networks), networks[0].size
@@ -76,19 +75,20 @@ def run_trials(
     unsteered = {"stimuli": stimuli, "steering": type(protocol.steering)()}
     controller = Controller(protocol.model_copy(update=unsteered), union)
 
-    periods_s = _periods_s(surveyed_periods_s(rig, size), count, rng)
+    periods_s = _periods_s(surveyed_periods_s(rig, size), chemistry.period_s, count, rng)
     sign = -1 if protocol.detection.polarity == "dark" else 1
-    gain = sign * rng.uniform(*_FIRING_GRAY, (count, size)) / _PEAK_V
+    gain = sign * rng.uniform(*_FIRING_GRAY, (count, size)) / chemistry.peak_signal
     gain[:, beads_with_status(rig, size, "dead")] = 0
-    feels_light = np.ones((count, size))
-    feels_light[:, beads_with_status(rig, size, "self-firing")] = 0
-    u, v = np.full((2, union.size), oregonator.REST)
-    speed, unused = PERIOD_S / periods_s / MODEL_TIME_UNIT_S, np.zeros(union.size)
+    feels_light = np.ones((count, size), bool)
+    feels_light[:, beads_with_status(rig, size, "self-firing")] = False
+    state = chemistry.start(union.size, rng.spawn(1)[0])
+    speed = chemistry.period_s / periods_s / chemistry.time_unit_s
 
     def shine(light_mw_cm2: Floats, span_s: float) -> None:
-        if steps := math.ceil(span_s * speed.max() / oregonator.STEP):
-            phi = _phi(protocol, rig, light_mw_cm2) * feels_light.ravel()
-            oregonator.advance(u, v, phi, speed * (span_s / steps), steps, unused)
+        if span_s > 0:
+            felt = _model_light(protocol, rig, chemistry, light_mw_cm2)
+            felt = np.where(feels_light.ravel(), felt, chemistry.levels_mw_cm2[0])
+            chemistry.advance(state, chemistry.phi(felt), speed * span_s)
 
     lit_s = min(imaging_s(rig), cycle_s)
     imaging = np.full(1, protocol.light.imaging_mw_cm2)
@@ -99,7 +99,8 @@ def run_trials(
     for cycle in range(cycles):
         time_s = cycle * cycle_s
         shine(imaging, lit_s)
-        gray = _GRAY + gain.ravel() * v + _NOISE * rng.standard_normal(union.size)
+        noise = _NOISE * rng.standard_normal(union.size)
+        gray = _GRAY + gain.ravel() * chemistry.signal(state) + noise
         decision = controller.step(time_s, gray)
         shine(decision.light_mw_cm2, cycle_s - lit_s)
         fired.append(decision.fired)
@@ -115,18 +116,23 @@ def run_trials(
     return [Trial(times_s[run == i], beads[run == i], weights[i]) for i in range(count)]
 
 
-def _phi(protocol: Protocol, rig: Rig, light_mw_cm2: Floats) -> Floats:
+def _model_light(
+    protocol: Protocol, rig: Rig, chemistry: Chemistry, light_mw_cm2: Floats
+) -> Floats:
     """Real beads are taken to answer the protocol's two levels as the model answers its own."""
     if rig.is_virtual:
-        return phi_of(light_mw_cm2)
+        return light_mw_cm2
     low, high = protocol.light.low_mw_cm2, protocol.light.high_mw_cm2
-    return np.maximum(0.0, (light_mw_cm2 - low) * (PHI_HIGH / (high - low)))
+    dim, bright = chemistry.levels_mw_cm2
+    return dim + (light_mw_cm2 - low) * ((bright - dim) / (high - low))
 
 
-def _periods_s(surveyed_s: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _periods_s(
+    surveyed_s: Floats, default_s: float, count: int, rng: np.random.Generator
+) -> Floats:
     """An unsurveyed bead is drawn about the others' median, as widely as on the virtual rig."""
     known = np.isfinite(surveyed_s)
-    typical_s = np.median(surveyed_s[known]) if known.any() else PERIOD_S
+    typical_s = np.median(surveyed_s[known]) if known.any() else default_s
     spread = np.where(known, SURVEY_ERROR, VirtualSettings().period_spread)
     factors = 1 + spread * rng.uniform(-1, 1, (count, len(known)))
     return np.ravel(np.where(known, surveyed_s, typical_s) * factors)

@@ -16,7 +16,6 @@ _GRAY_PER_MW_CM2_S = 170 / (0.27 * 0.02)
 _DARK_GRAY = 2.0
 _BLUR_PX = 0.9
 _BLEACHING_S = 6 * 3600.0
-_PEAK_V = 0.21
 
 
 class Renderer:
@@ -41,7 +40,8 @@ class Renderer:
             image += self._illumination(mask) * np.float32(span_s)
         fresh = math.exp(-dish.time_s / _BLEACHING_S)
         resting = 1 - (1 - dish.transmittance) * (0.8 + 0.2 * fresh)
-        passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * dish.v / _PEAK_V
+        signal, peak = dish.chemistry.signal(dish.state), dish.chemistry.peak_signal
+        passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * signal / peak
         bubbles = np.array([(b.x, b.y, b.radius) for b in dish.bubbles], float).reshape(-1, 3)
         _shade(image, dish.positions(), dish.radii, passes, bubbles)
         lamp = (1 + dish.settings.flicker * self._rng.uniform(-1, 1)) * dish.lamp_swell()

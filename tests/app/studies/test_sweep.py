@@ -68,12 +68,13 @@ def test_a_bad_sweep_is_refused_before_any_run(texts, cause):
         varied(DEMO, [parse_axis(text) for text in texts], range(2))
 
 
-@pytest.mark.parametrize(("hits", "count"), [(0, 20), (7, 20), (20, 20), (1, 1)])
-def test_the_interval_of_a_share_is_scipys(hits, count):
+@pytest.mark.parametrize(
+    ("hits", "count", "interval"),
+    [(81, 263, (0.2553, 0.3662)), (0, 20, (0, 0.1611)), (1, 29, (0.0061, 0.1718))],
+)
+def test_the_interval_of_a_share_is_wilsons(hits, count, interval):
     ours = estimates.proportion([True] * hits + [False] * (count - hits))
-    assert (ours.low, ours.high) == pytest.approx(
-        stats.binomtest(hits, count).proportion_ci(method="wilson")
-    )
+    assert (ours.low, ours.high) == pytest.approx(interval, abs=1e-4)
 
 
 def test_the_interval_of_a_mean_is_scipys_and_leaves_out_what_is_missing():
