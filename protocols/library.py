@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .errors import InputError
+from .files.networkfiles import inline_file
 from .files.yamlfiles import load_yaml
-from .network.network import inline_file
 from .schema import Protocol
 
 _PRESETS = Path(__file__).parent / "presets"

@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 
 from ..errors import InputError
 from ..network.graphs import Graph, named_graph
+from ..network.settings import MAX_GRAPH_EDGES, MAX_GRAPH_NODES
 from .tables import Table, read_table
 from .textfiles import read_text
 
-MAX_FILE_EDGES = 250_000
-MAX_FILE_NODES = 100_000
+MAX_FILE_EDGES = MAX_GRAPH_EDGES
+MAX_FILE_NODES = MAX_GRAPH_NODES
 MAX_NAME_LENGTH = 200
 
 _SOURCE = re.compile(r"(source|from|src|pre|start|tail)(node|id|bead)?|(node|vertex|bead|id)[1ai]")
@@ -133,6 +134,9 @@ def _refuse_matrix(table: Table, rows: list[list[str]]) -> None:
 
 
 def _graphml(path: Path, text: str, notes: list[str]) -> tuple[list[tuple[str, str]], list[str]]:
+    """Only ids are read. networkx's reader is not used: without a word it drops the nodes of a
+    nested graph and invents one for a mistyped name, and it stops at data that we do not need.
+    """
     if "<!ENTITY" in text:
         raise InputError(f"{path} defines XML entities, which are not read. Save it without them.")
     _check_count(path, text.count("<edge "), MAX_FILE_EDGES, "edges")

@@ -1,4 +1,8 @@
-"""Where to draw a graph's nodes, about one unit apart."""
+"""Where to draw a graph's nodes, about one unit apart.
+
+A stimulus on the central beads chooses them by these places, so they are part of what a protocol
+means. Another layout, such as one of networkx's, would stimulate other beads.
+"""
 
 import numpy as np
 

@@ -1,195 +1,17 @@
 """The virtual network: which bead drives which."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-from ..files.graphfiles import MAX_FILE_EDGES, read_graph
-from ..files.tables import read_table
-from ..section import Section
 from . import graphs, layout
 from .graphs import Graph
+from .settings import NetworkSettings
 
-MAX_NODES = 1_000_000
-MAX_LINKS = 25_000_000
-MAX_GRAPH_NODES = 100_000
-
-_FAMILIES = ("regular", "scale_free", "honeycomb", "ring")
-
-
-def _for(*kinds: str) -> dict[str, Any]:
-    return {"kinds": list(kinds)}
-
-
-class NetworkSettings(Section):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    kind: Literal["grid", "links", "regular", "scale_free", "honeycomb", "ring", "graph"] = Field(
-        "grid",
-        description="'grid' places links at random; 'links' takes a list of them. The rest are "
-        "graphs whose edges are links both ways; 'graph' is your own.",
-    )
-    seed: int | None = Field(
-        None,
-        ge=0,
-        lt=2**63,
-        description="Chooses the random network. Empty: the protocol's seed.",
-        json_schema_extra=_for("grid", "regular", "scale_free", "honeycomb"),
-    )
-    rows: int = Field(
-        7,
-        ge=1,
-        description="Rows of the grid. Beads count from 0, row by row.",
-        json_schema_extra=_for("grid", "links"),
-    )
-    columns: int = Field(
-        7, ge=1, description="Columns of the grid.", json_schema_extra=_for("grid", "links")
-    )
-    link_count: int = Field(
-        980,
-        ge=0,
-        le=MAX_LINKS,
-        description="Links placed at random.",
-        json_schema_extra=_for("grid"),
-    )
-    excitatory_fraction: float = Field(
-        0.8, ge=0, le=1, description="Share that is excitatory.", json_schema_extra=_for("grid")
-    )
-    excitatory_weight: float = Field(
-        0.04, gt=0, description="Their weight at the start.", json_schema_extra=_for("grid")
-    )
-    excitatory_sigma_cells: float = Field(
-        2.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=_for("grid")
-    )
-    inhibitory_weight: float = Field(
-        -0.08, lt=0, description="Weight of the other links.", json_schema_extra=_for("grid")
-    )
-    inhibitory_sigma_cells: float = Field(
-        4.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=_for("grid")
-    )
-    placement: Literal["distance", "plane"] = Field(
-        "distance",
-        description="What is Gaussian: a link's length, or its offset along rows and columns.",
-        json_schema_extra=_for("grid"),
-    )
-    links: tuple[tuple[int, int, float], ...] = Field(
-        (),
-        description="For kind 'links': a list of [source, target, weight].",
-        json_schema_extra=_for("links"),
-    )
-    nodes: int = Field(
-        48,
-        ge=3,
-        le=MAX_GRAPH_NODES,
-        description="Nodes of the graph: one bead each.",
-        json_schema_extra=_for(*_FAMILIES),
-    )
-    degree: int = Field(
-        3, ge=1, le=20, description="Neighbours of each node.", json_schema_extra=_for("regular")
-    )
-    mean_degree: int = Field(
-        4,
-        ge=2,
-        le=20,
-        multiple_of=2,
-        description="Neighbours of a node, on average; an even number.",
-        json_schema_extra=_for("scale_free"),
-    )
-    rewired_fraction: float = Field(
-        0.02,
-        ge=0,
-        le=1,
-        description="Share of the edges that swap ends at random.",
-        json_schema_extra=_for("honeycomb"),
-    )
-    edges: tuple[tuple[str, str], ...] = Field(
-        (),
-        max_length=MAX_FILE_EDGES,
-        description="For kind 'graph': a list of [name, name].",
-        json_schema_extra=_for("graph"),
-    )
-    names: tuple[str, ...] = Field(
-        (),
-        max_length=MAX_GRAPH_NODES,
-        description="The nodes of beads 0, 1, 2 and so on. Empty: numbers in rising order, "
-        "other names as they first appear.",
-        json_schema_extra=_for("graph"),
-    )
-    file: str | None = Field(
-        None,
-        description="Read the links from a table of source, target and weight; or the graph from "
-        "an edge list, CSV or GraphML file.",
-        json_schema_extra=_for("links", "graph"),
-    )
-    edge_weight: float = Field(
-        0.2,
-        gt=0,
-        description="Weight of an edge's two links. Above the rule's threshold, one is enough.",
-        json_schema_extra=_for(*_FAMILIES, "graph"),
-    )
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for key, kinds in (
-            ("links", ["links"]),
-            ("edges", ["graph"]),
-            ("names", ["graph"]),
-            ("file", ["links", "graph"]),
-            ("nodes", _FAMILIES),
-        ):
-            given = getattr(self, key) != type(self).model_fields[key].default
-            if given and self.kind not in kinds:
-                raise ValueError(
-                    f"kind '{self.kind}' would ignore the {key} given. "
-                    f"Set kind: {' or '.join(kinds)}"
-                )
-        if self.kind in ("grid", "links"):
-            self._check_grid()
-        else:
-            self._check_graph()
-        return self
-
-    def _check_grid(self) -> None:
-        size = self.rows * self.columns
-        if size > MAX_NODES:
-            raise ValueError(f"the grid has {size} cells; the limit is {MAX_NODES}")
-        if self.kind == "grid" and size == 1 and self.link_count:
-            raise ValueError("a grid of one cell can have no links. Set link_count: 0")
-        for number, (source, target, _) in enumerate(self.links, 1):
-            if not (0 <= source < size and 0 <= target < size) or source == target:
-                raise ValueError(
-                    f"link {number} joins {source} to {target}. It must join two different beads "
-                    f"from 0 to {size - 1} (the grid is {self.rows} × {self.columns})"
-                )
-
-    def _check_graph(self) -> None:
-        size = self.nodes
-        if self.kind == "regular" and (size <= self.degree or size * self.degree % 2):
-            raise ValueError(
-                f"no graph of {size} nodes gives each {self.degree} neighbours. "
-                "Make nodes larger than degree, and one of the two even"
-            )
-        if self.kind == "scale_free" and size <= self.mean_degree:
-            raise ValueError("nodes must be larger than mean_degree")
-        if self.kind == "honeycomb" and not graphs.honeycomb_shape(size):
-            near = next(n for n in itertools.count(size) if graphs.honeycomb_shape(n))
-            raise ValueError(f"no periodic honeycomb has {size} nodes. The next has {near}")
-        if self.kind == "graph" and not (self.edges or self.names or self.file):
-            raise ValueError("kind 'graph' needs its edges, or a file to read them from")
-        if self.file and (self.edges or self.names):
-            raise ValueError("give either a file or edges and names, not both")
-        if len(set(self.names)) < len(self.names):
-            raise ValueError("names holds a name twice. Remove one")
-        for number, (a, b) in enumerate(self.edges, 1):
-            if a == b:
-                raise ValueError(f"edge {number} joins '{a}' to itself. Remove it")
+__all__ = ["Network", "NetworkSettings", "build_network", "node_names"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +50,10 @@ def node_names(settings: NetworkSettings, size: int) -> tuple[str, ...]:
 def build_network(settings: NetworkSettings, seed: int) -> Network:
     """`seed` is the protocol's; the network's own seed wins over it."""
     if settings.file is not None:
-        settings = inline_file(settings, Path())
+        raise InputError(
+            f"network.file: {settings.file} has not been read. Open the protocol with "
+            "load_protocol, which reads the files that it names."
+        )
     seed = seed if settings.seed is None else settings.seed
     if settings.kind in ("grid", "links"):
         return _on_grid(settings, seed)
@@ -286,37 +111,3 @@ def _place(rng: np.random.Generator, grid: NetworkSettings, count: int, sigma: f
         keep = inside & (target != source)
         placed = np.concatenate([placed, [source[keep], target[keep]]], axis=1)
     return placed[:, :count]
-
-
-def inline_file(settings: NetworkSettings, folder: Path) -> NetworkSettings:
-    """Read `file`, relative to `folder`, into the settings, so that they stand alone."""
-    if settings.file is None:
-        return settings
-    path = folder / Path(settings.file).expanduser()
-    return _with_graph(settings, path) if settings.kind == "graph" else _with_links(settings, path)
-
-
-def _with_graph(settings: NetworkSettings, path: Path) -> NetworkSettings:
-    found = read_graph(path)
-    names = found.names
-    if len(looped := found.graph.self_loops):
-        raise InputError(
-            f"{path} joins '{names[looped[0]]}' to itself, and a bead cannot drive itself. "
-            "Remove that edge."
-        )
-    edges = [(names[a], names[b]) for a, b in found.graph.edges.tolist()]
-    implied = graphs.ordered_names(edges) == names
-    return settings.replace(file=None, edges=edges, names=() if implied else names)
-
-
-def _with_links(settings: NetworkSettings, path: Path) -> NetworkSettings:
-    table = read_table(path)
-    source = table.whole_numbers(table.require(0, "source", "from", "pre"))
-    target = table.whole_numbers(table.require(1, "target", "to", "post"))
-    weights = table.numbers(table.require(2, "weight", "w"))
-    size = settings.rows * settings.columns
-    for row, pair in enumerate(zip(source, target, strict=True)):
-        if min(pair) < 0 or max(pair) >= size or pair[0] == pair[1]:
-            raise table.error(row, f"a link must join two different beads from 0 to {size - 1}.")
-    links = zip(source.tolist(), target.tolist(), weights.tolist(), strict=True)
-    return settings.replace(file=None, links=(*settings.links, *links))

@@ -115,3 +115,13 @@ def test_a_graph_past_the_limit_is_refused(tmp_path, monkeypatch):
     assert edges(read(tmp_path, "from to\n1 2\n2 3\n3 1\n")) == TRIANGLE
     with pytest.raises(InputError, match="4 edges; the limit is 3"):
         read(tmp_path, "1 2\n2 3\n3 1\n3 4\n")
+
+
+def test_graphml_is_read_whole_despite_groups_mixed_directions_and_odd_data(tmp_path):
+    text = """<graphml><key id="w" for="edge" attr.name="w" attr.type="double"/>
+    <graph edgedefault="undirected">
+      <node id="1"><graph><node id="2"/><node id="3"/><edge source="2" target="3"/></graph></node>
+      <edge source="1" target="2" directed="true"/>
+      <edge source="3" target="1"><data key="w">0,5</data></edge>
+    </graph></graphml>"""
+    assert edges(read(tmp_path, text)) == TRIANGLE

@@ -185,3 +185,17 @@ def test_a_bad_file_is_refused_with_its_place(tmp_path, kind, content, words):
 def test_a_network_that_cannot_be_is_refused_with_a_remedy(network, words):
     with pytest.raises(InputError, match=words):
         load_protocol("demo", [f"network={network}"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "beads"),
+    [
+        ("regular", [10, 13, 22, 47]),
+        ("scale_free", [0, 1, 3, 5]),
+        ("honeycomb", [18, 19, 20, 28]),
+        ("ring", [6, 18, 30, 42]),
+    ],
+)
+def test_a_central_stimulus_on_a_graph_keeps_the_beads_of_the_first_release(kind, beads):
+    network = build_network(NetworkSettings(kind=kind), 1)
+    assert central_beads(network, 4).tolist() == beads
