@@ -1,13 +1,14 @@
-"""The network at one moment as GraphML. Streamed: networkx would need gigabytes for a large one."""
+"""The network at one moment as GraphML."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
 from ....protocols.errors import InputError
+from ....protocols.network.network import Network
 from ...progress import Progress
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
@@ -15,8 +16,8 @@ from .. import overview
 from .settings import ExportSettings
 from .tables import Piece, beads
 
-_TYPES = {"f": "double", "i": "long", "b": "boolean", "O": "string"}
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# networkx holds a whole document in memory, so it is given this many links at a time.
 _PIECE_ROWS = 20_000
 
 
@@ -53,30 +54,34 @@ def write_graphml(
         del parts["edge"]["active"]
     with draft.open("w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
-        file.write('<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')
-        for part, columns in parts.items():
-            for name, column in columns.items():
-                kind = _TYPES[column.dtype.kind]
-                file.write(
-                    f'<key id="{name}" for="{part}" attr.name="{name}" attr.type="{kind}"/>\n'
-                )
-        file.write(f'<graph edgedefault="directed">\n{_data(parts["graph"], 0)}\n')
-        for bead in range(network.size):
-            file.write(f'<node id="{bead}">{_data(parts["node"], bead)}</node>\n')
-        for link in range(len(weights)):
-            if link % _PIECE_ROWS == 0:
-                progress(link / len(weights))
-            ends = f'source="{network.source[link]}" target="{network.target[link]}"'
-            file.write(f'<edge id="e{link}" {ends}>{_data(parts["edge"], link)}</edge>\n')
-        file.write("</graph>\n</graphml>\n")
+        file.writelines(_document(network, parts, progress))
     return []
 
 
-def _data(columns: Piece, row: int) -> str:
-    return "".join(
-        f'<data key="{name}">{_text(column.item(row))}</data>' for name, column in columns.items()
-    )
+def _document(network: Network, parts: dict[str, Piece], progress: Progress) -> Iterator[str]:
+    """The first piece has the keys and the nodes as well; the others add only their links."""
+    import networkx
+
+    count = len(network.weights)
+    for start in range(0, max(count, 1), _PIECE_ROWS):
+        progress(start / max(count, 1))
+        graph: Any = networkx.MultiDiGraph()
+        if start == 0:
+            graph.graph.update(_row(parts["graph"], 0))
+            graph.add_nodes_from((bead, _row(parts["node"], bead)) for bead in range(network.size))
+        graph.add_edges_from(
+            (network.source.item(i), network.target.item(i), f"e{i}", _row(parts["edge"], i))
+            for i in range(start, min(start + _PIECE_ROWS, count))
+        )
+        text = "\n".join(networkx.generate_graphml(graph, named_key_ids=True))
+        text = text[text.index("<edge ") if start else 0 : text.rindex("</graph>")]
+        # XML Schema spells its booleans in lower case.
+        yield text.replace('"active">True<', '"active">true<').replace(
+            '"active">False<', '"active">false<'
+        )
+    yield "</graph>\n</graphml>\n"
 
 
-def _text(value: Any) -> str:
-    return escape(_NOT_XML.sub(" ", value)) if isinstance(value, str) else repr(value).lower()
+def _row(columns: Piece, row: int) -> dict[str, Any]:
+    values = {name: column.item(row) for name, column in columns.items()}
+    return {k: _NOT_XML.sub(" ", v) if isinstance(v, str) else v for k, v in values.items()}
