@@ -98,6 +98,9 @@ def sweep(
         Path | None,
         typer.Option(metavar="FOLDER", help="For the results. Default: in the data folder."),
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the tables of another sweep in --out.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     sets: Sets = None,
@@ -114,7 +117,7 @@ def sweep(
     protocols = sweeps.varied(loaded, axes, numbers)
     if loaded.network.seed is not None and seeds > 1:
         say("network.seed is set, so every seed runs the same network.")
-    folder, runs = sweep_folder(loaded, axes, out), len(protocols) * seeds
+    folder, runs = sweep_folder(loaded, axes, out, overwrite), len(protocols) * seeds
     say(f"{runs} runs, kept in {folder}")
     with (
         Mapper(workers, scheduler, folder / JOURNAL, say) as mapper,

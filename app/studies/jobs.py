@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from pydantic import BaseModel
 
 from ...protocols.errors import InputError
+from ...protocols.schema import Protocol
 from ..progress import Progress, no_progress
+from .code_version import code_version
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,7 +40,8 @@ class Mapper:
 
     `workers` is the number of local processes: by default one for each core; with 1 the jobs run
     in this process. `scheduler` is a Dask scheduler's address, used instead. Each result is
-    appended to `journal`, and a job whose result is there is not run again.
+    appended to `journal`, and a job whose result is there is not run again, unless the code
+    that it runs has changed.
     """
 
     def __init__(
@@ -202,11 +205,21 @@ def _keys(function: Callable[[Job], Any], jobs: Sequence[Job]) -> list[str]:
         if not isinstance(item, BaseModel):
             return _plain(item)
         if id(item) not in digests:
-            digests[id(item)] = digest(item.model_dump_json(exclude_defaults=True))
+            # With its defaults, because those can be edited too.
+            code = code_version(function, item) if isinstance(item, Protocol) else ""
+            digests[id(item)] = digest(code + item.model_dump_json())
         return digests[id(item)]
 
     name = f"{version('bzloop')} {function.__module__}.{function.__qualname__}"
-    return [digest(json.dumps([name, job], default=plain)) for job in jobs]
+    any_code = cache(partial(code_version, function))
+
+    def key(job: Job) -> str:
+        # A job that brings no protocol may make one, with any rule and model.
+        parts = job if isinstance(job, tuple | list) else [job]
+        code = "" if any(isinstance(part, Protocol) for part in parts) else any_code()
+        return digest(json.dumps([name, code, job], default=plain))
+
+    return [key(job) for job in jobs]
 
 
 def _run(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...protocols.errors import InputError
-from ...protocols.files.textfiles import write_text
-from ...protocols.files.yamlfiles import dump_yaml
+from ...protocols.files.textfiles import read_text, write_text
+from ...protocols.files.yamlfiles import dump_yaml, load_yaml
 from ...protocols.schema import Protocol
 from ...protocols.units import split_unit
 from .. import palette
@@ -31,8 +32,13 @@ _MARKERS = "osD^v"
 _MAX_LEGEND = 12
 
 
-def sweep_folder(protocol: Protocol, axes: Sequence[Axis], asked: Path | None) -> Path:
-    """The same command finds the same folder, and so resumes."""
+def sweep_folder(
+    protocol: Protocol, axes: Sequence[Axis], asked: Path | None, overwrite: bool = False
+) -> Path:
+    """The same command finds the same folder, and so resumes.
+
+    A folder with the tables of another sweep is refused, unless `overwrite` is set.
+    """
     if asked is None:
         text = protocol.model_dump_json() + repr(list(axes))
         mark = hashlib.sha256(text.encode()).hexdigest()[:8]
@@ -44,7 +50,26 @@ def sweep_folder(protocol: Protocol, axes: Sequence[Axis], asked: Path | None) -
         and (asked.is_file() or any(asked.iterdir()))
     ):
         raise InputError(f"--out {asked} holds something that is not a sweep. Choose a new folder.")
+    if not overwrite and (other := _other_sweep(asked, protocol, axes)):
+        raise InputError(
+            f"--out {asked} holds the tables of a sweep {other}. "
+            "Choose a new folder, or add --overwrite to replace them."
+        )
     return asked
+
+
+def _other_sweep(folder: Path, protocol: Protocol, axes: Sequence[Axis]) -> str | None:
+    """How the sweep whose tables are in the folder differs from this one, if it does."""
+    if not any((folder / name).exists() for name in ("table.csv", "runs.csv")):
+        return None
+    try:
+        if load_yaml(folder / "protocol.yaml", Protocol) != protocol:
+            return "of another protocol"
+        header = re.split("[,;\t]", read_text(folder / "table.csv").partition("\n")[0].strip())
+        fields = {name.strip('"') for name in takewhile(lambda name: name != "runs", header)}
+    except InputError:
+        return "whose protocol.yaml or table.csv cannot be read"
+    return None if fields == {axis.key for axis in axes} else "that varied other fields"
 
 
 def draw_estimates(

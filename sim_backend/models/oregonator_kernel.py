@@ -13,9 +13,7 @@ A threshold is then crossed where a sign bit flips, which costs one instruction 
 precision the divider sets the pace; letting two nodes share a division gains only 5%.
 """
 
-import inspect
 import math
-import zlib
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
@@ -27,6 +25,8 @@ from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from ...protocols.arrays import Floats, Ints
+from ...protocols.imported_source import source_files
+from ...protocols.source_version import source_version
 
 Indices = NDArray[np.uint32]
 # In the simulation's precision.
@@ -131,9 +131,10 @@ def compiled(rule: Rule) -> Any:
     def run(nodes: Nodes, links: Links, log: Log, c: Constants, until: int) -> None:
         _run(nodes, links, log, c, rule, until)
 
-    # Numba files its cache under the name, and would not notice that the rule had been edited.
-    source = inspect.getsource(inspect.getmodule(rule) or rule)
-    run.__qualname__ = f"run_{rule.__name__}_{zlib.crc32(source.encode()):x}"
+    # Numba files its cache under the name, and would not notice that the rule, or a file that it
+    # imports, had been edited.
+    version = source_version(*source_files(frozenset([rule.__module__])))
+    run.__qualname__ = f"run_{rule.__name__}_{version}"
     return njit(cache=True, nogil=True, **_OPTIONS)(run)
 
 
