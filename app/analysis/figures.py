@@ -4,7 +4,7 @@ Times come in seconds and are shown in a `TimeUnit`. Nothing here touches pyplot
 may draw and no window opens.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -19,6 +19,7 @@ from ...protocols.arrays import Floats, Ints
 from ...protocols.units import MODEL_TIME_UNIT_S
 from .. import palette
 from . import measures
+from .breaks import Break
 
 # Past this many marks, a vector figure is too heavy for a browser or a journal.
 MAX_VECTOR_MARKS = 5000
@@ -69,6 +70,19 @@ def time_axis(axes: Axes, start_s: float, end_s: float, unit: TimeUnit, y: str) 
     label(axes, f"Time ({unit.label})", y)
 
 
+def mark_breaks(axes: Axes, breaks: Sequence[Break], unit: TimeUnit) -> None:
+    """A dashed line at each break, and a band over its gap. Call it once the time axis is set."""
+    limits = axes.get_xlim()
+    for one in breaks:
+        start, end = one.start_s / unit.seconds, one.end_s / unit.seconds
+        if end < limits[0] or start > limits[1]:
+            continue
+        if end > start:
+            axes.axvspan(start, end, color=palette.BREAK, alpha=0.15, lw=0)
+        axes.axvline(end, color=palette.BREAK, linestyle="--", lw=1, gid="break")
+    axes.set_xlim(limits)
+
+
 def draw_raster(
     axes: Axes,
     times_s: Floats,
@@ -114,26 +128,45 @@ def draw_activity(
     """
     fine = spectrum_unit or unit
     centres_s, counts = measures.binned_activity(times_s, start_s, end_s, bin_s)
+    draw_counts(axes, centres_s, counts, bin_s, fine, unit, (start_s, end_s))
+    period_s = measures.dominant_period_s(*measures.power_spectrum(counts, bin_s))
+    draw_spectrum(spectrum_axes, counts, bin_s, fine, period_s)
+    return period_s
+
+
+def draw_counts(
+    axes: Axes,
+    centres_s: Floats,
+    counts: Floats | Ints,
+    bin_s: float,
+    bin_unit: TimeUnit,
+    unit: TimeUnit,
+    span_s: tuple[float, float],
+) -> None:
+    """Binned firings against time, over `span_s`. A count of NaN parts the line."""
     heavy = len(counts) > MAX_VECTOR_MARKS
     axes.plot(centres_s / unit.seconds, counts, color=palette.BLUE, lw=0.9, rasterized=heavy)
-    axes.set_ylim(0, 1.05 * max(1, counts.max(initial=0)))
+    axes.set_ylim(0, 1.05 * np.nanmax(counts, initial=1))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    time_axis(axes, start_s, end_s, unit, f"Firings per {bin_s / fine.seconds:.3g} {fine.label}")
+    time_axis(axes, *span_s, unit, f"Firings per {bin_s / bin_unit.seconds:.3g} {bin_unit.label}")
 
+
+def draw_spectrum(
+    axes: Axes, counts: Ints, bin_s: float, unit: TimeUnit, period_s: float | None
+) -> None:
+    """The spectrum of unbroken counts, with `period_s` named and marked by a dot."""
     frequencies_hz, power = measures.power_spectrum(counts, bin_s)
     relative = power / (power.max(initial=0.0) or 1.0)
-    spectrum_axes.plot(frequencies_hz * fine.seconds, relative, color=palette.BLUE, lw=0.9)
-    spectrum_axes.set(xlim=(0, 0.51 * fine.seconds / bin_s), ylim=(0, 1.08))
-    label(spectrum_axes, f"Frequency ({fine.frequency_label})", "Power (relative)")
-    period_s = measures.dominant_period_s(frequencies_hz, power)
+    axes.plot(frequencies_hz * unit.seconds, relative, color=palette.BLUE, lw=0.9)
+    axes.set(xlim=(0, 0.51 * unit.seconds / bin_s), ylim=(0, 1.08))
+    label(axes, f"Frequency ({unit.frequency_label})", "Power (relative)")
     if period_s is None:
-        remark(spectrum_axes, "No dominant period")
+        remark(axes, "No dominant period")
     else:
         height = np.interp(1 / period_s, frequencies_hz, relative)
-        spectrum_axes.plot(fine.seconds / period_s, height, "o", color=palette.ORANGE, zorder=1)
-        shown = float(f"{period_s / fine.seconds:.4g}")
-        remark(spectrum_axes, f"Dominant period {shown:g} {fine.label}")
-    return period_s
+        axes.plot(unit.seconds / period_s, height, "o", color=palette.ORANGE, zorder=1)
+        shown = float(f"{period_s / unit.seconds:.4g}")
+        remark(axes, f"Dominant period {shown:g} {unit.label}")
 
 
 def draw_weights(axes: Axes, weights: Mapping[str, Floats], bins: int = 40) -> None:

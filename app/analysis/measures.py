@@ -54,11 +54,44 @@ def dominant_period_s(frequencies_hz: Floats, power: Floats) -> float | None:
     return float(1 / frequencies_hz[np.where(peaks, power, 0).argmax()])
 
 
-def intervals_s(times_s: Floats, beads: Ints, size: int) -> list[Floats]:
-    """For each of `size` beads, the times from each of its firings to its next."""
+def visible_period_s(counts: Floats | Ints, bin_s: float) -> float | None:
+    """The period at the highest point of the counts' spectrum, if that point is a rhythm.
+
+    None where a rise or a dying out is stronger than any rhythm, or where the activity did not
+    come back three times: one or two bursts also put ripples into a spectrum.
+    """
+    frequencies_hz, power = power_spectrum(counts, bin_s)
+    period_s = dominant_period_s(frequencies_hz, power)
+    if period_s is None or period_s != 1 / frequencies_hz[power.argmax()]:
+        return None
+    steps = np.diff(counts, prepend=0, append=0)
+    bursts = np.count_nonzero(np.diff(np.sign(steps[steps != 0])) < 0)
+    active_s = (np.ptp(np.flatnonzero(counts)) + 1) * bin_s
+    # Three bursts lie two periods apart.
+    return period_s if bursts >= _MIN_REPEATS and active_s >= 2 * period_s else None
+
+
+def successive_firings(
+    times_s: Floats, beads: Ints, segments: Ints | None = None
+) -> tuple[Ints, Floats]:
+    """The index of the firing that ends each interval, and its length; by bead, then by time.
+
+    With each firing's segment, only intervals within one count. A negative segment is none.
+    """
     order = np.lexsort((times_s, beads))
-    starts = np.searchsorted(beads[order], np.arange(1, size))
-    return [np.diff(times) for times in np.split(times_s[order], starts)]
+    earlier, later = order[:-1], order[1:]
+    kept = beads[earlier] == beads[later]
+    if segments is not None:
+        kept &= (segments[earlier] == segments[later]) & (segments[later] >= 0)
+    return later[kept], (times_s[later] - times_s[earlier])[kept]
+
+
+def intervals_s(
+    times_s: Floats, beads: Ints, size: int, segments: Ints | None = None
+) -> list[Floats]:
+    """For each of `size` beads, the times from each firing to its next in the same segment."""
+    ends, lengths_s = successive_firings(times_s, beads, segments)
+    return np.split(lengths_s, np.searchsorted(beads[ends], np.arange(1, size)))
 
 
 def weight_edges(largest: float, bins: int = 40) -> Floats:

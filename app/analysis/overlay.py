@@ -1,4 +1,4 @@
-"""A moment as one RGB picture: the camera with its markers, the network, and a line of words."""
+"""A cycle as one RGB picture: the camera with its markers, the network, and a line of words."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from .. import palette
 from ..session.cycle_view import CycleView
 from ..session.format import EventKind, Kind
 from ..session.reader import Session
+from .breaks import breaks_of
 from .overview import coupled_by_light
 
 _HEIGHT, _STRIP, _MAX_WIDTH = 656, 64, 1280
@@ -67,24 +68,24 @@ class Overlay:
         said = (EventKind.NOTE, EventKind.ACTION, EventKind.FAULT)
         self._captions = [event for event in session.events if event.kind in said]
 
-    def draw(self, moment: CycleView) -> np.ndarray:
+    def draw(self, view: CycleView) -> np.ndarray:
         canvas = np.full((self.size[1], self.size[0], 3), _BACKGROUND, np.uint8)
-        fired = moment.just_fired(self._recent)
+        fired = view.just_fired(self._recent)
         if self._session.rig:
-            self._camera(canvas, moment, fired)
+            self._camera(canvas, view, fired)
         else:
-            self._shaded(canvas, moment, self._nodes, np.full(len(fired), 0.45 * self._pitch))
+            self._shaded(canvas, view, self._nodes, np.full(len(fired), 0.45 * self._pitch))
         if self.size[0] > self._width:
-            self._network(canvas, moment, fired)
-        canvas[_HEIGHT:] = self._words(moment)
+            self._network(canvas, view, fired)
+        canvas[_HEIGHT:] = self._words(view)
         return canvas
 
-    def _camera(self, canvas: np.ndarray, moment: CycleView, fired: np.ndarray) -> None:
-        session, sample = self._session, moment.sample
+    def _camera(self, canvas: np.ndarray, view: CycleView, fired: np.ndarray) -> None:
+        session, sample = self._session, view.sample
         places = centres(session.beads) if sample.positions is None else sample.positions
         places, sizes = (places + 0.5) * self._scale - 0.5, radii(session.beads) * self._scale
-        if (frame := self._frame(moment)) is None:
-            self._shaded(canvas, moment, places, sizes)
+        if (frame := self._frame(view)) is None:
+            self._shaded(canvas, view, places, sizes)
         else:
             canvas[: frame.shape[0], : frame.shape[1]] = frame
         colours = np.where(np.isnan(sample.gray), palette.GRAY, palette.BEAD)
@@ -99,8 +100,8 @@ class Overlay:
                 ink, font = (0 if behind.mean() > 128 else 255,) * 3, cv2.FONT_HERSHEY_SIMPLEX
                 cv2.putText(canvas, str(bead), corner, font, 0.45, ink, 1, cv2.LINE_AA)
 
-    def _frame(self, moment: CycleView) -> np.ndarray | None:
-        kept = self._session.latest_frame_cycle(moment.cycle)
+    def _frame(self, view: CycleView) -> np.ndarray | None:
+        kept = self._session.latest_frame_cycle(view.cycle)
         if kept is None:
             return None
         if kept != self._kept[0] and (frame := self._session.frame(kept)) is not None:
@@ -110,14 +111,14 @@ class Overlay:
             self._kept = (kept, cv2.cvtColor(scaled[:_HEIGHT, : self._width], cv2.COLOR_GRAY2RGB))
         return self._kept[1]
 
-    def _shaded(self, canvas: np.ndarray, moment: CycleView, places: Floats, sizes: Floats) -> None:
-        shares = np.nan_to_num((moment.sample.gray - self._low) / (self._high - self._low or 1))
+    def _shaded(self, canvas: np.ndarray, view: CycleView, places: Floats, sizes: Floats) -> None:
+        shares = np.nan_to_num((view.sample.gray - self._low) / (self._high - self._low or 1))
         for place, size, level in zip(places, sizes, 50 + 205 * shares.clip(0, 1), strict=True):
             _circle(canvas, place, size, (int(level),) * 3, cv2.FILLED)
 
-    def _network(self, canvas: np.ndarray, moment: CycleView, fired: np.ndarray) -> None:
+    def _network(self, canvas: np.ndarray, view: CycleView, fired: np.ndarray) -> None:
         network, nodes = self._session.network, self._nodes + np.array([self._width, 0])
-        active = moment.active_beads & self._by_light
+        active = view.active_beads & self._by_light
         links = np.flatnonzero(active[network.source] | (not self._by_light))
         links = links[:: len(links) // _MAX_LINKS + 1]
         for excitatory, colour in ((False, palette.INHIBITORY), (True, palette.EXCITATORY)):
@@ -134,27 +135,32 @@ class Overlay:
             for place in nodes[beads]:
                 _circle(canvas, place, share * self._pitch, _rgb(colour), cv2.FILLED)
 
-    def _words(self, moment: CycleView) -> np.ndarray:
+    def _words(self, view: CycleView) -> np.ndarray:
         session = self._session
         entry = session.protocol.simulation.entry
-        time = f"{moment.time_s:.6g} s"
+        time = f"{view.time_s:.6g} s"
         if session.rig is None:
-            time = f"{moment.time_s / entry.time_unit_s:.2f} {entry.time_label}"
+            time = f"{view.time_s / entry.time_unit_s:.2f} {entry.time_label}"
         parts = ["SIMULATED"] * session.simulated + [f"t = {time}"]
-        if self._kept[1] is not None and self._kept[0] != moment.cycle:
+        if self._kept[1] is not None and self._kept[0] != view.cycle:
             parts.append(f"frame from {session.times_s[self._kept[0]]:.6g} s")
         if session.kind == Kind.REANALYSIS:
             parts.append("re-analysed")
         parts.append("orange: has just fired")
         if self.size[0] > self._width and self._by_light:
             parts.append("green: its links are on")
-        first = moment.cycle - _CAPTION_CYCLES * max(4, self._recent)
-        captions = [e.text for e in self._captions if first < e.cycle <= moment.cycle]
+        first = view.cycle - _CAPTION_CYCLES * max(4, self._recent)
+        captions = [e.text for e in self._captions if first < e.cycle <= view.cycle]
         strip = Image.new("RGB", (self.size[0], _STRIP))
         pen = ImageDraw.Draw(strip)
         pen.text((12, 6), "   ·   ".join(parts), "white", self._font)
+        left = 12.0
+        if passed := breaks_of(session).between(session.times_s[max(0, first)], view.time_s):
+            words = "BREAK: " + ("resumed" if passed[-1].cause == "resumed" else "not watched")
+            pen.text((left, 34), words, palette.BREAK, self._font)
+            left += pen.textlength(words + "   ", self._font)
         if captions:
-            pen.text((12, 34), " ".join(captions[-1].split())[:200], palette.YELLOW, self._font)
+            pen.text((left, 34), " ".join(captions[-1].split())[:200], palette.YELLOW, self._font)
         return np.asarray(strip)
 
 

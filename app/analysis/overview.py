@@ -1,15 +1,21 @@
 """What the report and the exports must say of a session, and the scales that suit it."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from ...protocols.arrays import Floats, Ints
 from ...protocols.errors import InputError
 from ..session.format import Ending, Kind
 from ..session.reader import Session
-from .measures import binned_activity
+from .breaks import breaks_of
+from .measures import binned_activity, intervals_s
 
 # The 9 s of Ke et al. (2014), Fig. 3, would hold four and five cycles by turns, and so give steady
 # activity a false rhythm of 18 s.
 _BIN_CYCLES = 5
 MAX_BINS = 1_000_000
+_MAX_NAMED_BREAKS = 8
 
 
 def caveats(session: Session) -> list[str]:
@@ -41,6 +47,19 @@ def caveats(session: Session) -> list[str]:
         said.append(f"The run ended early: {session.ended}.")
     if gaps := int(session.cycles["gap"].sum()):
         said.append(f"{gaps} cycle(s) are gaps, with no picture or no mask.")
+    if breaks := breaks_of(session).each:
+        named = [
+            f"{one.cause} at {one.start_s:.8g} s"
+            if one.start_s == one.end_s
+            else f"{one.cause} from {one.start_s:.8g} to {one.end_s:.8g} s"
+            for one in breaks[:_MAX_NAMED_BREAKS]
+        ] + ["…"] * (len(breaks) > _MAX_NAMED_BREAKS)
+        said.append(
+            f"The record has {len(breaks)} break(s): {', '.join(named)}. No interval or spectrum "
+            "is measured across a break."
+            + " The time for which the run was stopped is not counted."
+            * any(one.cause == "resumed" for one in breaks)
+        )
     if not session.header_intact:
         said.append("The protocol, rig or network was altered after recording.")
     return said
@@ -72,5 +91,49 @@ def activity_bin_s(session: Session, asked_s: float | None = None) -> float:
     return asked_s or max(usual_s, shortest_s)
 
 
-def activity(session: Session, bin_s: float) -> tuple[Floats, Ints]:
-    return binned_activity(session.firings["time_s"], *span_s(session), bin_s)
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """The firings of one segment, in whole bins from `start_s` to `end_s`."""
+
+    segment: int
+    start_s: float
+    end_s: float
+    centres_s: Floats
+    counts: Ints
+
+
+def activity(
+    session: Session, bin_s: float, within_s: tuple[float, float] | None = None
+) -> list[Activity]:
+    """Of each segment that holds a whole bin; a single empty one if none does.
+
+    `within_s` is a start and an end, by default the session's. Bins are laid from that start,
+    and anew from the end of each break.
+    """
+    start_s, end_s = within_s or span_s(session)
+    firings, parts = session.firings, []
+    for segment, first_s, last_s in breaks_of(session).segments_s(start_s, end_s):
+        # A simulated firing is stored with the cycle after it.
+        cycles = (session.cycle_at(first_s), session.cycle_at(last_s) + 2)
+        times_s = firings["time_s"][slice(*np.searchsorted(firings["cycle"], cycles))]
+        centres_s, counts = binned_activity(times_s, first_s, last_s, bin_s)
+        if len(counts):
+            parts.append(Activity(segment, first_s, last_s, centres_s, counts))
+    return parts or [Activity(0, start_s, start_s, np.empty(0), np.empty(0, np.int64))]
+
+
+def activity_curve(session: Session, parts: list[Activity]) -> tuple[Floats, Floats]:
+    """Bin centres in seconds, and counts, with NaN at each break."""
+    centres_s = np.concatenate([part.centres_s for part in parts])
+    return breaks_of(session).cut(centres_s, np.concatenate([part.counts for part in parts]))
+
+
+def busiest(parts: list[Activity]) -> Activity:
+    """The segment whose spectrum stands for the session: the one with the most firings."""
+    return max(parts, key=lambda part: (part.counts.sum(), len(part.counts)))
+
+
+def intervals(session: Session) -> list[Floats]:
+    """Each bead's intervals in seconds, without those that span a break."""
+    times_s, beads = session.firings["time_s"], session.firings["bead"]
+    return intervals_s(times_s, beads, session.network.size, breaks_of(session).segment_at(times_s))

@@ -2,13 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.section import Section
@@ -18,6 +18,7 @@ from ..session.reader import Session
 from ..staging import Written, beside, staged
 from . import measures, overview
 from . import session_figures as draw
+from .breaks import breaks_of
 from .figures import TimeUnit
 from .page import HtmlPage
 from .steered import Steered, describe_stage
@@ -85,12 +86,15 @@ def write_report(
     return Written(paths, overview.caveats(session))
 
 
-def findings(session: Session, bin_s: float | None = None) -> dict[str, float | None]:
+def findings(session: Session, bin_s: float | None = None) -> dict[str, Any]:
+    """The report's numbers as plain data. `bin_s` is the activity's bin."""
     bin_s = overview.activity_bin_s(session, bin_s)
-    spectrum = measures.power_spectrum(overview.activity(session, bin_s)[1], bin_s)
-    lengths_s = np.concatenate(_intervals(session))
+    part = overview.busiest(overview.activity(session, bin_s))
+    lengths_s = np.concatenate(overview.intervals(session))
     return {
-        "dominant_period_s": measures.dominant_period_s(*spectrum),
+        "dominant_period_s": measures.visible_period_s(part.counts, bin_s),
+        "spectrum_span_s": [part.start_s, part.end_s],
+        "breaks": [asdict(one) for one in breaks_of(session).each],
         "median_interval_s": float(np.median(lengths_s)) if len(lengths_s) else None,
     }
 
@@ -105,6 +109,11 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Htm
     troubles = (EventKind.FAULT, EventKind.OVERRUN)
     if count := sum(event.kind in troubles for event in session.events):
         page.notice(f"{count} fault(s) or overrun(s) were recorded. They are listed below.")
+    if breaks_of(session).each:
+        page.text(
+            "In the figures a dashed red line marks each break, and a red band the time that was "
+            "not watched. The spectrum is of the unbroken segment with the most firings."
+        )
     _summary(page, session, bin_s)
     if len(session.cycles):
         _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
@@ -118,11 +127,6 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Htm
         _events(page, title, [e for e in session.events if (e.kind in troubles_and_ends) == wanted])
     _parameters(page, session)
     return page
-
-
-def _intervals(session: Session) -> list[Floats]:
-    firings = session.firings
-    return measures.intervals_s(firings["time_s"], firings["bead"], session.network.size)
 
 
 def _summary(page: HtmlPage, session: Session, bin_s: float | None) -> None:
@@ -167,7 +171,8 @@ def _firings(page: HtmlPage, session: Session, bin_s: float, progress: Progress)
         "activity",
         draw.activity(session, bin_s),
         f"The firings of all {noun}s in bins, and the power spectrum of that count. As Fig. 3b. "
-        "The dominant period is the highest peak that repeats at least three times; in irregular "
+        "The dominant period is that of the spectrum's highest point. There is none if it repeats "
+        "fewer than three times, as when the activity mainly grows or dies out. In irregular "
         "activity it can be one of many of like height."
         + " On a graph it is often the time of one step from node to node, not of a lap."
         * (session.protocol.network.kind not in ("grid", "links")),
@@ -176,12 +181,13 @@ def _firings(page: HtmlPage, session: Session, bin_s: float, progress: Progress)
         caption = "The same, enlarged, up to the last firing."
         page.figure("close-up", draw.close_up(session, bin_s), caption)
     progress(0.3)
-    by_bead = _intervals(session)
+    by_bead = overview.intervals(session)
     if any(len(own) for own in by_bead):
         caption = f"Intervals from one firing to the next, with each {noun}'s median in orange."
         page.figure("intervals", draw.intervals(session, by_bead), caption)
     else:
-        page.text(f"No {noun} fired twice, so there are no intervals.")
+        within = " within one segment" * bool(breaks_of(session).each)
+        page.text(f"No {noun} fired twice{within}, so there are no intervals.")
     progress(0.45)
 
 

@@ -1,6 +1,7 @@
 """The report's figures of one session."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import AbstractPathEffect, withStroke
@@ -13,6 +14,7 @@ from .. import palette
 from ..progress import Progress
 from ..session.reader import Session
 from . import figures, measures, overview
+from .breaks import breaks_of
 from .figures import TimeUnit
 
 TRACE_BEADS, TRACE_CYCLES = 6, 750
@@ -37,20 +39,34 @@ def noun(session: Session) -> str:
     return "Bead" if session.rig else "Node"
 
 
+def _mark_breaks(session: Session, unit: TimeUnit, *rows: Axes) -> None:
+    for axes in rows:
+        figures.mark_breaks(axes, breaks_of(session).each, unit)
+
+
 def raster(session: Session) -> Figure:
     figure, firings = figures.new_figure(7, 3.2), session.firings
     axes, span_s = figure.add_subplot(), overview.span_s(session)
     arguments = (firings["time_s"], firings["bead"], session.network.size, *span_s)
     figures.draw_raster(axes, *arguments, time_units(session)[0], noun(session))
     figures.remark(axes, f"{len(firings)} firings")
+    _mark_breaks(session, time_units(session)[0], axes)
     return figure
 
 
 def activity(session: Session, bin_s: float) -> Figure:
     figure = figures.new_figure(7, 2.6)
     axes, spectrum_axes = figure.subplots(1, 2, width_ratios=(5, 3))
-    times_s, span_s = session.firings["time_s"], overview.span_s(session)
-    figures.draw_activity(axes, spectrum_axes, times_s, *span_s, bin_s, *time_units(session))
+    (unit, fine), parts = time_units(session), overview.activity(session, bin_s)
+    curve = overview.activity_curve(session, parts)
+    figures.draw_counts(axes, *curve, bin_s, fine, unit, overview.span_s(session))
+    _mark_breaks(session, unit, axes)
+    part = overview.busiest(parts)
+    period_s = measures.visible_period_s(part.counts, bin_s)
+    figures.draw_spectrum(spectrum_axes, part.counts, bin_s, fine, period_s)
+    if breaks_of(session).each:
+        start, end = part.start_s / unit.seconds, part.end_s / unit.seconds
+        figures.remark(axes, f"The spectrum is of {start:.5g} to {end:.5g} {unit.label}")
     return figure
 
 
@@ -68,11 +84,13 @@ def close_up(session: Session, bin_s: float) -> Figure:
     top.set_xlabel("")
     if size < session.network.size:
         figures.remark(top, f"{size} of {session.network.size}")
-    centres_s, counts = measures.binned_activity(firings["time_s"], start_s, end_s, bin_s)
+    parts = overview.activity(session, bin_s, (start_s, end_s))
+    centres_s, counts = overview.activity_curve(session, parts)
     bottom.plot(centres_s / unit.seconds, counts, color=palette.BLUE, lw=0.9)
     bottom.set_ylim(bottom=0)
     bottom.ticklabel_format(useOffset=False)
     figures.time_axis(bottom, start_s, end_s, unit, "Firings per bin")
+    _mark_breaks(session, unit, top, bottom)
     return figure
 
 
@@ -103,12 +121,14 @@ def weights_over_time(session: Session, progress: Progress) -> Figure:
         progress(done / len(cycles))
         weights = session.weights(cycle)[session.network.excitatory]
         rows.append([weights.mean(), *np.percentile(weights, (5, 95, 25, 75))])
-    (mean, *bands), times = np.transpose(rows), session.times_s[cycles] / unit.seconds
+    times_s, values = breaks_of(session).cut(session.times_s[cycles], np.array(rows))
+    (mean, *bands), times = values.T, times_s / unit.seconds
     for limits, alpha, text in ((bands[:2], 0.15, "5–95%"), (bands[2:], 0.35, "25–75%")):
         axes.fill_between(times, *limits, color=palette.BLUE, alpha=alpha, lw=0, label=text)
     axes.plot(times, mean, color=palette.ORANGE, label="Mean")
     axes.set_ylim(bottom=0)
     figures.time_axis(axes, *overview.span_s(session), unit, "Excitatory weight")
+    _mark_breaks(session, unit, axes)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
     return figure
 
@@ -149,7 +169,8 @@ def traces(session: Session) -> Figure:
     gray = np.concatenate([session.gray(*span)[:, beads] for span in spans])
     figure, unit = figures.new_figure(7, 0.8 + 0.55 * len(beads)), time_units(session)[1]
     rows = figure.subplots(len(beads), sharex=True, squeeze=False)[:, 0]
-    times = session.times_s[:stop] / unit.seconds
+    times_s, gray = breaks_of(session).cut(session.times_s[:stop], gray)
+    times = times_s / unit.seconds
     # One scale for all, so that a resting bead's noise does not look like activity.
     low = np.nan_to_num(np.fmin.reduce(gray))
     height = float((np.nan_to_num(np.fmax.reduce(gray)) - low).max()) or 1.0
@@ -165,6 +186,7 @@ def traces(session: Session) -> Figure:
         axes.annotate(f"{noun(session)} {bead}", (1.01, 0.5), xycoords="axes fraction", va="center")
         figures.label(axes, "", "")
     figures.time_axis(rows[-1], 0, float(session.times_s[stop - 1]), unit, "")
+    _mark_breaks(session, unit, *rows)
     signal = "Gray level" if session.rig else session.protocol.simulation.entry.signal
     figure.supylabel(signal, fontsize="medium")
     return figure
@@ -202,4 +224,5 @@ def loop_timing(session: Session, names: list[str]) -> Figure:
         figures.label(axes, "", "Time (ms)")
         figures.remark(axes, measures.TIMINGS[name])
     figures.time_axis(rows[-1], *overview.span_s(session), unit, "Time (ms)")
+    _mark_breaks(session, unit, *rows)
     return figure

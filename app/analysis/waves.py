@@ -8,6 +8,7 @@ import numpy as np
 from ...protocols.arrays import Floats, Ints
 from ...protocols.schema import Protocol
 from ...protocols.steering.schedule import Stage, SteeringSchedule
+from .breaks import Breaks
 
 # A firing that was under way when its bead was inhibited is seen within this time.
 _UNDER_WAY_S = 15.0
@@ -29,9 +30,32 @@ class Wave:
 
 
 def follow_wave(
+    loop: Sequence[int],
+    times_s: Floats,
+    beads: Ints,
+    start_s: float,
+    end_s: float,
+    breaks: Breaks | None = None,
+) -> Wave:
+    """Of the firings from `start_s` to `end_s`. A lap runs from a bead's firing to its next.
+
+    Laps are counted and timed within each segment, and the last says whether the wave runs.
+    """
+    if breaks is None or not breaks.between(start_s, end_s):
+        return _follow(loop, times_s, beads, start_s, end_s)
+    segments = breaks.segment_at(times_s)
+    waves = [
+        _follow(loop, times_s[segments == number], beads[segments == number], first_s, last_s)
+        for number, first_s, last_s in breaks.segments_s(start_s, end_s)
+    ] or [Wave(0, None, True, False)]
+    laps = sum(wave.laps for wave in waves)
+    lap_s = sum(wave.laps * (wave.lap_s or 0) for wave in waves) / laps if laps else waves[-1].lap_s
+    return Wave(laps, lap_s, all(wave.unbroken for wave in waves), waves[-1].running)
+
+
+def _follow(
     loop: Sequence[int], times_s: Floats, beads: Ints, start_s: float, end_s: float
 ) -> Wave:
-    """Of the firings from `start_s` to `end_s`. A lap runs from a bead's firing to its next."""
     inside = np.isin(beads, loop) & (times_s >= start_s) & (times_s <= end_s)
     order = np.argsort(times_s[inside], kind="stable")
     times_s, by_number = times_s[inside][order], np.argsort(loop)
@@ -61,6 +85,7 @@ def judge(
     times_s: Floats,
     beads: Ints,
     until_s: float | None = None,
+    breaks: Breaks | None = None,
 ) -> list[Result]:
     """A result for each stage of a run on beads, but for the wait before the first step.
 
@@ -82,7 +107,7 @@ def judge(
             failure = None if active else "the wave died"
         else:
             free_s = steering.pacing_s(stage)[1] if stage.pace else stage.start_s
-            wave = follow_wave(stage.loop, times_s, beads, free_s, end_s)
+            wave = follow_wave(stage.loop, times_s, beads, free_s, end_s, breaks)
             laps, lap_s = wave.laps, wave.lap_s
             if not wave.unbroken:
                 failure = "the loop fired out of order"

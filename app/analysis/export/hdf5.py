@@ -11,13 +11,15 @@ from ....protocols.files.yamlfiles import dump_yaml
 from ...progress import Progress
 from ...session.reader import Session
 from .. import overview
+from ..breaks import breaks_of
 from .settings import ExportSettings
 from .tables import TABLES, table_progress
 
 _CHUNK_VALUES = 2**15
 _UNITS = {"_s": "s", "_px": "px", "_mw_cm2": "mW/cm^2", "_per_hz": "firings^2/Hz", "_hz": "Hz"}
 # In /traces these are the two axes of the other columns, which become matrices.
-_AXES = ("cycle", "time_s", "bead")
+# The segment goes with the time.
+_AXES = ("cycle", "time_s", "segment", "bead")
 
 
 class _Output(io.FileIO):
@@ -71,6 +73,7 @@ def write_hdf5(
                     elif column not in _AXES:
                         _append(group, column, values.reshape(-1, session.network.size))
         _append(file["traces"], "time_s", session.times_s)
+        _append(file["traces"], "segment", breaks_of(session).segment_at(session.times_s))
     output.check()
     return []
 

@@ -1,6 +1,6 @@
 """A session as tidy tables, a piece at a time. Each gives at least one piece, even if empty."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 
 import numpy as np
@@ -9,6 +9,7 @@ from ....protocols.network.network import node_names
 from ...progress import Progress
 from ...session.reader import Session
 from .. import measures, overview
+from ..breaks import breaks_of
 
 # Columns of equal length, named with their units. A number that is not known is NaN.
 Piece = dict[str, np.ndarray]
@@ -61,6 +62,7 @@ def traces(session: Session, progress: Progress) -> Iterator[Piece]:
         if session.rig:
             positions = np.array([sample.positions for sample in samples], float).reshape(-1, 2)
             piece["x_px"], piece["y_px"] = positions.T
+        piece["segment"] = breaks_of(session).segment_at(piece["time_s"])
         yield piece
 
 
@@ -74,6 +76,7 @@ def weights(session: Session, progress: Progress) -> Iterator[Piece]:
             "time_s": session.times_s[cycles],
             "link": np.concatenate([np.empty(0, int), *(part[1] for part in parts)]),
             "weight": np.concatenate([np.empty(0), *(part[2] for part in parts)]),
+            "segment": breaks_of(session).segment_at(session.times_s[cycles]),
         }
 
     parts, rows = [], 0
@@ -89,7 +92,8 @@ def weights(session: Session, progress: Progress) -> Iterator[Piece]:
 
 
 def _firings(session: Session) -> Piece:
-    return {name: session.firings[name] for name in ("cycle", "time_s", "bead")}
+    piece = {name: session.firings[name] for name in ("cycle", "time_s", "bead")}
+    return {**piece, "segment": breaks_of(session).segment_at(piece["time_s"])}
 
 
 def _cycles(session: Session) -> Piece:
@@ -102,12 +106,13 @@ def _cycles(session: Session) -> Piece:
         "gap": rows["gap"].astype(int),
         "lamp": rows["lamp"],
         "mean_excitatory_weight": rows["mean_weight"],
+        "segment": breaks_of(session).segment_at(rows["time_s"]),
     }
 
 
 def beads(session: Session) -> Piece:
     network, firings = session.network, session.firings
-    intervals = measures.intervals_s(firings["time_s"], firings["bead"], network.size)
+    intervals = overview.intervals(session)
     piece: Piece = {
         "bead": np.arange(network.size),
         "name": _texts(list(node_names(session.protocol.network, network.size))),
@@ -144,24 +149,37 @@ def _events(session: Session) -> Piece:
 
 
 def _activity(session: Session) -> Piece:
-    bin_s = overview.activity_bin_s(session)
-    counts = overview.activity(session, bin_s)[1]
-    edges_s = overview.span_s(session)[0] + bin_s * np.arange(len(counts) + 1)
-    return {"start_s": edges_s[:-1], "end_s": edges_s[1:], "firings": counts}
+    bin_s, pieces = overview.activity_bin_s(session), {}
+    for part in overview.activity(session, bin_s):
+        edges_s = part.start_s + bin_s * np.arange(len(part.counts) + 1)
+        pieces[part.segment] = (edges_s[:-1], edges_s[1:], part.counts)
+    return _by_segment(("start_s", "end_s", "firings"), pieces)
 
 
 def _spectrum(session: Session) -> Piece:
     bin_s = overview.activity_bin_s(session)
-    frequencies_hz, power = measures.power_spectrum(overview.activity(session, bin_s)[1], bin_s)
-    return {"frequency_hz": frequencies_hz, "power_per_hz": power}
+    parts = overview.activity(session, bin_s)
+    pieces = {part.segment: measures.power_spectrum(part.counts, bin_s) for part in parts}
+    return _by_segment(("frequency_hz", "power_per_hz"), pieces)
+
+
+def _by_segment(names: tuple[str, ...], pieces: Mapping[int, tuple[np.ndarray, ...]]) -> Piece:
+    """Each segment's columns, one below another, and a last column with its number."""
+    columns = [np.concatenate(column) for column in zip(*pieces.values(), strict=True)]
+    segments = np.repeat(list(pieces), [len(piece[0]) for piece in pieces.values()])
+    return {**dict(zip(names, columns, strict=True)), "segment": segments}
 
 
 def _intervals(session: Session) -> Piece:
-    firings = session.firings
-    lengths = measures.intervals_s(firings["time_s"], firings["bead"], session.network.size)
-    ordered = firings[np.lexsort((firings["time_s"], firings["bead"]))]
-    ends = ordered[1:][np.diff(ordered["bead"]) == 0]
-    return {"bead": ends["bead"], "end_s": ends["time_s"], "interval_s": np.concatenate(lengths)}
+    times_s, beads = session.firings["time_s"], session.firings["bead"]
+    segments = breaks_of(session).segment_at(times_s)
+    ends, lengths_s = measures.successive_firings(times_s, beads, segments)
+    return {
+        "bead": beads[ends],
+        "end_s": times_s[ends],
+        "interval_s": lengths_s,
+        "segment": segments[ends],
+    }
 
 
 TABLES: dict[str, Table] = {

@@ -31,7 +31,7 @@ class Board(QSplitter):
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
 
-    def show_cycle(self, moment: CycleView) -> None:
+    def show_cycle(self, view: CycleView) -> None:
         for panel in (
             self.camera,
             self.mask_panel,
@@ -44,7 +44,7 @@ class Board(QSplitter):
             self.bead,
             self.events,
         ):
-            panel.show_cycle(moment)
+            panel.show_cycle(view)
 
     def select(self, beads: tuple[int, ...]) -> None:
         self.selected = beads

@@ -6,35 +6,45 @@ Each draws a window of fixed length, so that a long session draws as fast as a s
 import numpy as np
 import pyqtgraph as pg
 
-from ....protocols.arrays import Floats
+from ....protocols.arrays import Ints
 from ... import palette
-from ...analysis.measures import binned_activity, dominant_period_s, power_spectrum
-from ...analysis.overview import activity_bin_s
+from ...analysis.breaks import breaks_of
+from ...analysis.measures import power_spectrum, visible_period_s
+from ...analysis.overview import activity, activity_bin_s, activity_curve
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.plots import Plot, empty, ink
-from .time_axis import label_time_axis, time_text, unit_of
+from .time_axis import BreakMarks, label_time_axis, time_text, unit_of
 
 _TRACE_CYCLES = 300
 _RASTER_CYCLES = 750
 _MAX_TRACES = 6
 _MAX_RASTER_ROWS = 200
+# With fewer repeats, a spectrum places a period less well than to 5%, so its range is given.
+_PRECISE_REPEATS = 10
 
 
-class _History(Plot):
-    def __init__(self, title: str, y: str, x: str = "Time (s)") -> None:
+class _FixedPlot(Plot):
+    def __init__(self, title: str, y: str, x: str) -> None:
         super().__init__(title, x, y)
         self.setMouseEnabled(False, False)
         self.disableAutoRange()
 
-    def _window(self, moment: CycleView, cycles: int) -> tuple[int, float, float]:
+
+class _History(_FixedPlot):
+    def __init__(self, title: str, y: str) -> None:
+        super().__init__(title, y, "Time (s)")
+        self.breaks = BreakMarks(self)
+
+    def _window(self, view: CycleView, cycles: int) -> tuple[int, float, float]:
         """Set the time axis, and give the window's first cycle, start and end."""
-        session = moment.session
+        session = view.session
         timing = session.protocol.timing
         label_time_axis(self, session)
         span_s = min(cycles * timing.period_s, timing.duration_s)
-        start_s = max(float(session.times_s[0]), moment.time_s - span_s)
+        start_s = max(float(session.times_s[0]), view.time_s - span_s)
         self.setXRange(start_s, start_s + span_s, padding=0.01)
+        self.breaks.show_until(view, start_s)
         return session.cycle_at(start_s), start_s, start_s + span_s
 
 
@@ -49,13 +59,14 @@ class TracePanel(_History):
         for item in (self._dim, *self.curves, self.marks):
             self.addItem(item)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        session = moment.session
-        first, _, _ = self._window(moment, _TRACE_CYCLES)
+    def show_cycle(self, view: CycleView) -> None:
+        session = view.session
+        first, _, _ = self._window(view, _TRACE_CYCLES)
         spread = np.linspace(0, session.network.size - 1, _MAX_TRACES - 1).astype(int)
-        beads = list(moment.selected[:_MAX_TRACES]) or np.unique(spread).tolist()
-        times_s = session.times_s[first : moment.cycle + 1]
-        gray = session.gray(first, moment.cycle + 1)[:, beads]
+        beads = list(view.selected[:_MAX_TRACES]) or np.unique(spread).tolist()
+        times_s = session.times_s[first : view.cycle + 1]
+        gray = session.gray(first, view.cycle + 1)[:, beads]
+        times_s, gray = breaks_of(session).cut(times_s, gray)
         # fmin and fmax pass over NaN, and give NaN without a warning for a bead never seen.
         low, high = np.nan_to_num(np.fmin.reduce(gray)), np.nan_to_num(np.fmax.reduce(gray))
         # Never stretched so far that a resting bead's noise looks like activity.
@@ -65,7 +76,7 @@ class TracePanel(_History):
             name = "Gray level" if session.rig else session.protocol.simulation.entry.signal
             self.set_labels(title=f"Bead {beads[0]}: ▼ firing, shaded while dimmed", left=name)
             self.getAxis("left").setTicks(None)
-            self._shade(moment, first, beads[0], bottom, top)
+            self._shade(view, first, beads[0], bottom, top)
         else:
             gray = 0.8 * (gray - low) / height + np.arange(len(beads))
             bottom, top = -0.2, len(beads)
@@ -74,22 +85,22 @@ class TracePanel(_History):
             self.getAxis("left").setTicks([[(row, str(bead)) for row, bead in enumerate(beads)]])
             empty(self._dim)
         self.setYRange(bottom, top, padding=0)
-        firings, marks = moment.firings_since(first), []
+        firings, marks = view.firings_since(first), []
         for row, curve in enumerate(self.curves):
             if row >= len(beads) or np.isnan(gray[:, row]).all():
                 empty(curve)
                 continue
-            curve.setData(np.array(times_s), gray[:, row], connect="finite")
+            curve.setData(times_s, gray[:, row], connect="finite")
             level = low[0] + 1.1 * height if len(beads) == 1 else row + 0.85
             marks += [(t, level) for t in firings["time_s"][firings["bead"] == beads[row]]]
         self.marks.setData(pos=np.reshape(marks, (-1, 2)), brush=ink())
 
-    def _shade(self, moment: CycleView, first: int, bead: int, bottom: float, top: float) -> None:
-        session, settings = moment.session, moment.session.protocol.light
-        light = session.light(first, moment.cycle + 1)[:, bead]
+    def _shade(self, view: CycleView, first: int, bead: int, bottom: float, top: float) -> None:
+        session, settings = view.session, view.session.protocol.light
+        light = session.light(first, view.cycle + 1)[:, bead]
         dimmed = (settings.high_mw_cm2 - light) / (settings.high_mw_cm2 - settings.low_mw_cm2)
         self._dim.setData(
-            np.append(session.times_s[first : moment.cycle + 1], moment.time_s),
+            np.append(session.times_s[first : view.cycle + 1], view.time_s),
             bottom + (top - bottom) * np.nan_to_num(dimmed).clip(0, 1),
             stepMode="center",
             fillLevel=bottom,
@@ -104,42 +115,52 @@ class RasterPanel(_History):
         self.addItem(self.ticks)
         self.addItem(self._selected)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        size = moment.session.network.size
-        firings = moment.firings_since(self._window(moment, _RASTER_CYCLES)[0])
+    def show_cycle(self, view: CycleView) -> None:
+        size = view.session.network.size
+        firings = view.firings_since(self._window(view, _RASTER_CYCLES)[0])
         every = (size - 1) // _MAX_RASTER_ROWS + 1
         self.set_labels(title="Firings" if every == 1 else f"Firings of one bead in {every}")
         self.setYRange(-1, size, padding=0)
         half = max(0.45 * every, size / 150)
         for curve, chosen in (
             (self.ticks, firings[firings["bead"] % every == 0]),
-            (self._selected, firings[np.isin(firings["bead"], moment.selected)]),
+            (self._selected, firings[np.isin(firings["bead"], view.selected)]),
         ):
             rows = chosen["bead"][:, None] + np.array([-half, half])
             curve.setData(chosen["time_s"].repeat(2), rows.ravel(), connect="pairs")
 
 
-class SpectrumPanel(_History):
+class SpectrumPanel(_FixedPlot):
     def __init__(self) -> None:
         super().__init__("Spectrum", "Power / peak", "Frequency (Hz)")
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.GREEN))
         self.addItem(self.curve)
-        self.setYRange(0, 1.05, padding=0)
+        self.peak = pg.ScatterPlotItem(size=7, pen=None, brush=palette.ORANGE)
+        self.addItem(self.peak)
+        self.setYRange(0, 1.08, padding=0)
 
-    def show_counts(self, session: Session, counts: Floats, bin_s: float) -> None:
+    def show_counts(self, session: Session, counts: Ints, bin_s: float, broken: bool) -> None:
+        """`counts` are of one segment; `broken` if the activity that is shown has others."""
+        name = "Since the break" if broken else "Spectrum"
+        self.peak.setData([], [])
         label, seconds = unit_of(session)
         self.set_labels(bottom=f"Frequency ({'Hz' if label == 's' else f'1/{label}'})")
         self.getAxis("bottom").setScale(seconds)
         self.setXRange(0, 0.5 / bin_s, padding=0.02)
         if len(counts) < 8 or not np.ptp(counts):
             empty(self.curve)
-            self.set_labels(title="Spectrum")
+            self.set_labels(title="Spectrum since the break" if broken else name)
             return
         frequencies_hz, power = power_spectrum(counts, bin_s)
         self.curve.setData(frequencies_hz, power / (power.max() or 1))
-        period_s = dominant_period_s(frequencies_hz, power)
-        peak = f": peak at {time_text(session, period_s, 3)}" if period_s else ""
-        self.set_labels(title=f"Spectrum{peak}")
+        words = "no main period"
+        if period_s := visible_period_s(counts, bin_s):
+            self.peak.setData([1 / period_s], [1.0])
+            words = f"period {time_text(session, period_s, 3)}"
+            if (repeats := len(counts) * bin_s / period_s) < _PRECISE_REPEATS:
+                shortest_s, longest_s = period_s * repeats / (repeats + np.array([0.5, -0.5]))
+                words = f"period {shortest_s / seconds:.3g}–{time_text(session, longest_s, 3)}"
+        self.set_labels(title=f"{name}: {words}")
 
 
 class ActivityPanel(_History):
@@ -151,17 +172,19 @@ class ActivityPanel(_History):
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.GREEN))
         self.addItem(self.curve)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        first, start_s, _ = self._window(moment, _RASTER_CYCLES)
-        bin_s = activity_bin_s(moment.session)
-        # Whole bins on a fixed grid, so that the curve does not shimmer as it scrolls.
-        start_s, end_s = np.ceil(start_s / bin_s) * bin_s, np.floor(moment.time_s / bin_s) * bin_s
-        centres_s = counts = np.empty(0)
-        if end_s > start_s:
-            times_s = moment.firings_since(first)["time_s"]
-            centres_s, binned = binned_activity(times_s[times_s < end_s], start_s, end_s, bin_s)
-            counts = binned.astype(float)
-        self.set_labels(title=f"Activity per {time_text(moment.session, bin_s, 3)}")
-        self.curve.setData(centres_s, counts)
-        self.setYRange(0, max(5, 1.1 * counts.max(initial=0)), padding=0)
-        self.spectrum.show_counts(moment.session, counts, bin_s)
+    def show_cycle(self, view: CycleView) -> None:
+        session, start_s = view.session, self._window(view, _RASTER_CYCLES)[1]
+        bin_s, breaks = activity_bin_s(session), breaks_of(session)
+        # Whole bins on a grid that is fixed to the segment, so that the curve does not shimmer
+        # as it scrolls.
+        origin_s = max((one.end_s for one in breaks.each if one.end_s <= start_s), default=0.0)
+        start_s = origin_s + np.ceil((start_s - origin_s) / bin_s) * bin_s
+        parts = activity(session, bin_s, (start_s, view.time_s))
+        centres_s, counts = activity_curve(session, parts)
+        self.set_labels(title=f"Activity per {time_text(session, bin_s, 3)}")
+        self.curve.setData(centres_s, counts, connect="finite")
+        self.setYRange(0, max(5, 1.1 * np.nanmax(counts, initial=0)), padding=0)
+        latest = parts[-1]
+        current = latest.segment == breaks.segment_at(np.array([view.time_s]))[0]
+        broken = bool(breaks.between(start_s, view.time_s))
+        self.spectrum.show_counts(session, latest.counts[: None if current else 0], bin_s, broken)

@@ -61,26 +61,26 @@ class NetworkPanel(ImageView):
         self._steerable = steerable
         self._update_legend()
 
-    def show_cycle(self, moment: CycleView) -> None:
-        network = moment.session.network
+    def show_cycle(self, view: CycleView) -> None:
+        network = view.session.network
         self._positions = positions = network.positions
         low, high = positions.min(axis=0), positions.max(axis=0)
         self._spacing = max(float((high - low).max()) / np.sqrt(network.size), 1e-9)
         margin = 0.6 * self._spacing
         self.set_extent(QRectF(QPointF(*(low - margin)), QPointF(*(high + margin))))
-        self._follow(moment.session)
-        active = moment.active_links
+        self._follow(view.session)
+        active = view.active_links
         title = f"Network: {active.sum()} of {len(active)} links active"
-        if moment.selected:
-            active = active & np.isin(network.target, moment.selected)
+        if view.selected:
+            active = active & np.isin(network.target, view.selected)
             title = f"Network: {active.sum()} active links into the selection"
         px_size = self.box.viewPixelSize()[1]
         size = float(np.clip(0.4 * self._spacing / px_size, 2, 16))
         if self.steering:
             size = max(2, 0.8 * size)
-            title = self.steering.show_cycle(moment, size, px_size)
+            title = self.steering.show_cycle(view, size, px_size)
             # Active links would hide the loop, so they show only for a selection.
-            active = active & bool(moment.selected)
+            active = active & bool(view.selected)
         self.set_labels(title=title)
         self._update_legend()
         links = np.flatnonzero(active)
@@ -94,7 +94,7 @@ class NetworkPanel(ImageView):
             pen = QColor(colour)
             pen.setAlpha(alpha)
             curve.setData(*ends.reshape(-1, 2).T, connect="pairs", pen=pg.mkPen(pen))
-        fired, lit = moment.just_fired(), moment.active_beads
+        fired, lit = view.just_fired(), view.active_beads
         resting = ~lit & ~fired
         if self.steering:
             resting[self.steering.nodes] = False
@@ -102,7 +102,7 @@ class NetworkPanel(ImageView):
         self._draw(self._active, np.flatnonzero(lit & ~fired), size, palette.GREEN)
         self._draw(self._fired, np.flatnonzero(fired), 1.3 * size, palette.FIRING)
         self._selected.setData(
-            pos=positions[list(moment.selected)],
+            pos=positions[list(view.selected)],
             size=size + 9,
             brush=None,
             pen=pg.mkPen(palette.SELECTED, width=2.5),

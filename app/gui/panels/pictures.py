@@ -29,17 +29,17 @@ class CameraPanel(ImageView):
         self._shown: tuple[Session, int | None] | None = None
         self.clicked.connect(self._pick)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        session, sample = moment.session, moment.sample
+    def show_cycle(self, view: CycleView) -> None:
+        session, sample = view.session, view.sample
         if session.rig is None:
             self.frame = self._shown = None
             self.set_labels(title="State of each node")
-            recent = session.gray(max(0, moment.cycle - 100), moment.cycle + 1)
+            recent = session.gray(max(0, view.cycle - 100), view.cycle + 1)
             low = np.nanmin(recent)
             self.set_image(_splat(session, sample.gray - low), np.nanmax(recent) - low or 1.0)
             self.markers.set_markers(np.empty((0, 2)), np.empty(0))
             return
-        kept = session.latest_frame_cycle(moment.cycle)
+        kept = session.latest_frame_cycle(view.cycle)
         if self._shown != (session, kept):
             self._shown = (session, kept)
             self.frame = None if kept is None else session.frame(kept)
@@ -48,11 +48,11 @@ class CameraPanel(ImageView):
             self.set_labels(title="Camera: no frame was kept")
             self.set_extent(self.markers.boundingRect())
         else:
-            old = f": frame from {session.times_s[kept]:g} s" if kept != moment.cycle else ""
+            old = f": frame from {session.times_s[kept]:g} s" if kept != view.cycle else ""
             self.set_labels(title=f"Camera{old}")
-        colours = np.where(moment.just_fired(), palette.FIRING, palette.BEAD)
+        colours = np.where(view.just_fired(), palette.FIRING, palette.BEAD)
         colours[np.isnan(sample.gray)] = palette.GRAY
-        colours[list(moment.selected)] = palette.SELECTED
+        colours[list(view.selected)] = palette.SELECTED
         positions = centres(session.beads) if sample.positions is None else sample.positions
         labels = [str(bead) for bead in range(session.network.size)]
         self.markers.set_markers(positions, radii(session.beads) * 1.25, colours.tolist(), labels)
@@ -70,8 +70,8 @@ class MaskPanel(ImageView):
         self._session: Session | None = None
         self._painter: MaskPainter | None = None
 
-    def show_cycle(self, moment: CycleView) -> None:
-        session, sample = moment.session, moment.sample
+    def show_cycle(self, view: CycleView) -> None:
+        session, sample = view.session, view.sample
         if session is not self._session:
             self._session, self._painter = session, _painter(session)
         if self._painter and sample.levels is not None:

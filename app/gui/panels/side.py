@@ -17,7 +17,8 @@ _LEGEND = """Click a bead in the camera view or the network to select it; Ctrl-c
 
 Orange bead: has just fired.
 Large green node: its links are on.
-Orange link: excites. Blue: inhibits."""
+Orange link: excites. Blue: inhibits.
+Dashed red line: a break (resumed, or not watched)."""
 
 
 class BeadPanel(QPlainTextEdit):
@@ -25,27 +26,27 @@ class BeadPanel(QPlainTextEdit):
         super().__init__(_LEGEND)
         self.setReadOnly(True)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        text = _describe(moment) if moment.selected else _LEGEND
+    def show_cycle(self, view: CycleView) -> None:
+        text = _describe(view) if view.selected else _LEGEND
         if text != self.toPlainText():
             place = self.verticalScrollBar().value()
             self.setPlainText(text)
             self.verticalScrollBar().setValue(place)
 
 
-def _describe(moment: CycleView) -> str:
-    bead, session = moment.selected[-1], moment.session
-    gray, light = moment.sample.gray[bead], moment.sample.light_mw_cm2[bead]
+def _describe(view: CycleView) -> str:
+    bead, session = view.selected[-1], view.session
+    gray, light = view.sample.gray[bead], view.sample.light_mw_cm2[bead]
     signal = "gray level" if session.rig else session.protocol.simulation.entry.signal + " ="
     lines = [f"Bead {bead}: " + ("not seen" if np.isnan(gray) else f"{signal} {gray:.4g}")]
-    if len(moment.selected) > 1:
-        lines.insert(0, f"Selected: {', '.join(map(str, moment.selected))}")
+    if len(view.selected) > 1:
+        lines.insert(0, f"Selected: {', '.join(map(str, view.selected))}")
     if np.isfinite(light):
         measured = session.rig is None or session.rig.light.readings
-        levels = moment.sample.levels
+        levels = view.sample.levels
         shown = f"{light:.3g} mW/cm²" if measured or levels is None else f"pixel {levels[bead]}"
         lines.append(f"Light: {shown}")
-    cause = moment.cause(bead)
+    cause = view.cause(bead)
     if cause is None:
         return "\n".join([*lines, "It has not fired yet."])
     lines.append(f"Last fired at {time_text(session, cause.firing_s)}.")
@@ -81,15 +82,15 @@ class EventPanel(QListWidget):
         self._listed = 0
         self.itemClicked.connect(lambda item: self.chosen.emit(item.data(Qt.ItemDataRole.UserRole)))
 
-    def show_cycle(self, moment: CycleView) -> None:
-        if moment.session is not self._session:
-            self._session, self._listed = moment.session, 0
+    def show_cycle(self, view: CycleView) -> None:
+        if view.session is not self._session:
+            self._session, self._listed = view.session, 0
             self.clear()
-        new = moment.session.events[self._listed :]
+        new = view.session.events[self._listed :]
         self._listed += len(new)
         for event in new[-_MAX_EVENTS:]:
             kind = "Note: " if event.kind == EventKind.NOTE else ""
-            item = QListWidgetItem(f"{time_text(moment.session, event.time_s)}  {kind}{event.text}")
+            item = QListWidgetItem(f"{time_text(view.session, event.time_s)}  {kind}{event.text}")
             item.setData(Qt.ItemDataRole.UserRole, event.cycle)
             if event.kind in (EventKind.FAULT, EventKind.OVERRUN, EventKind.WARNING):
                 item.setForeground(QColor(palette.FAULT))

@@ -62,9 +62,9 @@ class SteeringLayer:
         for name in self._names:
             name.setColor(ink())
 
-    def show_cycle(self, moment: CycleView, dot_px: float, px_size: float) -> str:
+    def show_cycle(self, view: CycleView, dot_px: float, px_size: float) -> str:
         """Returns the panel's title. `px_size` is a screen pixel in the network's units."""
-        self.course = course = self._steered.course(moment)
+        self.course = course = self._steered.course(view)
         state = (course.stage, course.loop, course.running, round(dot_px), px_size)
         if state != self._drawn:
             self._drawn = state

@@ -4,10 +4,11 @@ import numpy as np
 import pyqtgraph as pg
 
 from ... import palette
+from ...analysis.breaks import breaks_of
 from ...analysis.measures import weight_histogram
 from ...session.cycle_view import CycleView
 from ..widgets.plots import Plot, empty
-from .time_axis import label_time_axis
+from .time_axis import BreakMarks, label_time_axis
 
 _MAX_POINTS = 500
 
@@ -19,8 +20,8 @@ class HistogramPanel(Plot):
         self.bars = pg.PlotCurveItem(pen=None, brush=palette.EXCITATORY)
         self.addItem(self.bars)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        weights = moment.weights[moment.session.network.excitatory]
+    def show_cycle(self, view: CycleView) -> None:
+        weights = view.weights[view.session.network.excitatory]
         if not weights.size:
             empty(self.bars)
             return
@@ -35,11 +36,13 @@ class MeanWeightPanel(Plot):
         self.setMouseEnabled(False, False)
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.EXCITATORY, width=2))
         self.addItem(self.curve)
+        self.breaks = BreakMarks(self)
 
-    def show_cycle(self, moment: CycleView) -> None:
-        session = moment.session
+    def show_cycle(self, view: CycleView) -> None:
+        session = view.session
         label_time_axis(self, session)
-        picks = np.linspace(0, moment.cycle, min(moment.cycle + 1, _MAX_POINTS)).round()
+        self.breaks.show_until(view)
+        picks = np.linspace(0, view.cycle, min(view.cycle + 1, _MAX_POINTS)).round()
         rows = session.cycles[picks.astype(int)]
         mean = np.array(rows["mean_weight"])
         self.setXRange(0, session.protocol.timing.duration_s, padding=0.02)
@@ -47,6 +50,6 @@ class MeanWeightPanel(Plot):
             empty(self.curve)
             self.set_labels(title="No excitatory links")
             return
-        self.curve.setData(np.array(rows["time_s"]), mean)
+        self.curve.setData(*breaks_of(session).cut(rows["time_s"], mean), connect="finite")
         self.setYRange(0.9 * mean.min(), 1.1 * mean.max(), padding=0)
         self.set_labels(title=f"Mean weight: {mean[-1]:.4f}")
