@@ -1,4 +1,4 @@
-"""A steered session at one moment: what was asked of it, and which loop is running."""
+"""A steered session at one cycle: what was asked of it, and which loop is running."""
 
 import copy
 from dataclasses import dataclass
@@ -34,10 +34,10 @@ class Steered:
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self.planned = SteeringSchedule(session.protocol, session.network)
+        self.planned = SteeringSchedule(session.protocol_as_run, session.network)
         self.by_light = coupled_by_light(session)
 
-    def helm_after(self, cycle: int) -> SteeringSchedule:
+    def steering_after(self, cycle: int) -> SteeringSchedule:
         """The plan as the operator had changed it by then."""
         steering = copy.copy(self.planned)
         for event in self.session.events:
@@ -50,7 +50,7 @@ class Steered:
         session = self.session
         if not len(session.cycles):
             return []
-        steering, firings = self.helm_after(len(session.cycles)), session.firings
+        steering, firings = self.steering_after(len(session.cycles)), session.firings
         until_s = float(session.times_s[-1]) + session.protocol.timing.period_s
         return [
             {
@@ -66,8 +66,8 @@ class Steered:
             )
         ]
 
-    def course(self, moment: CycleView) -> Course:
-        steering, now_s = self.helm_after(moment.cycle), moment.time_s
+    def course(self, view: CycleView) -> Course:
+        steering, now_s = self.steering_after(view.cycle), view.time_s
         stage = steering.stage_at(now_s)
         free_s = stage.start_s
         # The other models start a wave with one kick.
@@ -76,12 +76,12 @@ class Steered:
             if now_s < free_s:
                 words = "resting first" if now_s < paced_s else "pacing the first lap"
                 return Course(steering, stage, stage.loop, words, starting=True)
-        firings = moment.firings_since(self.session.cycle_at(stage.start_s))
+        firings = view.firings_since(self.session.cycle_at(stage.start_s))
         if stage.loop:
             wave = follow_wave(stage.loop, firings["time_s"], firings["bead"], free_s, now_s)
             if wave.running:
                 return Course(steering, stage, stage.loop, f"lap {wave.laps + 1}", running=True)
-        if not self._active(moment):
+        if not self._active(view):
             return Course(steering, stage, stage.loop, "silent")
         if stage.loop and wave.unbroken and not wave.laps:
             return Course(steering, stage, stage.loop, "lap 1", starting=True)
@@ -96,16 +96,16 @@ class Steered:
             steering, stage, stage.loop, "no steady wave" if stage.released else "still firing"
         )
 
-    def _active(self, moment: CycleView) -> bool:
+    def _active(self, view: CycleView) -> bool:
         """Whether the latest firing could still set off another."""
-        protocol, firings = self.session.protocol, moment.firings_since(0)
+        protocol, firings = view.protocol, view.firings_since(0)
         if not len(firings):
             return False
         if self.by_light:
             span_s = protocol.rule.link_delay_s + protocol.rule.link_time_s
         else:
             span_s = 10 * protocol.simulation.entry.time_unit_s
-        return bool(moment.time_s - firings["time_s"][-1] <= span_s + 5 * protocol.timing.period_s)
+        return bool(view.time_s - firings["time_s"][-1] <= span_s + 5 * protocol.timing.period_s)
 
 
 def describe_stage(stage: dict[str, Any]) -> str:

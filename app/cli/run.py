@@ -86,7 +86,8 @@ def run(
     loaded = load_protocol(protocol, overrides(sets, fields))
     headless = _headless(headless)
     path = out or new_session_path(loaded.name)
-    _carry_out(Plan(loaded, load_rig(rig), path, _speed(speed, headless)), headless, as_json, rig)
+    plan = Plan(loaded, load_rig(rig), path, _speed(speed, headless), rig_file=rig)
+    _carry_out(plan, headless, as_json)
 
 
 @app.command()
@@ -126,7 +127,7 @@ def _speed(text: str | None, headless: bool) -> float:
     return speed
 
 
-def _carry_out(plan: "Plan", headless: bool, as_json: bool, rig_file: Path | None = None) -> None:
+def _carry_out(plan: "Plan", headless: bool, as_json: bool) -> None:
     from ..session.format import Ending
     from ..session.reader import Session
     from ..session.writer import refuse_existing
@@ -138,7 +139,7 @@ def _carry_out(plan: "Plan", headless: bool, as_json: bool, rig_file: Path | Non
     else:
         from ..gui.application import show_window
 
-        show_window(plan=plan, rig_file=rig_file)
+        show_window(plan=plan, rig_file=plan.rig_file)
     if plan.path.exists():
         session = Session(plan.path)
         emit_summary(session, as_json)

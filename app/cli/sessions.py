@@ -56,5 +56,5 @@ def replay(
     with progress_bar("Verifying") as progress:
         verdict = verify(session, progress)
     total = f"{verdict.cycles} cycles, {verdict.frames} frames, {verdict.mismatches} mismatches."
-    emit(asdict(verdict), as_json, "\n".join([*verdict.details, total]))
+    emit(asdict(verdict), as_json, "\n".join([*verdict.details, *verdict.notes, total]))
     raise typer.Exit(1 if verdict.mismatches else 0)

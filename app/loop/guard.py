@@ -54,6 +54,15 @@ class Guard:
     def at_fault(self) -> bool:
         return bool(self._faults)
 
+    def use(self, painter: MaskPainter) -> None:
+        """Take up the imaging and the safe light of this painter."""
+        before, self._painter = self._painter, painter
+        if painter is not before:
+            # A projector that is lost is given the new safe light when it is opened again.
+            with contextlib.suppress(DeviceError):
+                self._devices.projector.set_safe(painter.safe, self._watchdog_s)
+            self._brightness *= painter.light.imaging_mw_cm2 / before.light.imaging_mw_cm2
+
     def picture(self) -> Pixels | None:
         """A frame exposed wholly under the imaging light, or None."""
         devices, clock = self._devices, self._devices.clock

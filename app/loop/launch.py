@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,15 +14,12 @@ from ...calibration.projection.mask import MaskPainter
 from ...calibration.rig.rig import Rig, centres, polarity_signs, radii
 from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import DeviceError
-from ...protocols.control.actions import Action
-from ...protocols.control.controller import Controller
-from ...protocols.control.stimuli import stimulus_holds
+from ...protocols.control.controller import Controller, with_feedback_set
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
-from ..session.format import Ending, EventKind, Kind
+from ..session.format import EventKind, Kind
 from ..session.reader import Session
-from ..session.verify import fresh_controller, rerun
 from ..session.writer import SessionWriter, refuse_existing
 from .controls import Controls
 from .devices import Devices, make_devices
@@ -31,6 +27,7 @@ from .dry_run import with_stand_ins
 from .loop import Loop
 from .preflight import Check, Preflight
 from .recorder import Report
+from .resume import opening_words, require_resumable, resumption
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +47,8 @@ class Plan:
     resume: bool = False
     # On resuming, repeat the protocol's opening stimulus.
     stimulate: bool = False
+    # Where `rig` was read from, so that resuming can tell whether it has changed.
+    rig_file: Path | None = None
 
 
 def demo_rig(protocol: Protocol) -> Rig:
@@ -67,18 +66,9 @@ def demo_rig(protocol: Protocol) -> Rig:
 
 def resume_plan(path: Path, speed: float = math.inf, stimulate: bool = False) -> Plan:
     session = Session(path)
-    _require_resumable(session)
+    require_resumable(session)
     assert session.rig is not None
-    return Plan(session.protocol, session.rig, path, speed, resume=True, stimulate=stimulate)
-
-
-def _require_resumable(session: Session) -> None:
-    if session.ended is None:
-        raise InputError(f"{session.path} is in use by another run. Stop that run first.")
-    if session.kind not in (Kind.LIVE, Kind.VIRTUAL):
-        raise InputError(f"{session.path} was not run on a rig, so it cannot be resumed.")
-    if session.ended == Ending.COMPLETED:
-        raise InputError(f"{session.path} ran to its end: there is nothing to resume.")
+    return Plan(session.protocol_at(), session.rig, path, speed, resume=True, stimulate=stimulate)
 
 
 def examine(protocol: Protocol, rig: Rig, folder: Path) -> list[Check]:
@@ -110,7 +100,7 @@ def run_plan(
     protocol.simulation.require_beads()
     earlier = Session(plan.path) if plan.resume else None
     if earlier:
-        _require_resumable(earlier)
+        require_resumable(earlier)
     else:
         refuse_existing(plan.path)
     network = earlier.network if earlier else build_network(protocol.network, protocol.seed)
@@ -119,29 +109,31 @@ def run_plan(
     try:
         rig = devices.rig = with_stand_ins(devices, network.size)
         beads = rig.beads_for(network.size)
+        protocol = with_feedback_set(protocol, network)
         controller = Controller(protocol, network, polarity_signs(beads))
-        positions, done_s = centres(beads), 0.0
+        positions, done_s, warnings = centres(beads), 0.0, []
         if earlier and len(earlier.cycles):
-            controller, done_s = _recover(earlier), float(earlier.times_s[-1])
+            resumed, done_s = resumption(earlier, plan.stimulate), float(earlier.times_s[-1])
+            controller, warnings = resumed.controller, resumed.warnings
             last = earlier.sample(-1).positions
             # A virtual dish starts afresh; real beads are where they were last seen.
             positions = positions if rig.is_virtual or last is None else np.array(last)
-            for action in _resuming_actions(plan, network):
+            for action in resumed.actions:
                 controls.send(action)
-        painter, warnings = _clear_for_start(plan, network, devices, done_s)
+        painter, doubts = _clear_for_start(plan, network, devices, done_s)
         photometer = BeadPhotometer(rig.tracking, positions, radii(beads))
-        writer = _open_session(plan, rig, network, earlier)
+        writer = _open_session(plan, rig, network, earlier, protocol.steering.nodes)
         try:
             loop = Loop(
                 devices, controller, painter, photometer, positions, writer, controls, watcher
             )
             assert devices.camera_info and devices.projector_info
             names = f"{devices.camera_info.summary}, and {devices.projector_info.name}"
-            writer.begin(f"{_opening(earlier)} with {names}.")
+            writer.begin(f"{opening_words(earlier)} with {names}.")
         except BaseException:
             (writer.close if earlier else writer.discard)()
             raise
-        for text in warnings:
+        for text in (*warnings, *doubts):
             loop.note(EventKind.WARNING, text)
         log.info("Recording to %s", plan.path)
         started = True
@@ -172,40 +164,16 @@ def _clear_for_start(
     return preflight.painter, warnings
 
 
-def _open_session(plan: Plan, rig: Rig, network: Network, earlier: Session | None) -> SessionWriter:
+def _open_session(
+    plan: Plan, rig: Rig, network: Network, earlier: Session | None, feedback_set: tuple[str, ...]
+) -> SessionWriter:
     if earlier is None:
         kind = Kind.VIRTUAL if rig.is_virtual else Kind.LIVE
-        return SessionWriter.create(plan.path, kind, plan.protocol, rig, network)
+        return SessionWriter.create(
+            plan.path, kind, plan.protocol, rig, network, feedback_set, plan.rig_file
+        )
     writer = SessionWriter.reopen(plan.path, network)
     if writer.cycle_count != len(earlier.cycles):
         writer.close()
         raise InputError(f"Another run has just added to {plan.path}. Resume it again.")
     return writer
-
-
-def _recover(session: Session) -> Controller:
-    """The controller as it was after the last cycle."""
-    controller = fresh_controller(session)
-    for _ in rerun(session, controller, frames=False):
-        pass
-    controller.weights[:] = session.weights()
-    return controller
-
-
-def _resuming_actions(plan: Plan, network: Network) -> list[Action]:
-    holds = stimulus_holds(plan.protocol.stimuli, network) if plan.stimulate else []
-    low = [hold for hold in holds if hold.phi == 0]
-    first_s = min((hold.start_s for hold in low), default=0.0)
-    return [Action(kind="restart")] + [
-        Action(kind="stimulate", beads=hold.beads.tolist(), duration_s=hold.end_s - hold.start_s)
-        for hold in low
-        if hold.start_s == first_s
-    ]
-
-
-def _opening(earlier: Session | None) -> str:
-    if earlier is None or not len(earlier.cycles):
-        return "Started"
-    away_s = max(0.0, time.time() - earlier.cycles["wall_time"][-1])
-    gap = "" if earlier.simulated else f" after a gap of {away_s:.0f} s"
-    return f"Resumed{gap} (the run had ended: {earlier.ended})"

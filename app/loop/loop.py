@@ -12,8 +12,11 @@ import numpy as np
 from ...calibration.imaging.photometer import BeadPhotometer, BeadReading
 from ...calibration.projection.mask import MaskPainter
 from ...protocols.arrays import Floats
+from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
+from ...protocols.control.timeline import with_values
 from ...protocols.errors import InputError
+from ...protocols.schema import Protocol
 from ...protocols.units import TIME_TOLERANCE_S
 from ..session.format import Cycle, Ending, Event, EventKind, Sample
 from ..session.writer import RecordingError, SessionWriter
@@ -48,7 +51,7 @@ class Loop:
     ) -> None:
         self._clock, self._controller, self._painter = devices.clock, controller, painter
         self._photometer, self._controls = photometer, controls
-        self._period_s = controller.protocol.timing.period_s
+        self._period_s = controller.timeline.at(0).timing.period_s
         self._real_time = not devices.rig.is_virtual
         self._recorder = Recorder(writer, watcher, self._real_time)
         self._guard = Guard(devices, painter, self._period_s, self.note)
@@ -56,6 +59,10 @@ class Loop:
         self._flagged = np.zeros(len(positions), bool)
         self._events: list[Event] = []
         self._time_s = writer.time_s
+
+    @property
+    def _protocol(self) -> Protocol:
+        return self._controller.timeline.at(self._time_s)
 
     def note(self, kind: EventKind, text: str) -> None:
         """Record an event with the coming cycle."""
@@ -92,11 +99,11 @@ class Loop:
     def _cycles(self) -> tuple[Ending, str]:
         """Cycle `slot` is due at origin + slot × period, so lateness never accumulates."""
         clock, period_s, recorder = self._clock, self._period_s, self._recorder
-        duration_s = self._controller.protocol.timing.duration_s
-        slots = math.ceil((duration_s - TIME_TOLERANCE_S) / period_s)
         slot = round(recorder.time_s / period_s) + 1 if recorder.cycle_count else 0
         origin_s = clock.now() - slot * period_s
         while True:
+            duration_s = self._protocol.timing.duration_s
+            slots = math.ceil((duration_s - TIME_TOLERANCE_S) / period_s)
             self._wait_until(origin_s + min(slot, slots) * period_s)
             if self._controls.ending:
                 return self._controls.ending
@@ -127,14 +134,16 @@ class Loop:
             self._clock.sleep_until(due_s if due_s - now_s < 1.5 * _POLL_S else now_s + _POLL_S)
 
     def _cycle(self, late_s: float) -> None:
-        controller, painter, guard = self._controller, self._painter, self._guard
         wall_time = self._clock.wall()
         self._take_actions()
+        self._painter = self._painter.for_light(self._protocol.light)
+        controller, painter, guard = self._controller, self._painter, self._guard
+        guard.use(painter)
         frame = guard.picture()
         started = time.perf_counter()
         reading = self._unseen if frame is None else self._photometer.read(frame)
         decision = controller.step(self._time_s, reading.gray)
-        light = decision.light_mw_cm2
+        light = painter.within_reach(decision.light_mw_cm2)
         levels = painter.levels(light)
         compute_s = imaging_s = None
         if frame is not None:
@@ -144,12 +153,12 @@ class Loop:
                 imaging_s = 0.0 if guard.lit_s is None else self._clock.now() - guard.lit_s
         if gap := imaging_s is None:
             guard.make_safe()
-            light = np.full_like(light, controller.protocol.light.safe_level_mw_cm2)
+            light = painter.within_reach(np.full_like(light, painter.light.safe_level_mw_cm2))
             levels = painter.levels(light)
         else:
             guard.all_well()
             self._note_flags(reading)
-        every = controller.protocol.recording.frame_every
+        every = self._protocol.recording.frame_every
         cycle = Cycle(
             self._time_s,
             Sample(reading.gray.copy(), light, levels, reading.positions.copy()),
@@ -170,6 +179,7 @@ class Loop:
     def _take_actions(self) -> None:
         for action in self._controls.take():
             try:
+                self._check_change(action)
                 self._controller.act(self._time_s, action)
             except InputError as error:
                 self.note(EventKind.WARNING, f"Ignored: {error}")
@@ -177,6 +187,10 @@ class Loop:
             kind = EventKind.NOTE if action.kind == "note" else EventKind.ACTION
             cycle = self._recorder.cycle_count
             self._events.append(Event(cycle, self._time_s, kind, action.describe(), action))
+
+    def _check_change(self, action: Action) -> None:
+        if action.kind == "change":
+            self._painter.for_light(with_values(self._protocol, action.values).light)
 
     def _note_flags(self, reading: BeadReading) -> None:
         flagged = np.isnan(reading.gray)

@@ -17,6 +17,7 @@ from ...calibration.rig.rig import centres, polarity_signs, radii
 from ...calibration.rig.status import outdated_note
 from ...drivers.camera.producers import is_test_pattern
 from ...drivers.interfaces import DeviceError
+from ...protocols.control.link_rule import light_range
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
@@ -27,6 +28,7 @@ from .trial import Costs, Pictures, take_pictures, try_cycle
 SATURATED = 0.995
 # Measured on the model: 0.3 s in 2 s lengthens the beads' period by a tenth, and 0.5 s stops them.
 _LONG_IMAGING_SHARE = 0.125
+_REACH_TOLERANCE = 0.011
 _SPARE_BYTES = 32 * 2**20
 # The projector's fall-back time while the checks, which may be slow, are going on.
 _PATIENCE_S = 10.0
@@ -70,6 +72,7 @@ class Preflight:
         """One at a time, so that a run can stop at the first failure."""
         steps: list[tuple[str, Callable[[], str], set[str]]] = [
             ("calibration", self._calibration, set()),
+            ("rule", self._rule, {"calibration"}),
             ("screen", self._screen, set()),
             ("camera", self._camera, set()),
             ("frames", self._frames, {"calibration", "screen", "camera"}),
@@ -118,6 +121,21 @@ class Preflight:
         if doubts:
             raise _Doubt(" ".join(doubts))
         return f"The projector reaches all {len(self._beads)} beads with the protocol's light."
+
+    def _rule(self) -> str:
+        assert self.painter is not None
+        for asked, extreme in zip(
+            light_range(self._protocol, self._network), (np.min, np.max), strict=True
+        ):
+            given = self.painter.within_reach(asked)
+            if (beyond := ~np.isclose(asked, given, rtol=_REACH_TOLERANCE)).any():
+                raise _Doubt(
+                    f"The rule can ask for {extreme(asked[beyond]):.3g} mW/cm², but at "
+                    f"{beyond.sum()} bead(s) the projector's limit is about "
+                    f"{np.median(given[beyond]):.3g}. They then get the limit, and the session "
+                    "records that. To avoid it, change the light levels or the weights."
+                )
+        return "The projector can give all the light that the rule can ask for."
 
     def _screen(self) -> str:
         if self.painter is None:

@@ -14,6 +14,7 @@ from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 from ..session.format import Event, EventKind, Kind
 from ..session.reader import Session
+from ..session.stages import Stage
 from .changes import FiringChange, changed_firings
 from .recorder import Analysis, OfflineRecorder, analysis_of, new_session, numbered, unlinked
 
@@ -115,7 +116,10 @@ def reanalyse(
         remarks.append(f"The original {state}; its {len(session.cycles)} cycles are used.")
     source = "its frames" if measure else "its recorded gray levels"
     opening = f"Re-analysis of {session.path.name}, from {source}."
-    with new_session(out, Kind.REANALYSIS, protocol, rig, network, opening) as recorder:
+    kept = {} if measure else {Stage.PHOTOMETRY.value: session.stage_version(Stage.PHOTOMETRY, 0)}
+    with new_session(
+        out, Kind.REANALYSIS, protocol, rig, network, opening, session.feedback_set, kept
+    ) as recorder:
         recorder.tell([Event(0, 0.0, EventKind.WARNING, remark) for remark in remarks])
         frames = measure or keep_every > 0
         if damaged := _copy_cycles(session, recorder, measure, step, frames, progress):

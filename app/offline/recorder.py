@@ -1,7 +1,7 @@
 """What an import and a re-analysis share: measure, detect, and write a new session."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -96,7 +96,7 @@ class OfflineRecorder:
         for event in events:
             if event.action:
                 self._controller.act(time_s, event.action)
-        fired = self._controller.step(time_s, reading.gray).fired
+        fired = np.flatnonzero(self._controller.detect(time_s, reading.gray))
         unlit = Sample(reading.gray, np.full(len(self._beads), np.nan))
         sample, weights, changed = recorded or (unlit, self._network.weights, fired[:0])
         sample = replace(sample, gray=reading.gray, positions=reading.positions)
@@ -133,14 +133,24 @@ class OfflineRecorder:
 
 @contextlib.contextmanager
 def new_session(
-    path: Path, kind: Kind, protocol: Protocol, rig: Rig, network: Network, opening: str
+    path: Path,
+    kind: Kind,
+    protocol: Protocol,
+    rig: Rig,
+    network: Network,
+    opening: str,
+    feedback_set: Sequence[str] = (),
+    versions: Mapping[str, str] | None = None,
 ) -> Iterator[OfflineRecorder]:
-    """The session appears at `path` only if the block succeeds."""
+    """The session appears at `path` only if the block succeeds.
+
+    A re-analysis gives its original's `feedback_set`, and the `versions` of the stages that it does not repeat.
+    """
     refuse_existing(path)
     with staged(path) as draft:
-        writer = SessionWriter.create(draft, kind, protocol, rig, network)
+        writer = SessionWriter.create(draft, kind, protocol, rig, network, feedback_set)
         try:
-            writer.begin(opening)
+            writer.begin(opening, versions)
             recorder = OfflineRecorder(writer, protocol, rig, network)
             yield recorder
             recorder.flush()

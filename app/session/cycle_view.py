@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...protocols.arrays import Bools, Floats, Ints
-from ...protocols.units import TIME_TOLERANCE_S
+from ...protocols.control.link_rule import active_beads
+from ...protocols.schema import Protocol
 from .format import Sample
 from .reader import Session
 
@@ -54,18 +55,20 @@ class CycleView:
         return fired
 
     @cached_property
+    def protocol(self) -> Protocol:
+        """The protocol in force."""
+        return self.session.protocol_at(self.cycle)
+
+    @cached_property
     def active_beads(self) -> Bools:
         """The beads whose outgoing links are on."""
-        session, rule = self.session, self.session.protocol.rule
+        session, rule = self.session, self.protocol.rule
         first = session.cycle_at(self.time_s - rule.link_delay_s - rule.link_time_s)
         for event in session.events:
             if event.action and event.action.kind == "restart" and event.cycle <= self.cycle:
                 first = max(first, event.cycle)
-        firings = self.firings_since(first)
-        age_s = self.time_s + TIME_TOLERANCE_S - firings["time_s"] - rule.link_delay_s
-        active = np.zeros(session.network.size, bool)
-        active[firings["bead"][(age_s >= 0) & (age_s < rule.link_time_s)]] = True
-        return active
+        firings, size = self.firings_since(first), session.network.size
+        return active_beads(firings["time_s"], firings["bead"], self.time_s, rule, size)
 
     @property
     def active_links(self) -> Bools:

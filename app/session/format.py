@@ -1,6 +1,7 @@
 """The session file's tables and the records that go into them. See docs/session-format.md."""
 
 import zlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -13,11 +14,19 @@ from ...protocols.arrays import Floats, Ints
 from ...protocols.control.actions import Action
 from ...protocols.network.network import Network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"BZLP")
 # All weights are stored this often, so that seeking replays only a few cycles' changes.
 SNAPSHOT_EVERY = 100
 
+# What format 2 adds to format 1. One statement each, for the migration.
+FORMAT_2_TABLES = (
+    "CREATE TABLE stages (cycle INTEGER NOT NULL, stage TEXT NOT NULL, version TEXT NOT NULL);",
+    "CREATE TABLE checksums (cycle INTEGER PRIMARY KEY, checksum INTEGER NOT NULL);",
+    "CREATE TABLE measurements (cycle INTEGER NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, "
+    "PRIMARY KEY (name, cycle));",
+    "CREATE INDEX measurements_by_cycle ON measurements(cycle);",
+)
 TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE nodes (bead INTEGER PRIMARY KEY, x REAL NOT NULL, y REAL NOT NULL);
@@ -35,7 +44,7 @@ CREATE TABLE frames (cycle INTEGER PRIMARY KEY, png BLOB NOT NULL);
 CREATE TABLE events (
     cycle INTEGER NOT NULL, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
     action TEXT);
-"""
+""" + "\n".join(FORMAT_2_TABLES)
 
 
 class Kind(StrEnum):
@@ -108,13 +117,15 @@ class Cycle:
     late_s: float | None = None
     imaging_s: float | None = None
     compute_s: float | None = None
+    # Named values beside the gray levels: each one number, or one for each bead.
+    measurements: Mapping[str, Floats] = field(default_factory=dict)
 
 
 def lock_path(session: Path) -> Path:
     return session.with_name(session.name + ".lock")
 
 
-def float_bytes(values: Floats) -> bytes:
+def float_bytes(values: Floats | Ints) -> bytes:
     return values.astype("<f8").tobytes()
 
 
@@ -125,10 +136,36 @@ def checksum(*parts: bytes | None) -> int:
     return value
 
 
-def header_checksum(protocol_text: str, rig_text: str, network: Network) -> int:
+def header_checksum(
+    protocol_text: str, rig_text: str, network: Network, feedback_set_text: str = ""
+) -> int:
     arrays = (network.positions, network.source, network.target, network.weights)
     return checksum(
-        protocol_text.encode(), rig_text.encode(), *(float_bytes(a.astype(float)) for a in arrays)
+        protocol_text.encode(),
+        rig_text.encode(),
+        *(float_bytes(a.astype(float)) for a in arrays),
+        feedback_set_text.encode(),
+    )
+
+
+def cycle_checksum(
+    row: Iterable[float | None],
+    arrays: Iterable[Floats | Ints | None],
+    measurements: Mapping[str, Floats],
+    actions: Iterable[str],
+) -> int:
+    """Of all in a cycle that its sample's checksum leaves out.
+
+    `row` is its row of `cycles`, and `arrays` are the beads that fired, their times, the changed
+    links, their weights and the snapshot. `actions` is the JSON of each.
+    """
+    # SQLite keeps neither a NaN nor the sign of a zero.
+    numbers = [np.inf if value is None or value != value else value + 0.0 for value in row]
+    return checksum(
+        float_bytes(np.array(numbers)),
+        *(None if array is None else float_bytes(array) for array in arrays),
+        *(name.encode() + float_bytes(measurements[name]) for name in sorted(measurements)),
+        *(action.encode() for action in actions),
     )
 
 

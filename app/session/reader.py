@@ -1,6 +1,8 @@
 """A session as NumPy arrays, whether it is finished or still growing."""
 
+import json
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +13,16 @@ import numpy as np
 
 from ...calibration.rig.rig import Bead, Rig
 from ...drivers.interfaces import Pixels
-from ...protocols.arrays import Floats, Ints
+from ...protocols.arrays import Floats, GrowingArray, Ints
 from ...protocols.control.actions import Action
+from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.files.yamlfiles import parse_yaml
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from . import format as fmt
 from .database import Database
 from .format import Ending, Event, Kind, Sample
+from .stages import FIRST_VERSION
 
 # The columns of `Session.cycles`. What a session does not have is NaN.
 CYCLE_COLUMNS = (
@@ -38,22 +42,6 @@ _LINKS = np.dtype([("source", np.int64), ("target", np.int64), ("weight", float)
 _CHUNK_BYTES = 8 * 2**20
 
 
-class _Growing:
-    """Rows with room to spare, so that adding one takes no longer late in a long run."""
-
-    def __init__(self, dtype: np.dtype[Any]) -> None:
-        self._room = np.empty(0, dtype)
-        self.rows = self._room
-
-    def extend(self, rows: np.ndarray) -> None:
-        old, new = len(self.rows), len(self.rows) + len(rows)
-        if new > len(self._room):
-            self._room = np.empty(new + old // 2, rows.dtype)
-            self._room[:old] = self.rows
-        self._room[old:new] = rows
-        self.rows = self._room[:new]
-
-
 @dataclass(frozen=True, eq=False)
 class Record:
     """All that is stored for one cycle beyond its row in `Session.cycles`."""
@@ -65,6 +53,9 @@ class Record:
     frame: Pixels | None
     snapshot: Floats | None
     intact: bool
+    measurements: dict[str, Floats]
+    # Of the rest of the cycle; format 1 has none.
+    checksum: int | None
 
 
 class Session:
@@ -88,12 +79,23 @@ class Session:
             self.created: str = meta["created"]
             protocol, rig = meta["protocol"], meta["rig"]
             stored = meta["checksum"]
-        self.header_intact = stored == str(fmt.header_checksum(protocol, rig, self.network))
+            listed = meta.get("feedback_set", "")
+            # The names of the nodes that steered it. Format 1 did not record them.
+            self.feedback_set: tuple[str, ...] = tuple(json.loads(listed or "[]"))
+            # [first, last] of each stretch of cycles that a recovery could not rescue whole.
+            self.lost_cycles: list[list[int]] = json.loads(meta.get("lost_cycles", "[]"))
+        self.rig_file = Path(meta["rig_file"]) if "rig_file" in meta else None
+        self.header_intact = stored == str(fmt.header_checksum(protocol, rig, self.network, listed))
         self.protocol = parse_yaml(protocol, Protocol, f"The protocol in {self.path}")
         self.rig = parse_yaml(rig, Rig, f"The rig in {self.path}") if rig else None
-        self._cycles, self._firings = _Growing(_CYCLES), _Growing(_FIRINGS)
+        self.timeline = ProtocolTimeline(self.protocol_as_run)
+        self._cycles, self._firings = GrowingArray(_CYCLES), GrowingArray(_FIRINGS)
         self.cycles, self.firings = self._cycles.rows, self._firings.rows
         self.events: list[Event] = []
+        # The stored JSON of each cycle's actions.
+        self.action_texts: dict[int, list[str]] = defaultdict(list)
+        self._stages: list[tuple[int, str, str]] = []
+        self.format_version = 1
         # Why it ended; None while it is being recorded.
         self.ended: str | None = None
         self._last_row = {"firings": 0, "events": 0}
@@ -109,12 +111,15 @@ class Session:
             cycles = np.fromiter(db.execute(query, (len(self.cycles),)), _CYCLES)
             firings = np.fromiter(self._new_rows(db, "firings", "cycle, bead, time_s"), _FIRINGS)
             self._require_beads(firings["bead"])
+            rows = self._new_rows(db, "events", "cycle, time_s, kind, text, action").fetchall()
             events = [
                 Event(cycle, time_s, kind, text, action and Action.model_validate_json(action))
-                for cycle, time_s, kind, text, action in self._new_rows(
-                    db, "events", "cycle, time_s, kind, text, action"
-                )
+                for cycle, time_s, kind, text, action in rows
             ]
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            stages = (
+                db.execute("SELECT * FROM stages ORDER BY rowid").fetchall() if version > 1 else []
+            )
             last_row = {
                 table: db.execute(f"SELECT max(rowid) FROM {table}").fetchone()[0] or 0
                 for table in self._last_row
@@ -125,6 +130,12 @@ class Session:
         self._firings.extend(firings)
         self.cycles, self.firings = self._cycles.rows, self._firings.rows
         self.events += events
+        for event, row in zip(events, rows, strict=True):
+            if event.action:
+                self.action_texts[event.cycle].append(row[-1])
+                if event.action.kind == "change":
+                    self.timeline.change(event.time_s, event.action.values)
+        self.format_version, self._stages = version, stages
         self._last_row = last_row
         self.ended = ended[0] if ended else None if running else str(Ending.KILLED)
         return before != (len(self.cycles), len(self.events), self.ended)
@@ -136,6 +147,58 @@ class Session:
     def _require_beads(self, *numbers: Ints) -> None:
         if any(len(n) and not 0 <= n.min() <= n.max() < self.network.size for n in numbers):
             raise ValueError("it names beads that are not there")
+
+    @property
+    def protocol_as_run(self) -> Protocol:
+        """`protocol`, with the feedback vertex set that the run used written out."""
+        if not self.feedback_set:
+            return self.protocol
+        steering = self.protocol.steering.replace(nodes=self.feedback_set)
+        return self.protocol.model_copy(update={"steering": steering})
+
+    def protocol_at(self, cycle: int = -1) -> Protocol:
+        """The protocol in force in this cycle, with the changes made up to then."""
+        return self.timeline.at(float(self.times_s[self._index(cycle)]) if len(self.cycles) else 0)
+
+    @property
+    def paused(self) -> bool:
+        """Whether the run was paused in its latest cycle."""
+        kinds = (event.action.kind for event in reversed(self.events) if event.action)
+        return next((k for k in kinds if k in ("pause", "continue", "restart")), "") == "pause"
+
+    def stage_version(self, stage: str, cycle: int) -> str:
+        """The version of the stage, such as 'detection', that made this cycle."""
+        found = (v for first, name, v in reversed(self._stages) if name == stage and first <= cycle)
+        return next(found, FIRST_VERSION)
+
+    @property
+    def rows_in_order(self) -> bool:
+        """Firings and events are only ever appended, so a missing or misplaced row is damage."""
+        counts = {"firings": len(self.firings), "events": len(self.events)}
+        return counts == self._last_row and bool((np.diff(self.firings["cycle"]) >= 0).all())
+
+    def measurement_names(self) -> list[str]:
+        """What was recorded beside the gray levels and the light."""
+        if self.format_version == 1:
+            return []
+        with self._database.reading() as db:
+            return [row[0] for row in db.execute("SELECT DISTINCT name FROM measurements")]
+
+    def measurements(
+        self, name: str, start: int = 0, stop: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """The cycles that have this measurement, and a row of its values for each."""
+        start, stop, _ = slice(start, stop).indices(len(self.cycles))
+        query = "SELECT cycle, data FROM measurements WHERE name = ? AND cycle >= ? AND cycle < ?"
+        with self._database.reading() as db:
+            rows = (
+                db.execute(f"{query} ORDER BY cycle", (name, start, stop)).fetchall()
+                if self.format_version > 1
+                else []
+            )
+            values = np.frombuffer(bytearray().join(row[1] for row in rows), "<f8")
+            shape = (len(rows), -1 if rows else 0)
+            return np.array([row[0] for row in rows], np.int64), values.reshape(shape)
 
     @property
     def times_s(self) -> Floats:
@@ -235,6 +298,8 @@ class Session:
         count, chunk = len(self.cycles), min(512, 1 + _CHUNK_BYTES // size)
         for start in range(0, count, chunk):
             with self._database.reading() as db:
+                span = (start, min(count, start + chunk))
+                measurements, checksums = self._format_2_rows(db, span)
                 records = [
                     Record(
                         cycle,
@@ -244,12 +309,25 @@ class Session:
                         fmt.decode_frame(png) if png else None,
                         np.frombuffer(snapshot, "<f8") if snapshot else None,
                         not frames or stored == fmt.checksum(*blobs, png),
+                        measurements[cycle],
+                        checksums.get(cycle),
                     )
                     for cycle, *blobs, stored, links, weights, snapshot, png in db.execute(
-                        query, (start, min(count, start + chunk))
+                        query, span
                     )
                 ]
             yield from records
+
+    def _format_2_rows(
+        self, db: sqlite3.Connection, span: tuple[int, int]
+    ) -> tuple[dict[int, dict[str, Floats]], dict[int, int]]:
+        measurements: dict[int, dict[str, Floats]] = defaultdict(dict)
+        if self.format_version == 1:
+            return measurements, {}
+        within = "WHERE cycle >= ? AND cycle < ?"
+        for cycle, name, data in db.execute(f"SELECT * FROM measurements {within}", span):
+            measurements[cycle][name] = np.frombuffer(data, "<f8")
+        return measurements, dict(db.execute(f"SELECT * FROM checksums {within}", span))
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """`start` and `stop` for going through `gray` or `light` in bounded memory."""

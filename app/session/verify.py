@@ -1,29 +1,29 @@
-"""Recomputing a run from its session, to check it or to carry it on."""
+"""Checking a session: that it is whole, and that each layer of it follows from the one before."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...calibration.imaging.photometer import gray_levels
-from ...calibration.projection.mask import MaskPainter
-from ...calibration.rig.rig import polarity_signs, radii
-from ...protocols.control.controller import Controller, Decision
+from ...protocols.units import TIME_TOLERANCE_S
 from ..progress import Progress, no_progress
-from .format import Kind
-from .reader import Record, Session
+from . import format as fmt
+from .format import Ending, EventKind, Kind
+from .layers import Layer, StoredCycle, layers_of
+from .reader import Session
+from .stages import Stage, current_versions
 
 _MAX_DETAILS = 20
 
 
 @dataclass
 class Verdict:
+    """`details` names the first mismatches. `notes` says what could not be recomputed, and why."""
+
     cycles: int
     frames: int = 0
     mismatches: int = 0
     details: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def expect(self, holds: bool, detail: str) -> None:
         if not holds:
@@ -32,81 +32,108 @@ class Verdict:
                 self.details.append(detail)
 
 
-def fresh_controller(session: Session) -> Controller:
-    signs = polarity_signs(session.beads) if session.rig else None
-    return Controller(session.protocol, session.network, signs)
-
-
-def rerun(
-    session: Session, controller: Controller, frames: bool
-) -> Iterator[tuple[Record, Decision]]:
-    """Feed `controller` the recorded gray levels, times and actions."""
-    actions = defaultdict(list)
-    for event in session.events:
-        if event.action:
-            actions[event.cycle].append(event.action)
-    for record in session.records(frames):
-        time_s = float(session.times_s[record.cycle])
-        for action in actions[record.cycle]:
-            controller.act(time_s, action)
-        yield record, controller.step(time_s, record.sample.gray)
-
-
 def verify(session: Session, progress: Progress = no_progress) -> Verdict:
-    """Frames must give the gray levels, and those the firings, weights, light and pixel values.
+    """Look for damage, and recompute each layer from what was recorded of the one before.
 
-    An import or a re-analysis did not choose its light, so it is checked up to its firings.
+    A difference is a mismatch if today's code made that layer. If an earlier version or another
+    processor did, it is only noted.
     """
-    if session.kind == Kind.SIMULATION:
-        from ..studies.simulate import verify_simulation
-
-        return verify_simulation(session, progress)
     verdict = Verdict(len(session.cycles))
-    verdict.expect(session.header_intact, "The protocol, rig or network was altered.")
-    controller, light = fresh_controller(session), session.protocol.light
-    painter = None
-    if session.rig and session.kind in (Kind.LIVE, Kind.VIRTUAL):
-        painter = MaskPainter(session.rig, session.beads, light)
-    firings = np.sort(session.firings, order=["cycle", "bead"])
+    if not _check_outline(session, verdict):
+        return verdict
+    layers, today = layers_of(session), current_versions(session.kind)
+    differing: dict[Layer, list[int]] = {layer: [] for layer in layers}
+    first_lost = min((first for first, _ in session.lost_cycles), default=verdict.cycles)
+    firings = session.firings[np.argsort(session.firings["cycle"], kind="stable")]
     edges = np.searchsorted(firings["cycle"], np.arange(verdict.cycles + 1))
     verdict.expect(edges[-1] - edges[0] == len(firings), "A firing lies outside every cycle.")
-    bead_radii, seen = radii(session.beads), 0
-    for record, decision in rerun(session, controller, frames=True):
-        cycle, sample, row = record.cycle, record.sample, session.cycles[record.cycle]
-        fired = firings[edges[cycle] : edges[cycle + 1]]
-        agrees = {
-            "stored bytes": record.intact,
-            "firings": _same(fired["bead"], decision.fired)
-            and bool((fired["time_s"] == row["time_s"]).all()),
-        }
-        if record.frame is not None and sample.positions is not None:
-            verdict.frames += 1
-            gray = gray_levels(record.frame, sample.positions, bead_radii) / row["lamp"]
-            used = ~np.isnan(sample.gray)
-            agrees["gray levels"] = _same(gray[used], sample.gray[used])
-        if painter:
-            weights, asked = controller.weights, decision.light_mw_cm2
-            if row["gap"]:
-                asked = np.full_like(asked, light.safe_level_mw_cm2)
-            mean = session.network.mean_excitatory(weights)
-            agrees["light levels"] = _same(asked, sample.light_mw_cm2)
-            agrees["pixel values"] = sample.levels is not None and _same(
-                painter.levels(sample.light_mw_cm2), sample.levels
-            )
-            agrees["weights"] = (
-                _same(record.changed_links, decision.changed_links)
-                and _same(record.changed_weights, weights[decision.changed_links])
-                and (record.snapshot is None or _same(record.snapshot, weights))
-                and (mean is None or _same(mean, row["mean_weight"]))
-            )
-        for what, holds in agrees.items():
-            verdict.expect(holds, f"Cycle {cycle} ({row['time_s']:g} s): the {what} differ.")
-        seen += 1
+    seen = 0
+    for seen, record in enumerate(session.records(), 1):
+        number = record.cycle
+        if any(first <= number <= last for first, last in session.lost_cycles):
+            continue
+        cycle = StoredCycle(
+            record, session.cycles[number], firings[edges[number] : edges[number + 1]]
+        )
+        verdict.frames += record.frame is not None and record.sample.positions is not None
+        wrong = [] if record.intact and _has_its_checksum(session, cycle) else ["stored bytes"]
+        for layer in layers:
+            if layer.remembers and number > first_lost:
+                continue
+            found = layer.differences(cycle)
+            if (
+                found
+                and layer.may_differ
+                and session.stage_version(layer.stage, number) != today[layer.stage]
+            ):
+                differing[layer].append(number)
+            else:
+                wrong += found
+        for what in dict.fromkeys(wrong):
+            verdict.expect(False, f"Cycle {number} ({cycle.time_s:g} s): the {what} differ.")
         progress(seen / verdict.cycles)
     verdict.expect(seen == verdict.cycles, f"{verdict.cycles - seen} cycles have lost their data.")
+    verdict.notes += [
+        _note(session, layer, cycles, today) for layer, cycles in differing.items() if cycles
+    ]
+    if session.lost_cycles:
+        verdict.notes.append(
+            f"This session was recovered from a damaged file. From cycle {first_lost} on, where "
+            "data was lost, the firings, weights and light could not be recomputed."
+        )
     return verdict
 
 
-def _same(a: ArrayLike, b: ArrayLike) -> bool:
-    """Equal but for the last digits, in which two computers' maths libraries may differ."""
-    return np.shape(a) == np.shape(b) and bool(np.allclose(a, b, rtol=1e-9, atol=1e-12))
+def _check_outline(session: Session, verdict: Verdict) -> bool:
+    """Says whether the times are sound enough to recompute from."""
+    verdict.expect(session.header_intact, "The protocol, rig or network was altered.")
+    verdict.expect(session.rows_in_order, "Some firings or events were removed or added.")
+    if session.ended not in (None, Ending.KILLED):
+        ends = [event.cycle for event in session.events if event.kind == EventKind.END]
+        whole = ends[-1:] == [max(0, verdict.cycles - 1)] and _reached_its_end(session)
+        verdict.expect(whole, f"The run ended ({session.ended}), but its last cycles are missing.")
+    times_s = session.times_s
+    sound = bool((np.diff(times_s) >= 0).all())
+    if session.kind == Kind.SIMULATION:
+        sound &= bool(((times_s >= 0) & (times_s <= session.protocol_at().timing.duration_s)).all())
+    verdict.expect(sound, "The cycles' times were altered.")
+    return sound
+
+
+def _reached_its_end(session: Session) -> bool:
+    if session.ended != Ending.COMPLETED or session.kind in (Kind.IMPORT, Kind.REANALYSIS):
+        return True
+    last, timing = len(session.cycles) - 1, session.protocol_at().timing
+    if any(event.kind == EventKind.OVERRUN and event.cycle >= last for event in session.events):
+        return True
+    # A simulation has a sample at its very end; a run's last cycle begins a period before it.
+    end_s = timing.duration_s - (session.kind != Kind.SIMULATION) * timing.period_s
+    return last >= 0 and bool(session.times_s[last] >= end_s - 2 * TIME_TOLERANCE_S)
+
+
+def _has_its_checksum(session: Session, cycle: StoredCycle) -> bool:
+    record, firings = cycle.record, cycle.firings
+    if record.checksum is None:
+        return session.stage_version(Stage.FORMAT, record.cycle) == "1"
+    arrays = (
+        firings["bead"],
+        firings["time_s"],
+        record.changed_links,
+        record.changed_weights,
+        record.snapshot,
+    )
+    return record.checksum == fmt.cycle_checksum(
+        (record.cycle, *cycle.row.tolist()),
+        arrays,
+        record.measurements,
+        session.action_texts[record.cycle],
+    )
+
+
+def _note(session: Session, layer: Layer, cycles: list[int], today: dict[str, str]) -> str:
+    return (
+        f"The {layer.result} could not be recomputed: another version of bzloop, or another "
+        f"processor, made them ({layer.stage} {session.stage_version(layer.stage, cycles[0])}; "
+        f"now {today[layer.stage]}). Today's code differs in {len(cycles)} cycle(s), the first "
+        f"being {cycles[0]}. That is no sign of damage, and the other checks used them as recorded."
+    )

@@ -1,11 +1,12 @@
 """Writing a session so that whatever happens, every finished cycle is on the disk."""
 
 import contextlib
+import json
 import logging
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -15,12 +16,14 @@ import filelock
 import numpy as np
 
 from ...calibration.rig.rig import Rig
+from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from . import format as fmt
 from .format import Cycle, Ending, Event, EventKind, Kind
+from .stages import current_versions
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +62,19 @@ class SessionWriter:
 
     @classmethod
     def create(
-        cls, path: Path, kind: Kind, protocol: Protocol, rig: Rig | None, network: Network
+        cls,
+        path: Path,
+        kind: Kind,
+        protocol: Protocol,
+        rig: Rig | None,
+        network: Network,
+        feedback_set: Sequence[str] = (),
+        rig_file: Path | None = None,
     ) -> Self:
+        """`feedback_set` names the nodes of the set that steers the run, if one does."""
+        extras = {"feedback_set": json.dumps(list(feedback_set))} if feedback_set else {}
+        if rig_file:
+            extras["rig_file"] = str(rig_file.resolve())
         refuse_existing(path)
         with _locked(path) as lock:
             refuse_existing(path)
@@ -68,7 +82,7 @@ class SessionWriter:
             draft = path.with_name(f".{path.name}.part")
             try:
                 draft.unlink(missing_ok=True)
-                _write_header(draft, kind, protocol, rig, network)
+                _write_header(draft, kind, protocol, rig, network, extras)
                 for ending in ("-wal", "-shm"):
                     path.with_name(path.name + ending).unlink(missing_ok=True)
                 draft.rename(path)
@@ -103,10 +117,20 @@ class SessionWriter:
                 ) from None
             raise
 
-    def begin(self, text: str) -> None:
-        """Mark the session as running, for the first time or again."""
+    def begin(self, text: str, versions: Mapping[str, str] | None = None) -> None:
+        """Mark the session as running, for the first time or again.
+
+        `versions` holds those of any stage whose results are taken over from another session.
+        """
+        run = self._db.execute
         with self.batch():
-            self._db.execute("DELETE FROM meta WHERE key = 'ended'")
+            if run("PRAGMA user_version").fetchone()[0] == 1:
+                for statement in (*fmt.FORMAT_2_TABLES, "PRAGMA user_version=2"):
+                    run(statement)
+            kind = Kind(run("SELECT value FROM meta WHERE key = 'kind'").fetchone()[0])
+            for stage, made_by in {**current_versions(kind), **(versions or {})}.items():
+                run("INSERT INTO stages VALUES (?,?,?)", (self.cycle_count, str(stage), made_by))
+            run("DELETE FROM meta WHERE key = 'ended'")
             self.add_event(Event(self.cycle_count, self.time_s, EventKind.START, text))
 
     def add_cycle(self, cycle: Cycle, events: Sequence[Event] = ()) -> None:
@@ -134,14 +158,25 @@ class SessionWriter:
                 "INSERT INTO firings VALUES (?,?,?)",
                 ((number, *f) for f in zip(cycle.fired.tolist(), times_s.tolist(), strict=True)),
             )
-            self._add_weights(number, cycle)
+            snapshot = self._add_weights(number, cycle)
+            for name, values in cycle.measurements.items():
+                run(
+                    "INSERT INTO measurements VALUES (?,?,?)",
+                    (number, name, fmt.float_bytes(values)),
+                )
+            links = cycle.changed_links
+            arrays = (cycle.fired, times_s, links, cycle.weights[links], snapshot)
+            actions = [event.action.model_dump_json() for event in events if event.action]
+            checksum = fmt.cycle_checksum(row, arrays, cycle.measurements, actions)
+            run("INSERT INTO checksums VALUES (?,?)", (number, checksum))
             if png is not None:
                 run("INSERT INTO frames VALUES (?,?)", (number, png))
             for event in events:
                 self.add_event(event)
             self.cycle_count, self.time_s = number + 1, cycle.time_s
 
-    def _add_weights(self, number: int, cycle: Cycle) -> None:
+    def _add_weights(self, number: int, cycle: Cycle) -> Floats | None:
+        """Returns the snapshot, if one was due."""
         links = cycle.changed_links
         if len(links):
             row = (number, links.astype("<i4").tobytes(), fmt.float_bytes(cycle.weights[links]))
@@ -151,6 +186,8 @@ class SessionWriter:
             snapshot = (number, fmt.float_bytes(cycle.weights))
             self._db.execute("INSERT INTO weight_snapshots VALUES (?,?)", snapshot)
             self._changed_since_snapshot = False
+            return cycle.weights
+        return None
 
     def add_event(self, event: Event) -> None:
         action = event.action.model_dump_json() if event.action else None
@@ -225,7 +262,12 @@ def _unlock(lock: filelock.BaseFileLock) -> None:
 
 
 def _write_header(
-    path: Path, kind: Kind, protocol: Protocol, rig: Rig | None, network: Network
+    path: Path,
+    kind: Kind,
+    protocol: Protocol,
+    rig: Rig | None,
+    network: Network,
+    extras: Mapping[str, str],
 ) -> None:
     protocol_text, rig_text = dump_yaml(protocol), dump_yaml(rig) if rig else ""
     meta = {
@@ -234,7 +276,10 @@ def _write_header(
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "protocol": protocol_text,
         "rig": rig_text,
-        "checksum": str(fmt.header_checksum(protocol_text, rig_text, network)),
+        "checksum": str(
+            fmt.header_checksum(protocol_text, rig_text, network, extras.get("feedback_set", ""))
+        ),
+        **extras,
     }
     links = zip(
         network.source.tolist(), network.target.tolist(), network.weights.tolist(), strict=True

@@ -9,6 +9,8 @@ from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Bools, Floats
 from ...protocols.section import Section
 
+# Raise this when `gray_levels` would give other values for the same frame and positions.
+PHOTOMETRY_VERSION = "1"
 # The share of a bead's radius that is measured: clear of its rim, even a little off centre.
 _INNER = 0.7
 # Below this share of its first brightness, the lamp is out and no bead can be seen.

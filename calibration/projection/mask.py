@@ -1,6 +1,8 @@
 """Drawing the mask: one spot of light for each bead, on the safe light."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 from numba import njit
@@ -13,6 +15,8 @@ from ...protocols.rules import LightSettings
 from ..rig.light import LightScale
 from ..rig.rig import Bead, Rig, centres, radii
 
+# Raise this when the same light and rig would give other pixel values.
+MASK_VERSION = "1"
 _STEPS = np.array([[[0, 0]], [[1, 0]], [[0, 1]]])
 
 
@@ -27,7 +31,7 @@ class MaskPainter:
             )
         self._map = rig.map
         self._size = width, height = rig.map.projector_size_px
-        self._scale = LightScale(rig.light, light, self._size)
+        self._calibration = rig.light
         self._centres, self._radii = centres(beads), radii(beads) * rig.spot_scale
         self._projected = self._map.to_projector(self._centres)
         for cell in np.flatnonzero(
@@ -37,11 +41,7 @@ class MaskPainter:
                 f"Bead {cell}, at camera pixel ({beads[cell].x:.0f}, {beads[cell].y:.0f}), lies "
                 "outside the projector's picture. Use another bead, or calibrate the map again."
             )
-        self._scale.check_reach(self._projected)
-        self._gain = self._scale.gain(self._projected)
-        self.safe: Mask = self._scale.even(light.safe_level_mw_cm2)
-        self.imaging: Mask = np.full((height, width), self._scale.imaging_level, np.uint8)
-        self._mask = self.safe.copy()
+        self._set_light(light)
         # The part of a spot that lies nearer to another marked bead is that bead's, even an
         # unused one's: overlapping spots then never depend on the order of painting.
         used = set(beads)
@@ -53,6 +53,33 @@ class MaskPainter:
         others = [[n for n in found if n != bead] for bead, found in enumerate(near)]
         self._neighbours = np.array([n for found in others for n in found], np.int64)
         self._first_neighbour = np.cumsum([0, *map(len, others)])
+
+    def _set_light(self, light: LightSettings) -> None:
+        self.light = light
+        self._scale = LightScale(self._calibration, light, self._size)
+        self._scale.check_reach(self._projected)
+        self._gain = self._scale.gain(self._projected)
+        self.safe: Mask = self._scale.even(light.safe_level_mw_cm2)
+        self.imaging: Mask = np.full(self._size[::-1], self._scale.imaging_level, np.uint8)
+        self._mask = self.safe.copy()
+
+    def for_light(self, light: LightSettings) -> Self:
+        """This painter for other light levels. Raises InputError if the rig cannot give them."""
+        if light == self.light:
+            return self
+        if not self._scale.calibrated:
+            raise InputError(
+                "The light levels cannot change, because this rig's light is set in pixel values. "
+                "Give power-meter readings in the Calibrate tab."
+            )
+        painter = copy.copy(self)
+        painter._set_light(light)
+        return painter
+
+    def within_reach(self, light_mw_cm2: Floats) -> Floats:
+        """The light that each bead can be given: that asked for, or the projector's limit."""
+        least, most = self._scale.irradiance(np.array([0.0, 255.0]))
+        return np.clip(light_mw_cm2, least * self._gain, most * self._gain)
 
     def levels(self, light_mw_cm2: Floats) -> Mask:
         """Each bead's pixel value."""

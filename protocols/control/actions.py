@@ -1,6 +1,6 @@
 """What an operator can do to a run. Each action is recorded, and replayed in the same cycle."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
@@ -14,6 +14,7 @@ class Action(Section):
     free: end the operator's holds on `beads`.
     pause, continue: show the safe light and stop learning; go on.
     note: record `text`.
+    change: set each `section.key` of `values` in the protocol.
     restart: forget past firings and gray levels, as after an interruption; weights stay.
     switch: release one bead of the feedback vertex set alone, and pace its loop.
     release: the same, but those released already stay so.
@@ -27,6 +28,7 @@ class Action(Section):
         "pause",
         "continue",
         "note",
+        "change",
         "restart",
         "switch",
         "release",
@@ -35,6 +37,7 @@ class Action(Section):
     beads: tuple[NonNegativeInt, ...] = ()
     duration_s: float | None = Field(None, gt=0)
     text: str = ""
+    values: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_node(self) -> Self:
@@ -51,6 +54,8 @@ class Action(Section):
             return "Inhibit the whole set"
         if self.kind == "note":
             return self.text
+        if self.kind == "change":
+            return "Set " + ", ".join(f"{key} to {value}" for key, value in self.values.items())
         words = ["Switch to" if self.kind == "switch" else self.kind.capitalize()]
         if self.beads:
             noun = "bead" if len(self.beads) == 1 else "beads"

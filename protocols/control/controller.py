@@ -1,7 +1,5 @@
 """The one controller: gray levels in; firings, weights and light out. It is deterministic."""
 
-import math
-from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,12 +9,13 @@ from ..arrays import Bools, Floats, Ints
 from ..detection.detector import Detector
 from ..errors import InputError
 from ..network.network import Network
-from ..rules import RULES
 from ..schema import Protocol
-from ..units import PHI_HIGH, TIME_TOLERANCE_S
 from .actions import Action
+from .link_rule import LinkRule
+from .rule import Rule, RuleInput, RuleSetup
 from .stdp import Plasticity
-from .stimuli import Hold, checked_beads, stimulus_holds
+from .stimuli import Hold, OperatorHolds, checked_beads, stimulus_holds
+from .timeline import ProtocolTimeline
 
 if TYPE_CHECKING:
     from ..steering.schedule import SteeringSchedule
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Decision:
     fired: Ints
-    phi: Floats
     light_mw_cm2: Floats
     changed_links: Ints
 
@@ -44,6 +42,15 @@ def steering_schedule(protocol: Protocol, network: Network) -> "SteeringSchedule
     return SteeringSchedule(protocol, network)
 
 
+def with_feedback_set(protocol: Protocol, network: Network) -> Protocol:
+    """The protocol with its feedback vertex set written out, so that it need not be found again."""
+    steering = steering_schedule(protocol, network)
+    if steering is None:
+        return protocol
+    names = tuple(steering.names[node] for node in steering.nodes)
+    return protocol.model_copy(update={"steering": protocol.steering.replace(nodes=names)})
+
+
 def _holds(protocol: Protocol, network: Network, steering: "SteeringSchedule | None") -> list[Hold]:
     return stimulus_holds(protocol.stimuli, network) + (steering.holds() if steering else [])
 
@@ -54,71 +61,77 @@ class Controller:
     def __init__(
         self, protocol: Protocol, network: Network, rig_signs: Floats | None = None
     ) -> None:
-        self.protocol = protocol
+        self.timeline = ProtocolTimeline(protocol)
         self.network = network
         self.weights = network.weights.copy()
         self.paused = False
-        polarity = protocol.detection.polarity
-        if polarity != "rig" or rig_signs is None:
-            rig_signs = np.full(network.size, -1.0 if polarity == "dark" else 1.0)
-        self._signs = rig_signs
+        self._rig_signs = rig_signs
         self.steering = steering_schedule(protocol, network)
         self._holds = _holds(protocol, network, self.steering)
-        # The operator's holds, which win over the protocol's.
-        self._held_phi = np.zeros(network.size)
-        self._held_until_s = np.full(network.size, -math.inf)
-        self._forget()
+        self._operator_holds = OperatorHolds(network.size)
+        self._forget(protocol)
 
-    def _forget(self) -> None:
-        self._detector = Detector(self.protocol.detection, self._signs)
-        self._plasticity = Plasticity(self.protocol.stdp, self.network)
-        self._links_on_s = np.full(self.network.size, -math.inf)
-        self._delayed: deque[tuple[float, Ints]] = deque()
+    def _forget(self, protocol: Protocol) -> None:
+        self._detector = self._new_detector(protocol)
+        self._plasticity = Plasticity(protocol.stdp, self.network)
+        self._rule: Rule = LinkRule(RuleSetup(protocol, self.network))
+
+    def _new_detector(self, protocol: Protocol) -> Detector:
+        polarity, signs = protocol.detection.polarity, self._rig_signs
+        if polarity != "rig" or signs is None:
+            signs = np.full(self.network.size, -1.0 if polarity == "dark" else 1.0)
+        return Detector(protocol.detection, signs)
 
     def act(self, time_s: float, action: Action) -> None:
         """Apply an operator's action; it takes effect in the step at `time_s`."""
         beads = checked_beads(action.beads, self.network, f"'{action.kind}'")
+        protocol = self.timeline.at(time_s)
         if action.steers and self.steering is None:
             raise InputError(f"'{action.kind}' needs a protocol with steering.enabled: true.")
         if self.steering:
             self.steering.act(time_s, action)
-            holds = _holds(self.protocol, self.network, self.steering)
+            holds = _holds(protocol, self.network, self.steering)
             self._holds = [hold for hold in holds if hold.end_s > time_s]
-        if action.kind in ("stimulate", "silence"):
-            self._held_phi[beads] = 0.0 if action.kind == "stimulate" else PHI_HIGH
-            self._held_until_s[beads] = time_s + (action.duration_s or math.inf)
-        elif action.kind == "free":
-            self._held_until_s[beads] = -math.inf
+        self._operator_holds.act(time_s, action, beads)
+        if action.kind == "change":
+            self.timeline.change(time_s, action.values)
         elif action.kind in ("pause", "continue"):
             self.paused = action.kind == "pause"
         elif action.kind == "restart":
             self.paused = False
-            self._forget()
+            self._forget(protocol)
 
-    def step(self, time_s: float, gray: Floats) -> Decision:
-        """One cycle. A bead that was not seen has the gray level NaN."""
-        return self.respond(time_s, self._detector.update(gray))
-
-    def respond(self, time_s: float, fired: Bools) -> Decision:
-        """The cycle from its firings on: STDP, then the rule, then the holds."""
-        protocol, network = self.protocol, self.network
-        beads = np.flatnonzero(fired)
-        changed = np.empty(0, np.int64)
-        if beads.size:
-            self._delayed.append((time_s + protocol.rule.link_delay_s, beads))
-            changed = self._plasticity.update(time_s, fired, self.weights, not self.paused)
-        now_s = time_s + TIME_TOLERANCE_S
-        while self._delayed and self._delayed[0][0] <= now_s:
-            on_s, sources = self._delayed.popleft()
-            self._links_on_s[sources] = on_s
-        active = now_s < self._links_on_s + protocol.rule.link_time_s
-        drive = np.bincount(network.target, self.weights * active[network.source], network.size)
-        phi = RULES[protocol.rule.kind](drive.astype(float), protocol.rule.threshold)
+    def held_phi(self, time_s: float) -> Floats:
+        """The model's φ for each bead that the protocol or the operator holds; else NaN."""
+        phi = np.full(self.network.size, np.nan)
         for hold in self._holds:
             if hold.covers(time_s):
                 phi[hold.beads] = hold.phi
-        phi = np.where(now_s < self._held_until_s, self._held_phi, phi)
-        light = protocol.light.irradiance(phi)
+        by_hand = self._operator_holds.phi(time_s)
+        return np.where(np.isnan(by_hand), phi, by_hand)
+
+    def step(self, time_s: float, gray: Floats) -> Decision:
+        """One cycle. A bead that was not seen has the gray level NaN."""
+        return self.respond(time_s, self.detect(time_s, gray), gray)
+
+    def detect(self, time_s: float, gray: Floats) -> Bools:
+        """The first half of a cycle: which beads fired."""
+        protocol = self.timeline.at(time_s)
+        if protocol.detection.polarity != self._detector.settings.polarity:
+            self._detector = self._new_detector(protocol)
+        self._detector.settings = protocol.detection
+        return self._detector.update(gray)
+
+    def respond(self, time_s: float, fired: Bools, gray: Floats) -> Decision:
+        """The second half: STDP, then the rule, then the holds."""
+        protocol, beads = self.timeline.at(time_s), np.flatnonzero(fired)
+        changed = np.empty(0, np.int64)
+        if beads.size:
+            self._plasticity.settings = protocol.stdp
+            changed = self._plasticity.update(time_s, fired, self.weights, not self.paused)
+        light = self._rule.step(RuleInput(time_s, gray, fired, self.weights, protocol))
+        held = self.held_phi(time_s)
+        light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
         if self.paused:
             light[:] = protocol.light.safe_level_mw_cm2
-        return Decision(beads, phi, light, changed)
+        return Decision(beads, light, changed)

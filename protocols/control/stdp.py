@@ -28,14 +28,14 @@ class Plasticity:
     """Remembers the firings, and changes the weights by them."""
 
     def __init__(self, settings: StdpSettings, network: Network) -> None:
-        self._settings, self._network = settings, network
+        self.settings, self._network = settings, network
         self._last_firing_s = np.full(network.size, -np.inf)
         # How many firings a pairing with the latest stands for, the earlier ones faded.
         self._tally = np.ones(network.size)
 
     def update(self, time_s: float, fired: Bools, weights: Floats, learn: bool = True) -> Ints:
         """Take in one cycle's firings. Change `weights` in place, and return the links changed."""
-        settings, last_s = self._settings, self._last_firing_s
+        settings, last_s = self.settings, self._last_firing_s
         learns = learn and settings.enabled
         changed = self._learn(time_s, fired, weights) if learns else np.empty(0, np.int64)
         if settings.pairing == "all":
@@ -46,7 +46,7 @@ class Plasticity:
 
     def _learn(self, time_s: float, fired: Bools, weights: Floats) -> Ints:
         """Two firings in one cycle change nothing."""
-        settings, network, last_s = self._settings, self._network, self._last_firing_s
+        settings, network, last_s = self.settings, self._network, self._last_firing_s
         links = np.flatnonzero(
             (fired[network.source] != fired[network.target]) & network.excitatory
         )

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..network.network import Network
 from ..section import Section
 from ..units import PHI_HIGH, TIME_TOLERANCE_S
+from .actions import Action
 
 
 class Stimulus(Section):
@@ -36,6 +37,24 @@ class Hold:
 
     def covers(self, time_s: float) -> bool:
         return self.start_s <= time_s + TIME_TOLERANCE_S < self.end_s
+
+
+class OperatorHolds:
+    """The beads that the operator has stimulated or silenced. They win over the protocol's."""
+
+    def __init__(self, size: int) -> None:
+        self._phi, self._until_s = np.zeros(size), np.full(size, -np.inf)
+
+    def act(self, time_s: float, action: Action, beads: Ints) -> None:
+        if action.kind in ("stimulate", "silence"):
+            self._phi[beads] = 0.0 if action.kind == "stimulate" else PHI_HIGH
+            self._until_s[beads] = time_s + (action.duration_s or np.inf)
+        elif action.kind == "free":
+            self._until_s[beads] = -np.inf
+
+    def phi(self, time_s: float) -> Floats:
+        """The model's φ for each held bead, and NaN for the rest."""
+        return np.where(time_s + TIME_TOLERANCE_S < self._until_s, self._phi, np.nan)
 
 
 def central_beads(network: Network, count: int) -> Ints:
@@ -67,3 +86,9 @@ def stimulus_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
         )
         for index, stimulus in enumerate(stimuli)
     ]
+
+
+def opening_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
+    """The holds of the earliest stimulus in the low light, and of any that begin with it."""
+    low = [hold for hold in stimulus_holds(stimuli, network) if hold.phi == 0]
+    return [hold for hold in low if hold.start_s == min(other.start_s for other in low)]

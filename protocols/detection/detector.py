@@ -36,7 +36,7 @@ class Detector:
         # Imported here so that reading a protocol does not load numba.
         from .kernel import STATE, run
 
-        self._run, self._settings = run, settings
+        self._run, self.settings = run, settings
         self._signs = np.array(signs, float)
         self._beads = np.zeros(len(signs), STATE)
         # Compile now, and not in the first cycle.
@@ -47,7 +47,7 @@ class Detector:
         return np.asarray(self._take(gray[None])[0])
 
     def _take(self, gray: Floats) -> Bools:
-        samples, settings = np.ascontiguousarray(gray * self._signs), self._settings
+        samples, settings = np.ascontiguousarray(gray * self._signs), self.settings
         fired = np.zeros(samples.shape, bool)
         share, least = float(settings.threshold_share), float(settings.least_rise)
         self._run(self._beads, samples, share, least, settings.ignore_spikes, fired)

@@ -89,7 +89,15 @@ class ExperimentPage(QWidget):
     def _start(self) -> None:
         project = self._project
         path = new_session_path(project.protocol.name, "" if project.rig_file else "demo")
-        self.run(Plan(project.protocol, project.rig(), path, self.bar.speed.currentData()))
+        self.run(
+            Plan(
+                project.protocol,
+                project.rig(),
+                path,
+                self.bar.speed.currentData(),
+                rig_file=project.rig_file,
+            )
+        )
 
     def _rehearse(self) -> None:
         from ..dialogs.forecast import rehearse_dialog
@@ -172,7 +180,8 @@ class ExperimentPage(QWidget):
     def _update(self) -> None:
         bar, runner, project = self.bar, self._runner, self._project
         problem = (
-            project.protocol_problem and f"Mend the protocol first. {project.protocol_problem}"
+            project.protocol_problem
+            and f"Fix the protocol on the Protocol tab. {project.protocol_problem}"
         )
         problem = problem or project.protocol.simulation.unfit_for_beads
         busy = "A run is going on." if runner.busy else None

@@ -9,6 +9,7 @@ from ...config.preferences import remember_run
 from ...loop.launch import Plan
 from ...loop.process import FirstCycle, LoopProcess, Over
 from ...session.format import Ending
+from ...session.reader import Session
 
 
 class State(Enum):
@@ -82,6 +83,7 @@ class Runner(QObject):
         if isinstance(message, FirstCycle):
             self._recorded = True
             remember_run(plan.path)
+            self.paused = plan.resume and Session(plan.path).paused
             self.recording.emit(plan)
             self._enter(State.RUNNING if self.state is State.STARTING else self.state)
         elif isinstance(message, Over):

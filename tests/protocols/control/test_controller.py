@@ -12,6 +12,7 @@ from bzloop.protocols.control.controller import Controller, scheduled_holds
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
+from support.control import phi_of, respond
 
 LOW, HIGH = 0.081, 1.38
 
@@ -23,7 +24,7 @@ def controller(links, size=5, **sections):
 
 
 def fire(control, time_s, *beads):
-    return control.respond(time_s, np.isin(np.arange(control.network.size), beads))
+    return respond(control, time_s, np.isin(np.arange(control.network.size), beads))
 
 
 def test_four_links_darken_a_bead_and_three_do_not():
@@ -55,7 +56,7 @@ def test_a_link_lasts_from_its_delay_for_the_link_time_after_the_latest_firing()
 def test_the_continuous_rule_subtracts_and_stops_at_zero():
     links = [(0, 1, 0.04), (0, 2, 0.4), (0, 3, -0.08)]
     decision = fire(controller(links, rule={"kind": "continuous"}), 0, 0)
-    assert decision.phi == pytest.approx([0.15, 0.11, 0, 0.23, 0.15])
+    assert phi_of(decision) == pytest.approx([0.15, 0.11, 0, 0.23, 0.15])
     assert decision.light_mw_cm2[1] == pytest.approx(LOW + (HIGH - LOW) * 11 / 15)
 
 
@@ -132,4 +133,4 @@ def test_any_firings_give_what_the_equations_give_link_by_link(links, firings, l
                 drive[post] += weights[index]
         decision = fire(control, now, *fired)
         assert control.weights == pytest.approx(weights)
-        assert decision.phi == pytest.approx([max(0, 0.15 - total) for total in drive])
+        assert phi_of(decision) == pytest.approx([max(0, 0.15 - total) for total in drive])

@@ -13,6 +13,7 @@ from bzloop.protocols.control.controller import Controller, scheduled_holds
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import build_network
+from support.control import phi_of, respond
 
 A, B, C = 0, 5, 11
 NETWORK = (
@@ -30,13 +31,13 @@ def steered(schedule, *sets):
 
 def dim(controller, time_s):
     """The beads in the low light, while none fires."""
-    return np.flatnonzero(controller.respond(time_s, np.zeros(12, bool)).phi == 0).tolist()
+    return np.flatnonzero(phi_of(respond(controller, time_s, np.zeros(12, bool))) == 0).tolist()
 
 
 def held_lit(controller, time_s):
     """The beads that stay in the high light though every link is active."""
-    controller.respond(time_s - 24, np.ones(12, bool))
-    return np.flatnonzero(controller.respond(time_s, np.zeros(12, bool)).phi > 0).tolist()
+    respond(controller, time_s - 24, np.ones(12, bool))
+    return np.flatnonzero(phi_of(respond(controller, time_s, np.zeros(12, bool))) > 0).tolist()
 
 
 def test_the_set_is_inhibited_but_for_the_released_nodes():

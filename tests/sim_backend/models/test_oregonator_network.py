@@ -10,6 +10,7 @@ from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import numerics, oregonator, start_simulation
+from support.control import phi_of, respond
 
 SMALL = ("network.rows=7", "network.columns=7", "network.link_count=980", "rule.link_time_s=3 tu")
 STDP = ("stdp.enabled=true", "stdp.tau_s=4 tu")
@@ -30,12 +31,12 @@ def under_the_controller(protocol, network, steps):
     state = np.full((2, network.size), oregonator.REST)
     row, fired, firings = "uv".index(settings.firing_variable), np.zeros(network.size, bool), []
     for step in range(steps + 1):
-        decision = controller.respond(step * settings.step * TU, fired)
+        decision = respond(controller, step * settings.step * TU, fired)
         firings += [(step, node) for node in decision.fired.tolist()]
-        before, state = state, oregonator.step.py_func(*state, decision.phi, settings.step)
+        before, state = state, oregonator.step.py_func(*state, phi_of(decision), settings.step)
         level = settings.firing_threshold
         fired = (before[row] < level) & (state[row] >= level)
-    return firings, controller.weights, decision.phi, before[1]
+    return firings, controller.weights, phi_of(decision), before[1]
 
 
 def assert_matches_the_controller(*sets, preset="ke2014-fig1", steps=10_000, least=60):
