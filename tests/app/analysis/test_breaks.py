@@ -131,9 +131,9 @@ def test_the_window_marks_the_breaks_and_names_the_peak_that_it_draws(broken, qt
     frequencies_hz, power = spectrum.curve.getData()
     assert spectrum.peak.getData()[0] == pytest.approx([frequencies_hz[power.argmax()]])
     assert spectrum.plotItem.titleLabel.text.startswith("Since the break: period")
-    # 48 bins of 10 s hold 8 periods, give or take a half.
-    unit_s = session_figures.time_units(broken)[0].seconds
-    assert f"{480 / 8.5 / unit_s:.3g}–{480 / 7.5 / unit_s:.3g}" in spectrum.plotItem.titleLabel.text
+    # The 480 s since the break are 84 bins of 0.2 time units: 8 periods, give or take a half.
+    span = 84 * 0.2
+    assert f"{span / 8.5:.3g}–{span / 7.5:.3g}" in spectrum.plotItem.titleLabel.text
 
 
 def test_only_the_highest_point_of_a_spectrum_is_named_and_a_dead_network_has_none():
