@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...protocols.arrays import Floats, Ints
+from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.schema import Protocol
 from ...protocols.steering.schedule import Stage, SteeringSchedule
 from .breaks import Breaks
@@ -80,7 +81,7 @@ class Result:
 
 
 def judge(
-    protocol: Protocol,
+    protocol: Protocol | ProtocolTimeline,
     steering: SteeringSchedule,
     times_s: Floats,
     beads: Ints,
@@ -91,13 +92,17 @@ def judge(
 
     No inhibited bead may fire. A released loop must carry one wave, in the loop's order, from the
     end of its paced lap to the end of the stage; with several released, any activity will do.
-    With none released, the stage must end in silence.
+    With none released, the stage must end in silence. Give a session's timeline as `protocol`
+    where settings may have changed in the run, and its `breaks`, which no lap may span.
     """
-    results, rule = [], protocol.rule
-    for stage, end_s in steering.spans(protocol.timing.duration_s if until_s is None else until_s):
+    timeline = ProtocolTimeline(protocol) if isinstance(protocol, Protocol) else protocol
+    until_s = timeline.at(np.inf).timing.duration_s if until_s is None else until_s
+    results = []
+    for stage, end_s in steering.spans(until_s):
         if stage is steering.stages[0] and len(steering.stages) > 1:
             continue
         during = (times_s >= stage.start_s) & (times_s < end_s)
+        rule = timeline.at(end_s).rule
         late = times_s >= end_s - _QUIET_S - rule.link_delay_s - rule.link_time_s
         active = bool((during & late).any())
         laps, lap_s, failure = 0, None, None

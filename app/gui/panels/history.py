@@ -39,7 +39,7 @@ class _History(_FixedPlot):
     def _window(self, view: CycleView, cycles: int) -> tuple[int, float, float]:
         """Set the time axis, and give the window's first cycle, start and end."""
         session = view.session
-        timing = session.protocol.timing
+        timing = view.protocol.timing
         label_time_axis(self, session)
         span_s = min(cycles * timing.period_s, timing.duration_s)
         start_s = max(float(session.times_s[0]), view.time_s - span_s)
@@ -96,9 +96,12 @@ class TracePanel(_History):
         self.marks.setData(pos=np.reshape(marks, (-1, 2)), brush=ink())
 
     def _shade(self, view: CycleView, first: int, bead: int, bottom: float, top: float) -> None:
-        session, settings = view.session, view.session.protocol.light
+        session = view.session
         light = session.light(first, view.cycle + 1)[:, bead]
-        dimmed = (settings.high_mw_cm2 - light) / (settings.high_mw_cm2 - settings.low_mw_cm2)
+        # Each cycle against the light settings that were in force in it.
+        settings = [session.protocol_at(cycle).light for cycle in range(first, view.cycle + 1)]
+        low, high = np.transpose([(one.low_mw_cm2, one.high_mw_cm2) for one in settings])
+        dimmed = (high - light) / (high - low)
         self._dim.setData(
             np.append(session.times_s[first : view.cycle + 1], view.time_s),
             bottom + (top - bottom) * np.nan_to_num(dimmed).clip(0, 1),

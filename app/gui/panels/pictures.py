@@ -9,6 +9,7 @@ from ....calibration.projection.mask import MaskPainter
 from ....calibration.rig.rig import centres, radii
 from ....protocols.arrays import Floats
 from ....protocols.errors import InputError
+from ....protocols.rules import LightSettings
 from ... import palette
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
@@ -67,28 +68,29 @@ class MaskPanel(ImageView):
     def __init__(self) -> None:
         super().__init__()
         self.set_labels(title="Mask")
-        self._session: Session | None = None
+        self._made_for: tuple[Session, LightSettings] | None = None
         self._painter: MaskPainter | None = None
 
     def show_cycle(self, view: CycleView) -> None:
         session, sample = view.session, view.sample
-        if session is not self._session:
-            self._session, self._painter = session, _painter(session)
+        light = view.protocol.light
+        if self._made_for != (session, light):
+            self._made_for, self._painter = (session, light), _painter(session, light)
         if self._painter and sample.levels is not None:
             self.set_labels(title="Mask")
             self.set_image(self._painter.paint(sample.levels, sample.positions), 255)
         elif np.isfinite(sample.light_mw_cm2).all():
             self.set_labels(title="Light on each node")
-            self.set_image(_splat(session, sample.light_mw_cm2), session.protocol.light.high_mw_cm2)
+            self.set_image(_splat(session, sample.light_mw_cm2), light.high_mw_cm2)
         else:
             self.set_labels(title="No light was recorded")
             self.set_image(None)
 
 
-def _painter(session: Session) -> MaskPainter | None:
+def _painter(session: Session, light: LightSettings) -> MaskPainter | None:
     try:
         rig = session.rig
-        return MaskPainter(rig, session.beads, session.protocol.light) if rig else None
+        return MaskPainter(rig, session.beads, light) if rig else None
     except InputError:
         return None
 

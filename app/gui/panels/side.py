@@ -52,7 +52,7 @@ def _describe(view: CycleView) -> str:
     lines.append(f"Last fired at {time_text(session, cause.firing_s)}.")
     if not np.isfinite(cause.light_mw_cm2):
         return "\n".join(lines)
-    total, protocol = cause.weights.sum(), session.protocol
+    total, protocol = cause.weights.sum(), session.timeline.at(cause.firing_s)
     if cause.light_mw_cm2 >= protocol.light.high_mw_cm2:
         lines.append("It fired by itself, in the high light.")
     elif protocol.rule.kind == "discrete" and total <= protocol.rule.threshold:

@@ -45,7 +45,7 @@ class MeanWeightPanel(Plot):
         picks = np.linspace(0, view.cycle, min(view.cycle + 1, _MAX_POINTS)).round()
         rows = session.cycles[picks.astype(int)]
         mean = np.array(rows["mean_weight"])
-        self.setXRange(0, session.protocol.timing.duration_s, padding=0.02)
+        self.setXRange(0, view.protocol.timing.duration_s, padding=0.02)
         if not np.isfinite(mean).all():
             empty(self.curve)
             self.set_labels(title="No excitatory links")

@@ -143,3 +143,15 @@ def test_only_the_highest_point_of_a_spectrum_is_named_and_a_dead_network_has_no
     assert visible_period_s(rhythm + 40 * np.exp(-times_s / 300), 10) is None
     for start in ([], [9], [3, 9, 4, 1], [9, 0, 0, 0, 0, 9], [5, 8, 2, 6, 1, 2]):
         assert visible_period_s(np.pad(np.array(start, int), (0, 150)), 10) is None
+
+
+def test_the_panels_read_the_settings_in_force(broken, qtbot):
+    changed = Session(broken.path)
+    changed.timeline.change(500, {"rule.threshold": 0.123, "light.high_mw_cm2": 2.5})
+    qtbot.addWidget(board := Board())
+    for cycle, after in ((240, False), (280, True)):
+        board.show_cycle(CycleView(changed, cycle, (1,)))
+        assert ("threshold 0.123" in board.bead.toPlainText()) == after
+        # The same light counts as dimmed only once the high light has been raised.
+        shade = board.traces._dim.getData()[1]
+        assert (shade[-1] > shade[0]) == after
