@@ -22,9 +22,9 @@ MAY_IMPORT = {
 APP_LAYERS = [
     {"cli", "api"},
     {"gui"},
-    {"calibrate", "studies", "offline", "series"},
-    {"loop"},
+    {"calibrate", "studies"},
     {"analysis"},
+    {"loop", "offline"},
     {"session"},
     {"staging"},
     {"config"},

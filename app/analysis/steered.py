@@ -9,6 +9,7 @@ import numpy as np
 from ...protocols.steering.schedule import Stage, SteeringSchedule
 from ..session.cycle_view import CycleView
 from ..session.reader import Session
+from .breaks import breaks_of
 from .dynamics import find_pacemaker
 from .overview import coupled_by_light
 from .waves import follow_wave, judge
@@ -62,7 +63,12 @@ class Steered:
                 "failure": result.failure,
             }
             for result in judge(
-                session.protocol, steering, firings["time_s"], firings["bead"], until_s
+                session.protocol,
+                steering,
+                firings["time_s"],
+                firings["bead"],
+                until_s,
+                breaks_of(session),
             )
         ]
 
@@ -77,8 +83,11 @@ class Steered:
                 words = "resting first" if now_s < paced_s else "pacing the first lap"
                 return Course(steering, stage, stage.loop, words, starting=True)
         firings = view.firings_since(self.session.cycle_at(stage.start_s))
+        breaks = breaks_of(self.session)
         if stage.loop:
-            wave = follow_wave(stage.loop, firings["time_s"], firings["bead"], free_s, now_s)
+            wave = follow_wave(
+                stage.loop, firings["time_s"], firings["bead"], free_s, now_s, breaks
+            )
             if wave.running:
                 return Course(steering, stage, stage.loop, f"lap {wave.laps + 1}", running=True)
         if not self._active(view):
@@ -86,6 +95,7 @@ class Steered:
         if stage.loop and wave.unbroken and not wave.laps:
             return Course(steering, stage, stage.loop, "lap 1", starting=True)
         recent = firings[-min(_TRACED_PER_NODE * self.session.network.size, _MAX_TRACED) :]
+        recent = recent[breaks.segment_at(recent["time_s"]) == breaks.segment_at(np.array([now_s]))]
         if stage.released and len(recent):
             found = find_pacemaker(recent["time_s"], recent["bead"], self.session.network.graph)
             on_it = recent["time_s"][np.isin(recent["bead"], found.nodes if found else ())]

@@ -89,8 +89,8 @@ class AutoCalibration:
             result = survey_beads(devices, rig, protocol, count, progress, self._low_s)
         self._save(result.rig)
         if self._options.pictures:
-            from ..analysis.calibration_figures import step_figure
             from ..analysis.figures import save_figure
+            from .figures import step_figure
 
             self._pictures[step] = unused_path(self._options.pictures, step, ".png")
             save_figure(step_figure(result, protocol.light), self._pictures[step])

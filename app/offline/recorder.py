@@ -144,7 +144,8 @@ def new_session(
 ) -> Iterator[OfflineRecorder]:
     """The session appears at `path` only if the block succeeds.
 
-    A re-analysis gives its original's `feedback_set`, and the `versions` of the stages that it does not repeat.
+    A re-analysis gives its original's `feedback_set`, and the `versions` of the stages that it
+    does not repeat.
     """
     refuse_existing(path)
     with staged(path) as draft:

@@ -74,7 +74,7 @@ class Optics:
     def curve(level):
         return 0.01 + 2.5 * (np.asarray(level) / 255) ** 2.0
 
-    def bench(self, rig=None):
+    def devices(self, rig=None):
         return CalibrationDevices(_Camera(self), self, self, rig or Rig(), LightSettings())
 
     def now(self):

@@ -1,13 +1,15 @@
-import contextlib
 import shutil
-import sqlite3
 
+import numpy as np
 import pytest
 
 from bzloop.app.loop.controls import Controls
+from bzloop.app.session.cycle_view import CycleView
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
 from bzloop.protocols.control.actions import Action
+from bzloop.protocols.control.controller import Controller
+from support.released import alter
 from support.runs import bzloop, run_virtual
 
 SCRIPT = {
@@ -15,6 +17,8 @@ SCRIPT = {
     20: Action(kind="pause"),
     22: Action(kind="note", text="=1+1 <b>'; DROP TABLE events; --"),
     25: Action(kind="continue"),
+    12: Action(kind="change", values={"rule.link_time_s": "4 s", "light.high_mw_cm2": 1.5}),
+    15: Action(kind="change", values={"rule.link_time_s": 100, "light.high_mw_cm2": 1.38}),
     26: Action(kind="stimulate", beads=(0,), duration_s=10),
 }
 
@@ -32,10 +36,7 @@ def session(tmp_path_factory):
 
 
 def altered(session, tmp_path, statement):
-    path = shutil.copy(session.path, tmp_path)
-    with contextlib.closing(sqlite3.connect(path)) as db, db:
-        assert db.execute(statement).rowcount > 0
-    return path
+    return alter(shutil.copy(session.path, tmp_path), statement)
 
 
 def test_a_run_with_the_operators_actions_verifies(session):
@@ -65,6 +66,10 @@ def test_a_run_with_the_operators_actions_verifies(session):
         ("UPDATE meta SET value = replace(value, 'time_s: 100', 'time_s: 90')", "protocol"),
         ("DELETE FROM events WHERE text LIKE 'Stimulate%'", "light levels"),
         ("DELETE FROM samples WHERE cycle = 34", "lost their data"),
+        ("UPDATE cycles SET late_s = 1 WHERE cycle = 7", "stored bytes"),
+        ("DELETE FROM checksums WHERE cycle = 7", "stored bytes"),
+        ("UPDATE events SET action = replace(action, 'DROP', 'KEEP')", "stored bytes"),
+        ("DELETE FROM cycles WHERE cycle >= 10", "last cycles are missing"),
     ],
 )
 def test_an_alteration_is_found(session, tmp_path, statement, words):
@@ -77,3 +82,34 @@ def test_the_command_fails_on_an_altered_session(session, tmp_path):
     done = bzloop("replay", altered(session, tmp_path, "DELETE FROM firings"), "--verify")
     assert done.returncode == 1
     assert "the firings differ" in done.stdout
+
+
+def test_the_loop_and_the_window_follow_the_protocol_in_force(session):
+    assert [session.protocol_at(c).rule.link_time_s for c in (11, 12, 14, 15)] == [100, 4, 4, 100]
+    assert session.light(11, 16)[:, 48].tolist() == [1.38, 1.5, 1.5, 1.5, 1.38]
+    firings = session.firings
+    for cycle, link_time_s in ((11, 100), (14, 4), (15, 100)):
+        age_s = 2 * cycle - firings["time_s"]
+        expected = set(firings["bead"][(age_s >= 0) & (age_s < link_time_s)])
+        assert set(np.flatnonzero(CycleView(session, cycle).active_beads)) == expected
+
+
+def test_firings_of_another_detector_are_held_by_their_checksums(session, tmp_path):
+    path = altered(session, tmp_path, "UPDATE stages SET version = 'old' WHERE stage = 'detection'")
+    assert verify(Session(path)).details == []
+    alter(path, "UPDATE firings SET bead = 47 WHERE rowid = 1")
+    assert "stored bytes" in verify(Session(path)).details[0]
+
+
+def test_a_difference_from_the_same_detector_is_a_mismatch(session, monkeypatch):
+    monkeypatch.setattr(Controller, "detect", lambda *_: np.zeros(49, bool))
+    assert "firings differ" in verify(session).details[0]
+
+
+def test_a_steered_session_keeps_its_set_when_the_search_changes(tmp_path, monkeypatch):
+    sets = ("timing.duration_s=10", "recording.frame_every=0")
+    steered = run_virtual(tmp_path / "run.bzs", *sets, protocol="fvs-beads")[0]
+    assert steered.protocol.steering.nodes == ()
+    assert steered.network.graph.without(np.array(steered.feedback_set, int)).loop_count() == 0
+    monkeypatch.delattr("bzloop.protocols.steering.schedule.find_set")
+    assert verify(Session(steered.path)).details == []

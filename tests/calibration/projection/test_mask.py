@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 from bzloop.calibration.projection.mask import MaskPainter
 from bzloop.calibration.rig.geometry import ProjectorMap
 from bzloop.calibration.rig.rig import Bead, Rig, centres, radii
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.rules import LightSettings
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
+from bzloop.sim_backend.virtual_rig.dish import Dish
 
 SIZE = (120, 90)
 
@@ -56,3 +59,12 @@ def test_a_bead_that_the_projector_cannot_reach_is_refused():
     rig = Rig(map=mapping, beads=[Bead(x=130, y=20, radius=5)])
     with pytest.raises(InputError, match="outside the projector's picture"):
         MaskPainter(rig, rig.beads, LightSettings())
+
+
+def test_the_background_has_the_safe_light_and_not_the_high_light():
+    settings = VirtualSettings()
+    rig, optics = ready_rig(settings), Dish(settings).optics
+    painter = MaskPainter(rig, rig.beads[:1], LightSettings(safe_mw_cm2=0.7))
+    unused = centres(rig.beads[1:])
+    for mask in (painter.safe, painter.paint(painter.levels(np.array([0.081])))):
+        assert optics.irradiance(mask, unused) == pytest.approx(0.7, rel=0.03)

@@ -108,7 +108,7 @@ def test_no_schedule_dims_an_inhibited_bead(steps):
         f"{{start_s: {t}, action: {action}, node: {node}}}" for t, action, node in steps
     )
     controller = steered(f"[{text}]", "stimuli=[{beads: [0, 5, 11], duration_s: 999}]")
-    holds = scheduled_holds(controller.protocol, controller.network)
+    holds = scheduled_holds(controller.timeline.at(0), controller.network)
     for time_s in range(0, 600, 25):
         released = set()
         for _, action, node in (step for step in steps if step[0] <= time_s):

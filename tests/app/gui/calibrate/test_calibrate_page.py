@@ -25,7 +25,9 @@ def do(qtbot, page, button):
 @pytest.fixture
 def optics(monkeypatch):
     optics = Optics()
-    monkeypatch.setattr(calibration, "open_bench", lambda rig, protocol: optics.bench(rig))
+    monkeypatch.setattr(
+        calibration, "open_calibration_devices", lambda rig, protocol: optics.devices(rig)
+    )
     return optics
 
 
@@ -43,7 +45,7 @@ def page(qtbot, optics):
 def test_from_an_empty_rig_to_a_run_with_spreading_activity(qtbot):
     window = open_window(qtbot)
     window.menus.actions["New practice rig"].trigger()
-    page, rig_file = window.rig_pages["Calibrate"], window.bench.rig_file
+    page, rig_file = window.rig_pages["Calibrate"], window.project.rig_file
     assert [state(load_rig(rig_file), step) for step in STEPS] == ["to do"] * 4
     do(qtbot, page, page.beads.start)
     do(qtbot, page, page.beads.editor.tools.find_button)

@@ -15,8 +15,8 @@ from ...calibration.steps.survey import SurveyResult
 from ...drivers.interfaces import Pixels
 from ...protocols.rules import LightSettings
 from .. import palette
-from ..calibrate.common import SURVEY_COLOURS, bead_label, survey_group
-from .figures import label, new_figure, remark
+from ..analysis.figures import label, new_figure, remark
+from .common import SURVEY_COLOURS, bead_label, survey_group
 
 _MAX_LABELS = 120
 _HALO = [withStroke(linewidth=1.5, foreground="white")]
