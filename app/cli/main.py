@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...protocols.errors import InputError
-from . import calibrate, devices, fvs, protocols, publish, run, sessions, studies, traces
+from . import calibrate, devices, fvs, protocols, publish, recover, run, sessions, studies, traces
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for group in (run, sessions, protocols, devices, calibrate, traces, publish, studies, fvs):
+for group in (run, sessions, recover, protocols, devices, calibrate, traces, publish, studies, fvs):
     app.add_typer(group.app)
 
 

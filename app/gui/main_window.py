@@ -21,6 +21,7 @@ from ...protocols.errors import InputError
 from ..config.paths import SESSION_SUFFIX, data_folder, log_file
 from ..config.preferences import recall, remember
 from ..loop.launch import Plan
+from ..session.database import DamagedSessionError
 from ..session.format import Ending
 from ..session.reader import Session
 from .experiment.banner import resumable
@@ -58,7 +59,10 @@ class MainWindow(QMainWindow):
         self.timing, self.places = text_label(wrap=False), ElidedLabel()
         self.statusBar().addWidget(self.timing, stretch=1)
         self.statusBar().addWidget(self.places, stretch=1)
-        self.menus = Menus(self)
+        self.menus = Menus(self, self.project, self.runner, self.experiment.viewer)
+        self.menus.session_chosen.connect(self.open_session)
+        self.menus.page_wanted.connect(self.go_to)
+        self.menus.resume_wanted.connect(self._resume)
         self.setAcceptDrops(True)
         room = self.screen().availableSize() - QSize(0, 30)
         self.resize(QSize(1600, 950).boundedTo(room))
@@ -90,7 +94,7 @@ class MainWindow(QMainWindow):
             self.open_session(session)
         elif last := _interrupted_run():
             self.open_session(last.path)
-            guarded(self, "Resume", lambda: self.offer_resume(last))()
+            self._resume(last)
 
     def offer_resume(self, session: Session) -> None:
         stimulate = QCheckBox("Repeat the opening stimulus")
@@ -107,7 +111,18 @@ class MainWindow(QMainWindow):
 
     def open_session(self, path: Path) -> None:
         self.go_to("Experiment")
-        guarded(self, "Open a session", lambda: self.experiment.open(path))()
+        guarded(self, "Open a session", lambda: self._open_or_recover(path))()
+
+    def _open_or_recover(self, path: Path) -> None:
+        try:
+            self.experiment.open(path)
+        except DamagedSessionError:
+            from .dialogs.recovery import offer_recovery
+
+            offer_recovery(self, path, self.open_session)
+
+    def _resume(self, session: Session) -> None:
+        guarded(self, "Resume", lambda: self.offer_resume(session))()
 
     def go_to(self, title: str) -> None:
         if self.tabs.isTabEnabled(self.tabs.indexOf(self._tabs[title])):

@@ -3,37 +3,43 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QObject, QUrl
+from PySide6.QtCore import QObject, QUrl, Signal
 from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMainWindow, QMenu
 
 from ...calibration.rig.rig import Rig
 from ..config.paths import SESSION_SUFFIX, data_folder, log_file
 from ..config.preferences import recall, remember
 from ..session.reader import Session
 from .experiment.banner import resumable
+from .experiment.runner import Runner
+from .experiment.viewer import Viewer
+from .project_state import ProjectState
 from .widgets.messages import YAML_FILES, allow, ask_to_open, ask_to_save, guarded
 from .widgets.theme import apply_theme
 
-if TYPE_CHECKING:
-    from .main_window import MainWindow
-
 
 class Menus(QObject):
-    """`actions` holds each entry by its text."""
+    """`actions` holds each entry by its text. What only the window can do is asked by a signal."""
 
-    def __init__(self, window: "MainWindow") -> None:
+    session_chosen = Signal(object)
+    resume_wanted = Signal(object)
+    page_wanted = Signal(str)
+
+    def __init__(
+        self, window: QMainWindow, project: ProjectState, runner: Runner, viewer: Viewer
+    ) -> None:
         super().__init__(window)
-        self._window, project = window, window.project
+        self._window, self._project, self._runner, self._viewer = window, project, runner, viewer
         self.actions: dict[str, QAction] = {}
         file = self._menu("&File")
         idle = [self._add(file, "Open session…", self._open, "Ctrl+O")]
         self.recent = file.addMenu("Recent sessions")
         self.recent.aboutToShow.connect(self._list_recent)
         idle += [self.recent.menuAction(), self._add(file, "Import video or images…", self.import_)]
-        self._add(file, "Resume…", lambda: window.offer_resume(self._session))
+        idle.append(self._add(file, "Recover a damaged session…", self._recover))
+        self._add(file, "Resume…", lambda: self.resume_wanted.emit(self._session))
         file.addSeparator()
         self._add(file, "Re-analyse…", self._reanalyse)
         self._add(file, "Export…", self._export, "Ctrl+E")
@@ -58,8 +64,8 @@ class Menus(QObject):
             action.setChecked(name == recall().theme)
 
     def update(self) -> None:
-        session = self._window.experiment.viewer.session
-        busy = "Stop the run first." if self._window.runner.busy else None
+        session = self._viewer.session
+        busy = "Stop the run first." if self._runner.busy else None
         none = None if session else "Open a session first."
         for action in self._when_idle:
             allow(action, busy)
@@ -72,7 +78,7 @@ class Menus(QObject):
     def import_(self, path: Path | None = None) -> None:
         from .dialogs.file_menu import import_dialog
 
-        import_dialog(self._window, self._window.open_session, path)
+        import_dialog(self._window, self._choose, path)
 
     def _menu(self, title: str) -> QMenu:
         menu = self._window.menuBar().addMenu(title)
@@ -87,7 +93,7 @@ class Menus(QObject):
 
     @property
     def _session(self) -> Session:
-        session = self._window.experiment.viewer.session
+        session = self._viewer.session
         assert session is not None
         return session
 
@@ -95,23 +101,32 @@ class Menus(QObject):
         self.recent.clear()
         for path in recall().recent:
             text = str(path).replace("&", "&&")
-            self.recent.addAction(text, partial(self._window.open_session, path))
+            self.recent.addAction(text, partial(self._choose, path))
         if self.recent.isEmpty():
             self.recent.addAction("None yet").setEnabled(False)
 
+    def _choose(self, path: Path) -> None:
+        self.session_chosen.emit(path)
+
     def _open(self) -> None:
         if path := ask_to_open(self._window, "Open a session", f"Sessions (*{SESSION_SUFFIX})"):
-            self._window.open_session(path)
+            self._choose(path)
+
+    def _recover(self) -> None:
+        from .dialogs.recovery import start_recovery
+
+        if path := ask_to_open(self._window, "Recover a session", f"Sessions (*{SESSION_SUFFIX})"):
+            start_recovery(self._window, path, self._choose)
 
     def _reanalyse(self) -> None:
         from .dialogs.file_menu import reanalyse_dialog
 
-        reanalyse_dialog(self._window, self._session, self._window.open_session)
+        reanalyse_dialog(self._window, self._session, self._choose)
 
     def _export(self) -> None:
         from .dialogs.file_menu import export_dialog
 
-        export_dialog(self._window, self._session, self._window.experiment.viewer.timeline.cycle)
+        export_dialog(self._window, self._session, self._viewer.timeline.cycle)
 
     def _report(self) -> None:
         from .dialogs.file_menu import report_dialog
@@ -120,21 +135,21 @@ class Menus(QObject):
 
     def _open_rig(self) -> None:
         if path := ask_to_open(self._window, "Open a rig", YAML_FILES):
-            self._window.project.open_rig(path)
+            self._project.open_rig(path)
 
     def _new_rig(self) -> None:
-        self._window.project.new_rig(Rig())
-        self._window.go_to("Devices")
+        self._project.new_rig(Rig())
+        self.page_wanted.emit("Devices")
 
     def _new_practice_rig(self) -> None:
         from ..calibrate.common import practice_rig
 
-        project = self._window.project
+        project = self._project
         project.new_rig(practice_rig(project.protocol, project.protocol.seed))
-        self._window.go_to("Calibrate")
+        self.page_wanted.emit("Calibrate")
 
     def _save_rig(self) -> None:
-        project = self._window.project
+        project = self._project
         if path := ask_to_save(
             self._window, "Save the rig", YAML_FILES, project.rig().name, ".yaml"
         ):

@@ -12,9 +12,25 @@ from urllib.parse import quote
 import filelock
 
 from ...protocols.errors import InputError
-from .format import APPLICATION_ID, FORMAT_VERSION, lock_path
+from .format import APPLICATION_ID, FORMAT_VERSION, Kind, lock_path
 
 _CANNOT_WRITE = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR")
+
+
+class DamagedSessionError(InputError):
+    """A session that `bzloop recover` may rescue."""
+
+    def __init__(self, path: Path, detail: object = None) -> None:
+        super().__init__(path, detail and str(detail))
+        self.path = path
+
+    def __str__(self) -> str:
+        detail = f" ({self.args[1]})" if self.args[1] else ""
+        return (
+            f"{self.path} is damaged or cut short{detail}. If it is a copy, copy it again, with "
+            "the -wal file beside it if there is one. Otherwise save what is readable with: "
+            f'bzloop recover "{self.path}"'
+        )
 
 
 class Database:
@@ -32,13 +48,7 @@ class Database:
         with self.reading() as db:
             application = db.execute("PRAGMA application_id").fetchone()[0]
             version = db.execute("PRAGMA user_version").fetchone()[0]
-        if application != APPLICATION_ID:
-            raise InputError(f"{path} is another program's database, not a bzloop session.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has session format {version}, from a newer bzloop; this one reads up to "
-                f"{FORMAT_VERSION}. Update bzloop."
-            )
+        check_identity(path, application, version)
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -49,25 +59,14 @@ class Database:
                 yield db
         except sqlite3.OperationalError as error:
             raise InputError(
-                f"Cannot read {self._path} ({error}). Check that it is whole and still there."
+                f"Cannot read {self._path} ({error}). Check that it is whole and still there. "
+                "If it is damaged, 'bzloop recover' saves what is readable."
             ) from None
         except (sqlite3.DatabaseError, ValueError, TypeError, IndexError, KeyError) as error:
-            raise InputError(
-                f"{self._path} is damaged or cut short ({error}). If it is a copy, copy it again, "
-                "with the -wal file beside it if there is one."
-            ) from None
+            raise DamagedSessionError(self._path, error) from None
 
     def has_writer(self) -> bool:
-        path = lock_path(self._path.resolve())
-        if not path.exists():
-            return False
-        try:
-            with filelock.FileLock(path, timeout=0):
-                return False
-        except filelock.Timeout:
-            return True
-        except OSError:
-            return False
+        return has_writer(self._path)
 
     def _readable(self) -> bool:
         try:
@@ -81,7 +80,7 @@ class Database:
 
     def _without_writing(self) -> str:
         """An interrupted session needs an index file beside it, which a read-only drive refuses."""
-        log = _log(self._path)
+        log = log_path(self._path)
         if not _has_log(self._path):
             return sqlite_uri(self._path.resolve(), "immutable=1")
         self._scratch = tempfile.TemporaryDirectory(prefix="bzloop-", ignore_cleanup_errors=True)
@@ -96,6 +95,37 @@ class Database:
         return sqlite_uri(copy, "mode=ro")
 
 
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Choose a session (.bzs), or import the folder.")
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+
+
+def check_identity(path: Path, application: int, version: int) -> None:
+    """Refuse a database, by the two numbers in its header, unless this bzloop can read it."""
+    if application != APPLICATION_ID:
+        raise InputError(f"{path} is another program's database, not a bzloop session.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has session format {version}, from a newer bzloop; this one reads up to "
+            f"{FORMAT_VERSION}. Update bzloop."
+        )
+
+
+def has_writer(session: Path) -> bool:
+    path = lock_path(session.resolve())
+    if not path.exists():
+        return False
+    try:
+        with filelock.FileLock(path, timeout=0):
+            return False
+    except filelock.Timeout:
+        return True
+    except OSError:
+        return False
+
+
 def sqlite_uri(path: PurePath, option: str) -> str:
     """`path` must be absolute."""
     # Not Path.as_uri(): that makes a network share's server the URI's host, which SQLite refuses.
@@ -104,10 +134,7 @@ def sqlite_uri(path: PurePath, option: str) -> str:
 
 
 def _check_signature(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Choose a session (.bzs), or import the folder.")
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check the path.")
+    require_file(path)
     # SQLite is asked, rather than the file read here: on POSIX, closing any handle of a file
     # drops every lock that this process's own writer holds on it.
     try:
@@ -122,6 +149,8 @@ def _check_signature(path: Path) -> None:
                 f"Cannot open {path}. Check that you may read it, and that its drive is there."
             ) from None
         empty, page_size = error.sqlite_errorname == "SQLITE_NOTADB", 1
+    if empty and _holds_session_text(path):
+        raise DamagedSessionError(path, "its header is lost")
     if empty:
         raise InputError(
             f"{path} is not a bzloop session, or is cut short at its very start. "
@@ -130,16 +159,24 @@ def _check_signature(path: Path) -> None:
     # SQLite notices lost pages, but fills up a last page that is partly lost with zeros. With a
     # log, the file may be in the middle of growing, and the log has the whole page.
     if path.stat().st_size % page_size and not _has_log(path):
-        raise InputError(f"{path} is damaged or cut short. If it is a copy, copy it again.")
+        raise DamagedSessionError(path)
 
 
-def _log(path: Path) -> Path:
+def _holds_session_text(path: Path) -> bool:
+    """Of a file that is no database, and so has no writer whose locks could be dropped."""
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    # A row of `meta` is its key followed by its value.
+    return any(f"kind{kind}".encode() in start for kind in Kind)
+
+
+def log_path(path: Path) -> Path:
     """SQLite keeps it beside the file itself, not beside a link to the file."""
     return Path(f"{path.resolve()}-wal")
 
 
 def _has_log(path: Path) -> bool:
     try:
-        return _log(path).stat().st_size > 0
+        return log_path(path).stat().st_size > 0
     except OSError:
         return False
