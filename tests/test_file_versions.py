@@ -74,7 +74,7 @@ def test_a_changed_detector_is_noted_and_is_no_mismatch(tmp_path, another_detect
             [*deleting_from(30), "UPDATE events SET cycle = min(cycle, 29)"],
             "last cycles are missing",
         ),
-        ("single-v1.bzs", ["UPDATE firings SET bead = 48 - bead WHERE rowid = 90"], "weights"),
+        ("single-v1.bzs", ["UPDATE firings SET bead = 48 - bead WHERE rowid = 90"], "firings"),
     ],
 )
 def test_damage_is_still_found(name, statements, words, tmp_path, another_detector):

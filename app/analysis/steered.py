@@ -63,7 +63,7 @@ class Steered:
                 "failure": result.failure,
             }
             for result in judge(
-                session.protocol,
+                session.timeline,
                 steering,
                 firings["time_s"],
                 firings["bead"],

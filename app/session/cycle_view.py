@@ -64,15 +64,20 @@ class CycleView:
         """The beads whose outgoing links are on."""
         session, rule = self.session, self.protocol.rule
         first = session.cycle_at(self.time_s - rule.link_delay_s - rule.link_time_s)
-        for event in session.events:
-            if event.action and event.action.kind == "restart" and event.cycle <= self.cycle:
-                first = max(first, event.cycle)
-        firings, size = self.firings_since(first), session.network.size
+        firings, size = (
+            self.firings_since(max(first, self._resumed_at(self.cycle))),
+            session.network.size,
+        )
         return active_beads(firings["time_s"], firings["bead"], self.time_s, rule, size)
 
     @property
     def active_links(self) -> Bools:
         return self.active_beads[self.session.network.source]
+
+    def _resumed_at(self, cycle: int) -> int:
+        """The cycle in which the run was last resumed before this one, or 0."""
+        events = (e for e in self.session.events if e.action and e.action.kind == "restart")
+        return max((event.cycle for event in events if event.cycle <= cycle), default=0)
 
     def cause(self, bead: int) -> Cause | None:
         """Of the bead's latest firing; None if it has not fired."""
@@ -81,7 +86,9 @@ class CycleView:
         if not own.size:
             return None
         firing, session = firings[own[-1]], self.session
-        first, stop = max(0, int(firing["cycle"]) - _CAUSE_CYCLES), max(1, int(firing["cycle"]))
+        cycle = int(firing["cycle"])
+        first = max(self._resumed_at(cycle), cycle - _CAUSE_CYCLES)
+        stop = max(first + 1, cycle)
         light = session.light(first, stop)[:, bead]
         dimmest = len(light) - 1 - int(np.argmin(light[::-1]))
         before = CycleView(session, first + dimmest)

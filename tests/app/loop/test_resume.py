@@ -76,5 +76,6 @@ def test_light_beyond_the_projector_is_warned_of_and_recorded_as_given(tmp_path)
     full = np.array([record.sample.levels for record in session.records(False)]) == 255
     white = session.rig.light.readings[-1][1]
     assert full.any()
-    assert session.light()[full] == pytest.approx(white, rel=0.15)
+    # The edge of the picture is darker than its centre, where the meter read.
+    assert session.light()[full].min() > 0.7 * white
     assert session.light().max() < 1.02 * white
