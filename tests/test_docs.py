@@ -32,7 +32,7 @@ def test_the_protocol_example_is_valid():
 
 
 def test_the_session_format_names_every_table_column_and_ending():
-    names = re.findall(r"(\w+) (?:INTEGER|REAL|TEXT|BLOB|\()", fmt.TABLES) + list(fmt.Ending)
+    names = re.findall(r"([a-z_]+) (?:INTEGER|REAL|TEXT|BLOB|\()", fmt.TABLES) + list(fmt.Ending)
     assert len(names) > 40
     assert [name for name in names if f"`{name}`" not in text("session-format.md")] == []
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from bzloop.app.loop.controls import Controls
 from bzloop.app.loop.launch import Plan, demo_rig, resume_plan, run_plan
