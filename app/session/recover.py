@@ -131,6 +131,8 @@ def _rebuild(
             f"Its last cycles may be in {log_path(source).name}, which is not beside it. If you "
             "have that file, put it there and recover again."
         )
+    elif not end_lost and "ended" not in meta:
+        remarks.append(f"It has no ending: the run died at {time_s:g} s, or the rest is lost.")
     remarks = remarks or ["No cycle was lost."]
     ended = str(Ending.INTERRUPTED) if end_lost else meta.get("ended", str(Ending.INTERRUPTED))
     lost = _ranges(losses.doubtful)

@@ -224,7 +224,7 @@ def _fill_rig_columns(db: sqlite3.Connection, size: int, losses: Losses) -> None
     last = "SELECT levels, positions FROM samples WHERE cycle = ?"
     sound = np.flatnonzero(~losses.empty)
     for cycle in np.flatnonzero(losses.empty).tolist() if len(sound) else ():
-        near = int(sound[max(0, np.searchsorted(sound, cycle) - 1)])
+        near = int(sound[max(0, int(np.searchsorted(sound, cycle)) - 1)])
         levels, positions = db.execute(last, (near,)).fetchone()
         levels = levels and bytes(size)
         unknown = fmt.float_bytes(np.full(size, np.nan))

@@ -78,15 +78,17 @@ class Pages:
         return self._file.read(length)
 
     def _apply(self, log: bytes) -> None:
-        if len(log) < 32:
-            return
-        order = ">" if log[3] & 1 else "<"
-        step, pending = 24 + self.size, []
+        step, pending, salt = 24 + self.size, [], None
+        # The salt tells entries from those left over from before the last checkpoint. Where the
+        # log's header is damaged, that of the first sound entry stands in.
+        if len(log) >= 32 and _sum_holds(bytes(8), log[:24], log[24:32]):
+            salt = log[16:24]
         for start in range(32, len(log) - step + 1, step):
             head, page = log[start : start + 24], log[start + 24 : start + step]
             before = log[24:32] if start == 32 else log[start - step + 16 : start - step + 24]
-            # Entries with another salt are left over from before the last checkpoint.
-            sound = head[8:16] == log[16:24] and head[16:] == _sum(before, head[:8] + page, order)
+            sound = any(head[:4]) and salt in (None, head[8:16])
+            sound = sound and _sum_holds(before, head[:8] + page, head[16:])
+            salt = head[8:16] if sound else salt
             pending.append((int.from_bytes(head[:4]), page if sound else None))
             if sound and any(head[4:8]):  # The end of a transaction.
                 for number, content in pending:
@@ -158,12 +160,16 @@ class Pages:
             left -= room
 
 
-def _sum(before: bytes, data: bytes, order: str) -> bytes:
-    a, b = struct.unpack(">II", before)
-    for x, y in struct.iter_unpack(f"{order}II", data):
-        a = (a + x + b) & 0xFFFFFFFF
-        b = (b + y + a) & 0xFFFFFFFF
-    return struct.pack(">II", a, b)
+def _sum_holds(before: bytes, data: bytes, stored: bytes) -> bool:
+    """The log's running checksum, in the byte order of whichever computer wrote it."""
+    for order in "<>":
+        a, b = struct.unpack(">II", before)
+        for x, y in struct.iter_unpack(f"{order}II", data):
+            a = (a + x + b) & 0xFFFFFFFF
+            b = (b + y + a) & 0xFFFFFFFF
+        if struct.pack(">II", a, b) == stored:
+            return any(stored)
+    return False
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:

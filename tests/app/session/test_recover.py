@@ -1,4 +1,5 @@
 import contextlib
+import json
 import shutil
 import sqlite3
 from pathlib import Path
@@ -6,13 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bzloop.app.cli.main import app
 from bzloop.app.loop.launch import resume_plan, run_plan
 from bzloop.app.session.database import DamagedSessionError
+from bzloop.app.session.format import Cycle
 from bzloop.app.session.reader import Session
 from bzloop.app.session.recover import recover
 from bzloop.app.session.verify import verify
 from bzloop.protocols.errors import InputError
-from support.runs import bzloop_json, run_virtual
+from support.runs import run_virtual
 from support.sessions import assert_cancels_cleanly, start_simulation, write_simulation
 from support.window import boxes, open_window, wait_until
 
@@ -81,11 +84,12 @@ def test_a_session_cut_at_50_random_lengths_is_recovered_or_refused(run, tmp_pat
     assert not list(tmp_path.glob(".*"))
 
 
-def test_100_missing_bytes_lose_at_most_two_cycles(run, tmp_path):
+def test_100_missing_bytes_lose_at_most_two_cycles(run, tmp_path, capsys):
     (cut := tmp_path / "cut.bzs").write_bytes(run.path.read_bytes()[:-100])
     with pytest.raises(DamagedSessionError, match="bzloop recover"):
         Session(cut)
-    result = bzloop_json("recover", cut, "--out", tmp_path / "new.bzs")
+    app(["recover", str(cut), "--out", str(tmp_path / "new.bzs"), "--json"], standalone_mode=False)
+    result = json.loads(capsys.readouterr().out)
     new = Session(result["file"])
     assert (~flags(result["lost_cycles"], result["cycles"])).sum() >= len(run.cycles) - 2
     assert np.isfinite(new.gray()).all(axis=1).sum() >= len(run.cycles) - 2
@@ -132,17 +136,25 @@ def test_any_page_of_an_old_session_may_be_zeroed_or_garbled(name, tmp_path):
     assert refused <= 3
 
 
-def test_the_log_of_a_killed_run_is_used(tmp_path):
+def test_the_log_of_a_killed_run_is_used_even_if_damaged(tmp_path):
     writer = start_simulation(tmp_path / "a.bzs")
     with pytest.raises(InputError, match="still being recorded"):
         recover(writer.path)
+    before = Session(writer.path)
+    for cycle in range(60, 70):
+        writer.add_cycle(Cycle(2.0 * cycle, before.sample(0), np.array([3]), before.weights()))
     data, log = writer.path.read_bytes(), Path(f"{writer.path}-wal").read_bytes()
     writer.close()
     (tmp_path / "bad.bzs-wal").write_bytes(log)
     recovery = rescue(tmp_path, data[:-100])
-    assert (recovery.cycles, recovery.lost_cycles) == (60, [])
+    assert (recovery.cycles, recovery.lost_cycles) == (70, [])
     assert_true_to(Session(writer.path), recovery)
     assert (tmp_path / "bad.bzs-wal").read_bytes() == log
+    for at, cycles in ((0, 70), (len(log) - 50_000, 70), (len(log) - 100, 69)):
+        (tmp_path / f"{at}.bzs-wal").write_bytes(log[:at] + b"x" * 100 + log[at + 100 :])
+        recovery = rescue(tmp_path, data, at)
+        assert_true_to(Session(writer.path), recovery)
+        assert recovery.cycles == cycles and "no ending" in recovery.describe()
     with pytest.raises(InputError, match="not one of its cycles"):
         rescue(tmp_path, data, "unlogged")
 
