@@ -1,4 +1,4 @@
-"""Commands that look for firings in a trace, and for beads in a picture."""
+"""The command that looks for firings in recorded traces."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,23 +7,16 @@ from typing import Annotated
 import typer
 
 from ...protocols.errors import InputError
+from . import beads
 from .common import Json, emit, say
+from .outputs import Overwrite, check_output
 
 app = typer.Typer()
-
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files of the same name.")]
 
 
 class Polarity(StrEnum):
     BRIGHT = "bright"
     DARK = "dark"
-
-
-class Channel(StrEnum):
-    GRAY = "gray"
-    RED = "red"
-    GREEN = "green"
-    BLUE = "blue"
 
 
 @app.command()
@@ -64,7 +57,7 @@ def firings(
     from ...protocols.library import load_protocol
     from ..staging import staged
 
-    _check_output(plot, trace, overwrite, (".png", ".svg", ".pdf"))
+    check_output(plot, trace, overwrite, (".png", ".svg", ".pdf"))
     for field in sets or []:
         if not field.lower().startswith("detection."):
             raise InputError(f"--set {field}: only fields that start with 'detection.' apply here.")
@@ -100,64 +93,4 @@ def firings(
     emit({"traces": results}, as_json, "\n".join(lines))
 
 
-@app.command("find-beads")
-def find_beads(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="PNG, TIFF, BMP, JPEG or PGM.")],
-    overlay: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the picture with the beads circled.")
-    ] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save a bead list that the window imports.")
-    ] = None,
-    channel: Annotated[
-        Channel | None,
-        typer.Option(
-            case_sensitive=False, help="Of a colour picture. Default: the mix with most contrast."
-        ),
-    ] = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Find the beads in a picture. Gives their centres and radii, in pixels."""
-    import numpy as np
-
-    from ...calibration.rig.bead_files import write_beads
-    from ...calibration.rig.beads import beads_from
-    from ...calibration.steps import find_beads as finder
-    from ...drivers.footage.images import IMAGE_SUFFIXES, read_image, write_image
-    from ..staging import staged
-
-    _check_output(overlay, image, overwrite, IMAGE_SUFFIXES)
-    _check_output(csv, image, overwrite, (".csv", ".txt"))
-    pixels = shown = read_image(image, channel.value if channel else "gray")
-    if channel is None and not np.array_equal(red := read_image(image, "red"), shown):
-        pixels = np.dstack([red, read_image(image, "green"), read_image(image, "blue")])
-    found = finder.find_beads(pixels).round(2)
-    if overlay:
-        from ..analysis.detection_figures import beads_overlay
-
-        with staged(overlay, overwrite) as draft:
-            write_image(draft, beads_overlay(shown, found))
-    if csv:
-        with staged(csv, overwrite) as draft:
-            write_beads(beads_from(found), draft)
-    rows = [f"{x:9.2f} {y:9.2f} {radius:11.2f}" for x, y, radius in found]
-    text = "\n".join(["   x (px)    y (px) radius (px)", *rows, f"{len(found)} bead(s)."])
-    if not len(found):
-        text = "No bead was found. Check the focus and the light, or click the beads in the window."
-    beads = [{"x": x, "y": y, "radius": radius} for x, y, radius in found.tolist()]
-    emit({"beads": beads}, as_json, text)
-
-
-def _check_output(
-    target: Path | None, source: Path, overwrite: bool, suffixes: tuple[str, ...]
-) -> None:
-    from ..staging import check_target
-
-    if target is None:
-        return
-    if target.suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {target}. End its name in one of {', '.join(suffixes)}.")
-    if target.exists() and source.exists() and target.samefile(source):
-        raise InputError(f"{target} is the file being read. Choose another name.")
-    check_target(target, overwrite)
+app.add_typer(beads.app)
