@@ -11,11 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...protocols.arrays import Floats, Ints
+from ...protocols.detection.limits import BRIDGED_CYCLES
 from ...protocols.units import TIME_TOLERANCE_S
 from ..session.reader import Session
 
-# The detector bridges this many lost cycles. After more it starts anew, and can miss a firing.
-BRIDGED_CYCLES = 2
 # The segment of a time that lies inside a gap.
 NO_SEGMENT = -1
 

@@ -7,6 +7,16 @@ from pydantic import Field
 
 from ..arrays import Bools, Floats
 from ..section import Section
+from .limits import BRIDGED_CYCLES, least_amplitude
+
+__all__ = [
+    "BRIDGED_CYCLES",
+    "DetectionSettings",
+    "Detector",
+    "detect",
+    "guess_signs",
+    "least_amplitude",
+]
 
 
 class DetectionSettings(Section):
@@ -42,7 +52,7 @@ class Detector:
         # Compile now, and not in the first cycle.
         self._take(np.empty((0, len(signs))))
 
-    def update(self, gray: Floats) -> Bools:
+    def update(self, gray: Floats, time_s: float | None = None) -> Bools:
         """Take one sample of every bead, NaN where it was not seen; say which fired."""
         return np.asarray(self._take(gray[None])[0])
 
@@ -54,12 +64,17 @@ class Detector:
         return fired
 
 
-def detect(gray: Floats, signs: Floats, settings: DetectionSettings | None = None) -> Bools:
+def detect(
+    gray: Floats,
+    signs: Floats,
+    settings: DetectionSettings | None = None,
+    times_s: Floats | None = None,
+) -> Bools:
     """What the loop would have said at each row of `gray[sample, bead]`."""
     return Detector(settings or DetectionSettings(), signs)._take(gray)
 
 
-def guess_signs(gray: Floats) -> Floats:
+def guess_signs(gray: Floats, times_s: Floats | None = None) -> Floats:
     """Each bead's polarity from its whole trace: a firing starts fast and recovers slowly.
 
     Where the trace is symmetric in time, a firing is taken to be the rarer side of it; where

@@ -1,0 +1,15 @@
+"""What the detector can and cannot do, for the checks and the analysis to go by."""
+
+# A bead may be unseen for this many cycles in a row. After more, the detector forgets its level,
+# and can miss a firing.
+BRIDGED_CYCLES = 2
+# A firing this many standard deviations of the noise high is found reliably, even a bead's first.
+RELIABLE_SIGMAS = 20.0
+
+
+def least_amplitude(noise: float) -> float:
+    """The height, in gray levels, of the smallest firing that is found reliably.
+
+    `noise` is the standard deviation of a resting bead's gray level.
+    """
+    return RELIABLE_SIGMAS * noise
