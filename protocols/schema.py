@@ -1,14 +1,16 @@
 """A protocol: what to run."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from .control.changes import MAX_CHANGES, ScheduledChange, checked_schedule
 from .control.stdp import StdpSettings
 from .control.stimuli import Stimulus
 from .detection.detector import DetectionSettings
 from .network.network import NetworkSettings
 from .rules import LightSettings, RuleSettings
+from .sample import SampleSettings
 from .section import Section
 from .simulation import SimulationSettings
 from .steering.settings import SteeringSettings
@@ -17,6 +19,12 @@ from .steering.settings import SteeringSettings
 class TimingSettings(Section):
     period_s: float = Field(2.0, ge=1e-5, le=3600, description="Time from one cycle to the next.")
     duration_s: float = Field(1500.0, gt=0, le=1e8, description="Length of the run.")
+    dead_after_s: float | None = Field(
+        None,
+        gt=0,
+        description="The network has died after this long without a firing. Empty: as soon as "
+        "nothing can make a bead fire.",
+    )
 
 
 class RecordingSettings(Section):
@@ -30,6 +38,7 @@ class Protocol(Section):
     name: str = Field("untitled", max_length=200, description="Names the run and its session file.")
     description: str = Field("", description="Free text, kept in the session.")
     seed: int = Field(1, ge=0, lt=2**63, description="Chooses the random network.")
+    sample: SampleSettings = SampleSettings()
     network: NetworkSettings = NetworkSettings()
     rule: RuleSettings = RuleSettings()
     light: LightSettings = LightSettings()
@@ -37,8 +46,26 @@ class Protocol(Section):
     stimuli: tuple[Stimulus, ...] = Field(
         (Stimulus(),), description="When chosen beads are held in the low or the high light."
     )
+    changes: tuple[ScheduledChange, ...] = Field(
+        (),
+        max_length=MAX_CHANGES,
+        description="Values that change during the run, in order of time.",
+    )
+    on_death: Literal["wait", "stimulate", "stop"] = Field(
+        "wait",
+        description="When the network dies: go on recording, repeat the opening stimulus, or end "
+        "the run.",
+    )
     steering: SteeringSettings = SteeringSettings()
     detection: DetectionSettings = DetectionSettings()
     timing: TimingSettings = TimingSettings()
     recording: RecordingSettings = RecordingSettings()
     simulation: SimulationSettings = SimulationSettings()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        # The model is frozen, but this only writes the same values in their proper types.
+        self.__dict__["changes"] = checked_schedule(self, self.changes)
+        if self.on_death == "stimulate" and all(s.light != "low" for s in self.stimuli):
+            raise ValueError("on_death is 'stimulate', but there is no stimulus to repeat. Add one")
+        return self

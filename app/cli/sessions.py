@@ -29,6 +29,8 @@ def emit_summary(session: "Session", as_json: bool) -> None:
         stages = Steered(session).stages()
         words = {f"stage {n}": describe_stage(stage) for n, stage in enumerate(stages, 1)}
         summary |= {"steering": stages} if as_json else words
+    if not as_json:
+        summary["sample"] = "; ".join(map(": ".join, session.protocol.sample.entries())) or None
     emit(summary, as_json)
 
 

@@ -60,6 +60,7 @@ class Kind(StrEnum):
 class Ending(StrEnum):
     COMPLETED = "completed"
     STOPPED = "stopped"
+    DIED = "died"
     INTERRUPTED = "interrupted"
     WINDOW_LOST = "window lost"
     DISK_FULL = "disk full"
@@ -72,6 +73,8 @@ class EventKind(StrEnum):
     START = "start"
     ACTION = "action"
     NOTE = "note"
+    CHANGE = "change"
+    DEATH = "death"
     WARNING = "warning"
     FLAG = "flag"
     OVERRUN = "overrun"

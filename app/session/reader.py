@@ -340,6 +340,8 @@ class Session:
             "file": str(self.path),
             "protocol": self.protocol.name,
             "kind": str(self.kind),
+            "created": self.created,
+            "sample": self.protocol.sample.model_dump(exclude_defaults=True) or None,
             "simulated": self.simulated,
             "cycles": len(self.cycles),
             "duration_s": float(self.times_s[-1]) if len(self.cycles) else 0.0,

@@ -23,6 +23,7 @@ from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from . import format as fmt
 from .format import Cycle, Ending, Event, EventKind, Kind
+from .reader import Session
 from .stages import current_versions
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,19 @@ def refuse_existing(path: Path) -> None:
         raise InputError(
             f"{path} already exists, and a session is never overwritten. Choose another name."
         )
+
+
+def add_note(path: Path, text: str) -> None:
+    """Add a note to a session whose run is over. It is dated, and placed at the last cycle."""
+    # Opened first, so that a file that is no sound session is refused untouched.
+    writer = SessionWriter.reopen(path, Session(path).network)
+    try:
+        dated = f"{text} (added {datetime.now():%Y-%m-%d %H:%M})"
+        writer.add_event(
+            Event(max(0, writer.cycle_count - 1), writer.time_s, EventKind.NOTE, dated)
+        )
+    finally:
+        writer.close()
 
 
 class SessionWriter:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, NonNegativeInt, model_validator
 
 from ..section import Section
+from .changes import ScheduledChange
 
 
 class Action(Section):
@@ -40,9 +41,11 @@ class Action(Section):
     values: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _one_node(self) -> Self:
+    def _complete(self) -> Self:
         if self.steers and (len(self.beads) > 1 or not (self.beads or self.kind == "inhibit")):
             raise ValueError(f"'{self.kind}' takes one bead")
+        if self.kind == "change" and not self.values:
+            raise ValueError("'change' needs values")
         return self
 
     @property
@@ -55,7 +58,7 @@ class Action(Section):
         if self.kind == "note":
             return self.text
         if self.kind == "change":
-            return "Set " + ", ".join(f"{key} to {value}" for key, value in self.values.items())
+            return ScheduledChange(set=self.values).describe()
         words = ["Switch to" if self.kind == "switch" else self.kind.capitalize()]
         if self.beads:
             noun = "bead" if len(self.beads) == 1 else "beads"

@@ -1,6 +1,6 @@
 """The one controller: gray levels in; firings, weights and light out. It is deterministic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +10,13 @@ from ..detection.detector import Detector
 from ..errors import InputError
 from ..network.network import Network
 from ..schema import Protocol
+from ..units import TIME_TOLERANCE_S
 from .actions import Action
+from .death import DeathWatch
 from .link_rule import LinkRule
 from .rule import Rule, RuleInput, RuleSetup
 from .stdp import Plasticity
-from .stimuli import Hold, OperatorHolds, checked_beads, stimulus_holds
+from .stimuli import Hold, OperatorHolds, checked_beads, opening_holds, stimulus_holds
 from .timeline import ProtocolTimeline
 
 if TYPE_CHECKING:
@@ -23,9 +25,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
+    """One cycle's result. `notices` are (kind of event, text), and `stop` asks to end the run."""
+
     fired: Ints
     light_mw_cm2: Floats
     changed_links: Ints
+    notices: tuple[tuple[str, str], ...] = ()
+    stop: bool = False
 
 
 def scheduled_holds(protocol: Protocol, network: Network) -> list[Hold]:
@@ -69,9 +75,12 @@ class Controller:
         self.steering = steering_schedule(protocol, network)
         self._holds = _holds(protocol, network, self.steering)
         self._operator_holds = OperatorHolds(network.size)
+        self._latest_s = -np.inf
         self._forget(protocol)
 
-    def _forget(self, protocol: Protocol) -> None:
+    def _forget(self, protocol: Protocol, resumed: bool = False) -> None:
+        self._death = DeathWatch(resumed)
+        self._repeated_holds: list[Hold] = []
         self._detector = self._new_detector(protocol)
         self._plasticity = Plasticity(protocol.stdp, self.network)
         self._rule: Rule = LinkRule(RuleSetup(protocol, self.network))
@@ -99,12 +108,13 @@ class Controller:
             self.paused = action.kind == "pause"
         elif action.kind == "restart":
             self.paused = False
-            self._forget(protocol)
+            self._latest_s = time_s - protocol.timing.period_s
+            self._forget(protocol, resumed=True)
 
     def held_phi(self, time_s: float) -> Floats:
         """The model's φ for each bead that the protocol or the operator holds; else NaN."""
         phi = np.full(self.network.size, np.nan)
-        for hold in self._holds:
+        for hold in (*self._repeated_holds, *self._holds):
             if hold.covers(time_s):
                 phi[hold.beads] = hold.phi
         by_hand = self._operator_holds.phi(time_s)
@@ -120,7 +130,7 @@ class Controller:
         if protocol.detection.polarity != self._detector.settings.polarity:
             self._detector = self._new_detector(protocol)
         self._detector.settings = protocol.detection
-        return self._detector.update(gray)
+        return self._detector.update(gray, time_s)
 
     def respond(self, time_s: float, fired: Bools, gray: Floats) -> Decision:
         """The second half: STDP, then the rule, then the holds."""
@@ -134,4 +144,44 @@ class Controller:
         light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
         if self.paused:
             light[:] = protocol.light.safe_level_mw_cm2
-        return Decision(beads, light, changed)
+        notices = [("change", text) for text in self._scheduled_changes(time_s, protocol)]
+        if self._silence_says_nothing(time_s, gray):
+            self._death.start_over()
+        stop = False
+        if self._death.update(time_s, bool(beads.size), light, protocol):
+            text, stop = self._answer_death(time_s, protocol)
+            notices.append(("death", f"The network has died. {text}"))
+        return Decision(beads, light, changed, tuple(notices), stop)
+
+    def _scheduled_changes(self, time_s: float, protocol: Protocol) -> list[str]:
+        """Those that have fallen due since the cycle before, in words."""
+        before_s, self._latest_s = self._latest_s + TIME_TOLERANCE_S, time_s
+        due = (c for c in protocol.changes if before_s < c.at_s <= time_s + TIME_TOLERANCE_S)
+        return [change.describe() for change in due]
+
+    def _silence_says_nothing(self, time_s: float, gray: Floats) -> bool:
+        if self.paused or np.isnan(gray).all():
+            return True
+        if self.steering is None:
+            return False
+        stage = self.steering.stage_at(time_s)
+        return not stage.released or (stage.pace and time_s < self.steering.pacing_s(stage)[1])
+
+    def _answer_death(self, time_s: float, protocol: Protocol) -> tuple[str, bool]:
+        """What is done about it in words, and whether that is to stop."""
+        if protocol.on_death == "stimulate":
+            start_s = time_s + protocol.timing.period_s
+            self._repeated_holds = [
+                replace(hold, start_s=start_s, end_s=start_s + hold.end_s - hold.start_s)
+                for hold in opening_holds(protocol.stimuli, self.network)
+            ]
+            self._death = DeathWatch(resumed=True)
+            return "The opening stimulus is repeated.", False
+        coming_s = [h.start_s for h in self._holds if h.phi == 0 and h.start_s > time_s]
+        if coming_s and min(coming_s) < protocol.timing.duration_s:
+            if protocol.on_death == "stop":
+                self._death = DeathWatch()
+            return f"The next stimulus comes at {min(coming_s):g} s.", False
+        if protocol.on_death == "stop":
+            return "The run ends here, as the protocol asks.", True
+        return "Recording goes on; stimulate some beads to start it again.", False

@@ -1,5 +1,6 @@
 """Holding chosen beads in the low or high light, whatever the rule says."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -92,3 +93,18 @@ def opening_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
     """The holds of the earliest stimulus in the low light, and of any that begin with it."""
     low = [hold for hold in stimulus_holds(stimuli, network) if hold.phi == 0]
     return [hold for hold in low if hold.start_s == min(other.start_s for other in low)]
+
+
+def missed_stimuli(stimuli: Sequence[Stimulus], period_s: float, duration_s: float) -> list[str]:
+    """What is wrong with each stimulus that no cycle of a run would show, in words."""
+    problems = []
+    for index, stimulus in enumerate(stimuli):
+        first_s = math.ceil((stimulus.start_s - TIME_TOLERANCE_S) / period_s) * period_s
+        end_s = stimulus.start_s + stimulus.duration_s
+        if first_s + TIME_TOLERANCE_S >= end_s and stimulus.start_s < duration_s:
+            problems.append(
+                f"stimuli.{index}, from {stimulus.start_s:g} to {end_s:g} s, falls between two "
+                f"cycles, so the beads would never get it. Start it at {first_s:g} s, or make it "
+                f"last {period_s:g} s or more."
+            )
+    return problems

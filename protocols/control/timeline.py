@@ -1,52 +1,87 @@
 """The protocol in force at each time of a run."""
 
-from bisect import bisect_right
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
-from ..files.validation import normal_key, validate
 from ..schema import Protocol
 from ..units import TIME_TOLERANCE_S
-
-_CHANGEABLE_SECTIONS = ("rule", "light", "stdp", "detection")
-_CHANGEABLE_KEYS, _FIXED_KEYS = ("timing.duration_s",), ("rule.kind",)
-
-
-def is_changeable(key: str) -> bool:
-    """Whether a key such as `rule.link_time_s` can change during a run."""
-    section, _, field = key.partition(".")
-    whole = section in _CHANGEABLE_SECTIONS and bool(field)
-    return key in _CHANGEABLE_KEYS or (whole and key not in _FIXED_KEYS)
-
-
-def with_values(protocol: Protocol, values: Mapping[str, Any]) -> Protocol:
-    """A validated copy in which each `section.key` of `values` is set."""
-    sections: dict[str, dict[str, Any]] = {}
-    for typed, value in values.items():
-        key = ".".join(normal_key(part) for part in typed.split("."))
-        if not is_changeable(key):
-            raise InputError(
-                f"{typed} cannot change during a run. These can: the values of "
-                f"{', '.join(_CHANGEABLE_SECTIONS)}, and {', '.join(_CHANGEABLE_KEYS)}."
-            )
-        name, _, field = key.partition(".")
-        sections.setdefault(name, getattr(protocol, name).model_dump())[field] = value
-    # Only these sections are validated again: a network of many links would take too long.
-    checked = validate(sections, Protocol)
-    return protocol.model_copy(update={name: getattr(checked, name) for name in sections})
+from .changes import ScheduledChange, dotted, value_of, with_values
 
 
 class ProtocolTimeline:
-    """The loop, the window and the verifier all ask this which settings hold."""
+    """The loop, the window and the verifier all ask this which settings hold.
+
+    `changes` holds the protocol's own and the operator's, in order of time. Each value follows
+    the latest change to it, so a change ends a ramp of the same value. A ramp moves once a cycle.
+    """
 
     def __init__(self, protocol: Protocol) -> None:
-        self._times_s, self._protocols = [0.0], [protocol]
-
-    def change(self, time_s: float, values: Mapping[str, Any]) -> None:
-        """Set these values from `time_s` on. Changes must be given in order of time."""
-        self._protocols.append(with_values(self.at(time_s), values))
-        self._times_s.append(time_s)
+        self._start, self.changes = protocol, list(protocol.changes)
+        self._latest: tuple[dict[str, Any], Protocol] = ({}, protocol)
 
     def at(self, time_s: float) -> Protocol:
-        return self._protocols[max(0, bisect_right(self._times_s, time_s + TIME_TOLERANCE_S) - 1)]
+        """The same object is given for as long as nothing changes."""
+        values = self._values_at(time_s)
+        if values != self._latest[0]:
+            self._latest = values, with_values(self._start, values)
+        return self._latest[1]
+
+    def change(self, time_s: float, values: Mapping[str, Any]) -> None:
+        """Set these values from `time_s` on. If that raises InputError, nothing has changed."""
+        self.changes = self.after_change(time_s, values).changes
+
+    def after_change(self, time_s: float, values: Mapping[str, Any]) -> "ProtocolTimeline":
+        """A copy with this change. Raises InputError if it clashes with a later one, too."""
+        protocol = with_values(self.at(time_s), values)
+        change = ScheduledChange(
+            at_s=time_s, set={key: value_of(protocol, key) for key in dotted(values)}
+        )
+        changed = ProtocolTimeline(self._start)
+        # After those that fall due in the same cycle, so that the operator's wins.
+        past = sum(other.at_s <= time_s + TIME_TOLERANCE_S for other in self.changes)
+        changed.changes = [*self.changes[:past], change, *self.changes[past:]]
+        changed.turning_points(time_s)
+        return changed
+
+    def turning_points(self, from_s: float = 0.0) -> list[Protocol]:
+        """The protocols in force at `from_s` and wherever a later change begins or ends.
+
+        Every value stays between those that it has in these, so they are all that a check needs.
+        """
+        period_s = self._start.timing.period_s
+        ends_s = (math.ceil((c.at_s + c.over_s) / period_s) * period_s for c in self.changes)
+        times_s = {from_s, *(change.at_s for change in self.changes), *ends_s}
+        return [self.at(time_s) for time_s in sorted(times_s) if time_s >= from_s]
+
+    def edges_s(self) -> list[float]:
+        """Every time at which the protocol in force changes, rising, with each step of a ramp."""
+        period_s, edges_s = self._start.timing.period_s, set()
+        for change in self.changes:
+            edges_s.add(change.at_s)
+            if change.over_s:
+                end_s = min(change.at_s + change.over_s, self._start.timing.duration_s)
+                cycles = range(math.ceil(change.at_s / period_s), math.ceil(end_s / period_s) + 1)
+                edges_s.update(cycle * period_s for cycle in cycles)
+        return sorted(edges_s)
+
+    def _values_at(self, time_s: float) -> dict[str, Any]:
+        # For each key: its latest change, and the value that it had when that began.
+        latest: dict[str, tuple[ScheduledChange, Any]] = {}
+
+        def value(key: str, time_s: float) -> Any:
+            if key not in latest:
+                return value_of(self._start, key)
+            change, start = latest[key]
+            period_s = self._start.timing.period_s
+            cycle_s = math.floor((time_s + TIME_TOLERANCE_S) / period_s) * period_s
+            if cycle_s + TIME_TOLERANCE_S >= change.at_s + change.over_s or not change.over_s:
+                return change.set[key]
+            share = max(0.0, cycle_s - change.at_s) / change.over_s
+            return start + share * (change.set[key] - start)
+
+        for change in self.changes:
+            if change.at_s > time_s + TIME_TOLERANCE_S:
+                break
+            latest |= {key: (change, value(key, change.at_s)) for key in change.set}
+        return {key: value(key, time_s) for key in latest}

@@ -72,7 +72,7 @@ def run_trials(
     union, cycle_s = _side_by_side(networks), protocol.timing.period_s
     stimuli = _joint_stimuli(protocol, networks)
     # The steering's light is among the stimuli by now.
-    unsteered = {"stimuli": stimuli, "steering": type(protocol.steering)()}
+    unsteered = {"stimuli": stimuli, "steering": type(protocol.steering)(), "on_death": "wait"}
     controller = Controller(protocol.model_copy(update=unsteered), union)
 
     periods_s = _periods_s(surveyed_periods_s(rig, size), chemistry.period_s, count, rng)
@@ -91,14 +91,15 @@ def run_trials(
             chemistry.advance(state, chemistry.phi(felt), speed * span_s)
 
     lit_s = min(imaging_s(rig), cycle_s)
-    imaging = np.full(1, protocol.light.imaging_mw_cm2)
     cycles = math.ceil((protocol.timing.duration_s - TIME_TOLERANCE_S) / cycle_s)
-    links_s = protocol.rule.link_delay_s + protocol.rule.link_time_s
+    rules = [point.rule for point in controller.timeline.turning_points()]
+    links_s = max(r.link_delay_s for r in rules) + max(r.link_time_s for r in rules)
     stirred_s = max((s.start_s + s.duration_s for s in stimuli), default=0.0)
+    stirred_s = max([stirred_s, *(change.at_s + change.over_s for change in protocol.changes)])
     fired = []
     for cycle in range(cycles):
         time_s = cycle * cycle_s
-        shine(imaging, lit_s)
+        shine(np.full(1, controller.timeline.at(time_s).light.imaging_mw_cm2), lit_s)
         noise = _NOISE * rng.standard_normal(union.size)
         gray = _GRAY + gain.ravel() * chemistry.signal(state) + noise
         decision = controller.step(time_s, gray)
