@@ -37,13 +37,16 @@ def cell_count(protocol: Protocol) -> int:
     return build_network(protocol.network, protocol.seed).size
 
 
-def practice_rig(protocol: Protocol, seed: int) -> Rig:
-    """An uncalibrated virtual rig, with beads to spare and a few faulty ones."""
+def practice_rig(protocol: Protocol, seed: int, realistic: bool = False) -> Rig:
+    """An uncalibrated virtual rig, with beads to spare and a few faulty ones.
+
+    A `realistic` one has stray light, blur, distortion and the other effects of real optics.
+    """
     from ...sim_backend.virtual_rig.devices import empty_rig
 
     needed = cell_count(protocol)
     count = min(needed + max(6, needed // 4), VirtualSettings.MAX_BEADS)
-    settings = VirtualSettings(seed=seed, bead_count=count, faulty_beads=4)
+    settings = VirtualSettings(seed=seed, bead_count=count, faulty_beads=4, realistic=realistic)
     return empty_rig(settings).replace(name="practice rig")
 
 

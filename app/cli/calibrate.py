@@ -58,6 +58,10 @@ def calibrate(
     practice: Annotated[
         bool, typer.Option("--practice", help="First make RIG, as a new virtual rig.")
     ] = False,
+    realistic: Annotated[
+        bool,
+        typer.Option("--realistic", help="The practice rig has stray light, blur and distortion."),
+    ] = False,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the practice rig.")] = 1,
     pictures: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Save a picture of each step here.")
@@ -84,6 +88,8 @@ def calibrate(
             raise InputError(f"{option} is for the step '{step}'. Name that step too.")
     if readings and virtual_meter:
         raise InputError("Give either --readings or --virtual-meter, not both.")
+    if realistic and not practice:
+        raise InputError("--realistic is for a new practice rig. Give --practice too.")
     if practice and rig.exists():
         raise InputError(f"{rig} exists already. Leave out --practice, or give a new name.")
     loaded = load_protocol(protocol, sets or ())
@@ -95,7 +101,7 @@ def calibrate(
         keep_cells=keep_cells,
         pictures=pictures,
     )
-    start = practice_rig(loaded, seed) if practice else load_rig(rig)
+    start = practice_rig(loaded, seed, realistic) if practice else load_rig(rig)
     with AutoCalibration(start, rig, loaded, chosen, options, say) as calibration:
         for step in chosen:
             with progress_bar(TITLES[step]) as progress:

@@ -9,7 +9,7 @@ from ...calibration.rig.light import LightCalibration, flat_field_terms
 from ...calibration.rig.rig import Bead, CameraGeometry, Rig
 from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import CameraInfo, Mask, Pixels, ProjectorInfo
-from ...drivers.settings import CameraSettings
+from ...drivers.settings import CameraSettings, ProjectorSettings
 from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
 from .dish import Dish
 from .render import Renderer
@@ -78,6 +78,10 @@ class VirtualCamera:
         self._clock.sleep_until(self._dish.time_s + _READOUT_S)
         return frame
 
+    def take_filter_out(self, out: bool) -> None:
+        """What the user of a rig with its own lamp does by hand."""
+        self._renderer.filter_out = out
+
     def close(self) -> None:
         """There is nothing to release."""
 
@@ -96,7 +100,12 @@ class VirtualRig:
 
 def empty_rig(settings: VirtualSettings) -> Rig:
     """A virtual rig on which nothing has been calibrated."""
-    return Rig(name="virtual rig", camera=CameraSettings(driver="virtual"), virtual=settings)
+    return Rig(
+        name="virtual rig",
+        camera=CameraSettings(driver="virtual"),
+        projector=ProjectorSettings(own_lamp=settings.lamp_leak is not None),
+        virtual=settings,
+    )
 
 
 def power_meter(dish: Dish) -> tuple[tuple[int, float], ...]:
@@ -105,9 +114,14 @@ def power_meter(dish: Dish) -> tuple[tuple[int, float], ...]:
 
 
 def meter_reading(dish: Dish, level: int, place_px: tuple[int, int] | None = None) -> float:
-    """What it reads at one projector pixel, or at the centre."""
-    gain = 1.0 if place_px is None else dish.optics.flat_field(np.array(place_px, float))
-    return float(f"{dish.optics.curve[level] * gain:.4g}")
+    """What it reads in an even picture, at one projector pixel or at the centre."""
+    return meter_under(dish, np.full_like(dish.mask, level), place_px)
+
+
+def meter_under(dish: Dish, mask: Mask, place_px: tuple[int, int] | None = None) -> float:
+    """What it reads under any picture, stray light and blur included."""
+    place = (np.array(dish.optics.projector_size) - 1) / 2 if place_px is None else place_px
+    return float(f"{dish.optics.irradiance_at(mask, np.array([place], float))[0]:.4g}")
 
 
 def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> Rig:

@@ -17,6 +17,7 @@ from .optics import Optics
 _PIECES_PER_PERIOD = 12
 _LAMP_PERIODS_S = np.array([37.0, 131.0, 610.0])
 _OUT_OF_VIEW_PX = -100.0
+_DISPLAY_FRAME_S = 1 / 60
 
 # Where a bead samples the light: its centre and a ring, in units of its radius.
 _SAMPLES = np.array([(0, 0), *((0.7 * np.cos(a), 0.7 * np.sin(a)) for a in np.arange(6) * 1.0472)])
@@ -44,8 +45,9 @@ class Dish:
 
     def __init__(self, settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> None:
         self.settings, self.chemistry = settings, chemistry
-        streams = np.random.default_rng([settings.seed, 1]).spawn(4)
-        optics_rng, rng, self._bubble_rng, start_rng = streams
+        streams = np.random.default_rng([settings.seed, 1]).spawn(5)
+        optics_rng, rng, self._bubble_rng, start_rng, self._display_rng = streams
+        self.effects = settings.effects
         self.optics = Optics(settings, optics_rng)
         count = settings.bead_count
         self.radii = rng.uniform(5.5, 10.5, count)
@@ -56,6 +58,7 @@ class Dish:
         # The share of light that a resting bead lets through, and its change in a firing.
         self.transmittance = rng.uniform(0.38, 0.52, count) + (0 if bright else 0.12)
         self.contrast = rng.uniform(0.13, 0.26, count) * (1 if bright else -1)
+        self.contrast *= self.effects.contrast
         heading = rng.uniform(0, 2 * np.pi, count + 1)
         unit = np.column_stack([np.cos(heading), np.sin(heading)])
         self._px_per_hour = (
@@ -77,8 +80,13 @@ class Dish:
         self.bubbles: list[Bubble] = []
         self._next_bubble_s = self._bubble_wait_s()
         self.mask: Mask = np.full(self.optics.projector_size[::-1], 255, np.uint8)
-        self.irradiance = self._light_on_beads()
         self._coming: deque[tuple[float, Mask]] = deque()
+        # When each picture that came a display frame late was asked for.
+        self.late_at_s: list[float] = []
+        self._next_late_s = settings.late_frame_at_s
+        self._shift_at_s = settings.shift_after_s
+        self.irradiance = self._light_on_beads()
+        self._shift_if_due()
 
     def positions(self) -> Floats:
         places = self._start + self._px_per_hour * self.time_s / 3600
@@ -92,6 +100,14 @@ class Dish:
         waves = np.sin(2 * np.pi * self.time_s / _LAMP_PERIODS_S + self._lamp_phases)
         return float(1 + self.settings.flicker * waves.mean())
 
+    def vigour(self) -> float:
+        """What ageing has left of the amplitudes."""
+        return float((1 - self.effects.ageing_per_hour) ** (self.time_s / 3600))
+
+    def slowing(self) -> float:
+        """The factor by which ageing has lengthened `periods_s`."""
+        return float((1 + self.effects.ageing_per_hour) ** (self.time_s / 3600))
+
     def under_bubble(self) -> Bools:
         covered = np.zeros(len(self.radii), bool)
         for bubble in self.bubbles:
@@ -101,7 +117,24 @@ class Dish:
 
     def project(self, mask: Mask) -> None:
         """The mask lands after the projector's latency."""
-        self._coming.append((self.time_s + self.optics.latency_s, mask.copy()))
+        due_s = self.time_s + self.optics.latency_s
+        if self._comes_late(mask):
+            self.late_at_s.append(self.time_s)
+            due_s += _DISPLAY_FRAME_S
+        # A picture cannot overtake a late one.
+        self._coming.append((max(due_s, self._coming[-1][0] if self._coming else 0), mask.copy()))
+
+    def _comes_late(self, mask: Mask) -> bool:
+        chosen_s = self._next_late_s
+        if chosen_s is not None and self.time_s >= chosen_s and mask.min() == mask.max():
+            self._next_late_s = None
+            return True
+        return bool(self._display_rng.random() < self.effects.late_frames)
+
+    def _shift_if_due(self) -> None:
+        if self._shift_at_s is not None and self.time_s >= self._shift_at_s:
+            self._shift_at_s, self.optics.shift_px = None, self.settings.shift_px
+            self.irradiance = self._light_on_beads()
 
     def advance_to(self, time_s: float) -> list[tuple[float, Mask]]:
         """Run the chemistry on. Returns each mask that shone meanwhile, and for how long."""
@@ -114,6 +147,7 @@ class Dish:
             self.irradiance = self._light_on_beads()
         shone.append((time_s - self.time_s, self.mask))
         self._react(time_s)
+        self._shift_if_due()
         self._update_bubbles()
         return shone
 
@@ -131,7 +165,7 @@ class Dish:
         while self.time_s < until_s:
             end_s = min(until_s, self.time_s + period_s / _PIECES_PER_PERIOD)
             span = (end_s - self.time_s) / chemistry.time_unit_s * period_s / self.periods_s
-            fired_at = chemistry.advance(self.state, phi, span)
+            fired_at = chemistry.advance(self.state, phi, span / self.slowing())
             for bead in np.flatnonzero(fired_at * self.contrast * ~self.lost()).tolist():
                 self.firings.append((self.time_s + fired_at[bead] * (end_s - self.time_s), bead))
             self.time_s = end_s

@@ -1,9 +1,11 @@
 """The virtual rig's hidden optics: where the projector's light lands, and how much."""
 
+import math
 from functools import cached_property
 
 import cv2
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from ...calibration.rig.geometry import ProjectorMap
@@ -16,9 +18,15 @@ Image = NDArray[np.float32]
 # The camera grows with the number of beads so that they still fit.
 _PIXELS_PER_BEAD = 1950
 _LEAST_WIDTH_PX = 512
+# Uneven distortion is a sum of this many plane waves, whose lengths are these shares of the view.
+_WAVES, _WAVELENGTHS = 4, (0.6, 1.3)
+# Every third pixel gives the mask's mean closely enough, at a ninth of the cost.
+_MEAN_STRIDE = 3
 
 
 class Optics:
+    """`map` is the optics without their uneven distortion and shift; `to_projector` has all."""
+
     def __init__(self, settings: VirtualSettings, rng: np.random.Generator) -> None:
         wanted = np.sqrt(settings.bead_count * _PIXELS_PER_BEAD * 4 / 3)
         width = max(_LEAST_WIDTH_PX, 16 * int(np.ceil(wanted / 16)))
@@ -31,6 +39,12 @@ class Optics:
         self._hot_spot = rng.uniform(-0.25, 0.25, 2)
         self._fall_off = rng.uniform(0.04, 0.1)
         self.latency_s = float(rng.uniform(0.015, 0.045))
+        self._effects = settings.effects
+        # How far the projector's picture has moved, in its own pixels.
+        self.shift_px = (0.0, 0.0)
+        heading, self._wave_phases = rng.uniform(0, 2 * np.pi, (2, 2, _WAVES))
+        wavenumber = 2 * np.pi / (width * rng.uniform(*_WAVELENGTHS, (2, _WAVES)))
+        self._waves = wavenumber * np.array([np.cos(heading), np.sin(heading)])
 
     def _random_map(self, rng: np.random.Generator) -> ProjectorMap:
         """Rotated, perhaps mirrored, keystoned, off centre and slightly distorted."""
@@ -53,6 +67,13 @@ class Optics:
             centre_px=((camera - 1) / 2).tolist(),
         )
 
+    def to_projector(self, points: Floats) -> Floats:
+        """The projector point whose light truly lands at each camera point."""
+        if size_px := self._effects.lens_distortion_px:
+            waves = np.sin(np.tensordot(points, self._waves, 1) + self._wave_phases)
+            points = points + size_px / math.sqrt(2) * waves.mean(axis=-1)
+        return np.asarray(self.map.to_projector(points) - self.shift_px)
+
     def flat_field(self, projector_points: Floats) -> Floats:
         """The light at these points relative to the centre: a cos⁴ fall-off about a hot spot."""
         scaled = 2 * (projector_points + 0.5) / self.projector_size - 1
@@ -68,8 +89,19 @@ class Optics:
         return np.asarray(((mapped > margin) & (mapped < far)).all(axis=-1))
 
     def irradiance(self, mask: Mask, points: Floats) -> Floats:
-        """mW/cm² at camera points, each from the one projector pixel that lands there."""
-        mapped = self.map.to_projector(points)
+        """mW/cm² at camera points."""
+        return self.irradiance_at(mask, self.to_projector(points))
+
+    def irradiance_at(self, mask: Mask, mapped: Floats) -> Floats:
+        """mW/cm² where these projector points land."""
+        if blur_px := self._effects.projector_blur_px:
+            light = _blurred(mask, self.curve, mapped.reshape(-1, 2), blur_px)
+            direct = light.reshape(mapped.shape[:-1]) * self.flat_field(mapped)
+        else:
+            direct = self._sharp(mask, mapped)
+        return (1 - self._effects.flare) * direct + self._stray(mask)
+
+    def _sharp(self, mask: Mask, mapped: Floats) -> Floats:
         pixel = np.rint(mapped).astype(int)
         held = np.clip(pixel, 0, np.subtract(self.projector_size, 1))
         light = self.curve[mask[held[..., 1], held[..., 0]]] * self.flat_field(mapped)
@@ -78,11 +110,49 @@ class Optics:
     def illumination(self, mask: Mask) -> Image:
         """mW/cm² at every camera pixel."""
         where, flat = self._camera_grid
-        light = cv2.remap(self.curve.astype(np.float32)[mask], where, None, cv2.INTER_LINEAR)
-        return np.asarray(light * flat, np.float32)
+        light = cv2.LUT(mask, self.curve.astype(np.float32))
+        if blur_px := self._effects.projector_blur_px:
+            light = cv2.GaussianBlur(light, (0, 0), blur_px, borderType=cv2.BORDER_CONSTANT)
+        if any(self.shift_px):
+            where = where - np.array(self.shift_px, np.float32)
+        seen = np.asarray(cv2.remap(light, where, None, cv2.INTER_LINEAR) * flat, np.float32)
+        if flare := self._effects.flare:
+            seen = seen * np.float32(1 - flare) + np.float32(self._stray(mask))
+        return seen
+
+    def _stray(self, mask: Mask) -> float:
+        """What the lenses scatter out of the picture falls evenly on the whole dish."""
+        if not self._effects.flare:
+            return 0.0
+        light = self.curve[mask[1::_MEAN_STRIDE, 1::_MEAN_STRIDE]]
+        return self._effects.flare * float((light * self._coarse_field).mean())
+
+    @cached_property
+    def _coarse_field(self) -> Floats:
+        axes = (np.arange(1.0, n, _MEAN_STRIDE) for n in self.projector_size)
+        return self.flat_field(np.stack(np.meshgrid(*axes), axis=-1))
 
     @cached_property
     def _camera_grid(self) -> tuple[Image, Image]:
         grid = np.stack(np.meshgrid(*map(np.arange, self.camera_size)), axis=-1).astype(float)
-        mapped = self.map.to_projector(grid)
+        mapped = self.to_projector(grid) + self.shift_px
         return mapped.astype(np.float32), self.flat_field(mapped).astype(np.float32)
+
+
+@njit(cache=True)
+def _blurred(mask: Mask, curve: Floats, points: Floats, blur_px: float) -> Floats:
+    """The light at each point: a Gaussian mean of the pixels around it, dark past the edge."""
+    height, width = mask.shape
+    reach, light = math.ceil(4 * blur_px), np.zeros(len(points))
+    # Below a quarter of a pixel the weights would underflow, and the nearest pixel has it all.
+    steps, spread = np.arange(-reach, reach + 1), 2 * max(blur_px, 0.25) ** 2
+    for index in range(len(points)):
+        x, y = points[index]
+        columns, rows = round(x) + steps, round(y) + steps
+        across, down = np.exp(-((columns - x) ** 2) / spread), np.exp(-((rows - y) ** 2) / spread)
+        for j, row in enumerate(rows):
+            for i, column in enumerate(columns):
+                if 0 <= row < height and 0 <= column < width:
+                    light[index] += down[j] * across[i] * curve[mask[row, column]]
+        light[index] /= across.sum() * down.sum()
+    return light

@@ -13,9 +13,14 @@ from .optics import Image
 
 # The imaging light of 0.27 mW/cm² for 20 ms gives a background of about 170.
 _GRAY_PER_MW_CM2_S = 170 / (0.27 * 0.02)
-_DARK_GRAY = 2.0
 _BLUR_PX = 0.9
 _BLEACHING_S = 6 * 3600.0
+# A rig's own lamp looks as bright as the usual imaging light, in a colour that beads do not feel.
+_LAMP_MW_CM2 = 0.27
+# No filter is quite flat, so taking it out moves the picture: by this many pixels.
+_FILTER_MOVES_PX = (1.8, -1.2)
+# A camera's gamma curve is straight near black: below about this share of its range.
+_TOE = 0.03
 
 
 class Renderer:
@@ -28,8 +33,10 @@ class Renderer:
         self._vignette = 1 - 0.14 * (x * x + y * y)
         # Fresh noise would cost more than the rest of a frame; a random slice of a bank does not.
         noise = self._rng.standard_normal(width * height + 2**20, np.float32)
-        self._noise = noise * dish.settings.noise + _DARK_GRAY
-        self._lit: tuple[Mask, Image] | None = None
+        self._noise = noise * dish.settings.noise + dish.effects.camera_black
+        # The user has taken out the filter that keeps the projector's light from the camera.
+        self.filter_out = False
+        self._lit: list[tuple[Mask, tuple[object, ...], Image]] = []
 
     def expose(self, exposure_s: float, gain_db: float = 0.0) -> Mask:
         """Advance the dish through an exposure, and give its 8-bit frame."""
@@ -41,7 +48,7 @@ class Renderer:
         fresh = math.exp(-dish.time_s / _BLEACHING_S)
         resting = 1 - (1 - dish.transmittance) * (0.8 + 0.2 * fresh)
         signal, peak = dish.chemistry.signal(dish.state), dish.chemistry.peak_signal
-        passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * signal / peak
+        passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * signal / peak * dish.vigour()
         bubbles = np.array([(b.x, b.y, b.radius) for b in dish.bubbles], float).reshape(-1, 3)
         _shade(image, dish.positions(), dish.radii, passes, bubbles)
         lamp = (1 + dish.settings.flicker * self._rng.uniform(-1, 1)) * dish.lamp_swell()
@@ -49,13 +56,41 @@ class Renderer:
         noise = self._noise[start : start + image.size].reshape(image.shape)
         scale = _GRAY_PER_MW_CM2_S * 10 ** (gain_db / 20) * lamp
         blurred = cv2.GaussianBlur(image, (5, 5), _BLUR_PX)
-        return np.asarray(cv2.addWeighted(blurred, scale, noise, 1, 0, dtype=cv2.CV_8U), np.uint8)
+        signal_image, scale, offset = self._response(np.asarray(blurred, np.float32), scale)
+        frame = cv2.addWeighted(signal_image, scale, noise, 1, offset, dtype=cv2.CV_8U)
+        mirrored_s = dish.settings.mirrored_after_s
+        if mirrored_s is not None and dish.time_s >= mirrored_s:
+            frame = cv2.flip(frame, 1)
+        return np.asarray(frame, np.uint8)
+
+    def _response(self, image: Image, scale: float) -> tuple[Image, float, float]:
+        """The lens and the sensor: an image, and the factor and offset that make it gray levels."""
+        effects = self._dish.effects
+        if self.filter_out:
+            move = np.column_stack([np.eye(2), _FILTER_MOVES_PX])
+            moved = cv2.warpAffine(image, move, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+            image = np.asarray(moved, np.float32)
+        veil = effects.glare * scale * cv2.mean(image)[0] if effects.glare else 0.0
+        scale *= 1 - effects.glare
+        if (gamma := effects.camera_gamma) == 1:
+            return image, scale, veil
+        share = image * np.float32(scale / 255) + np.float32(veil / 255 + _TOE)
+        factor = 255 / ((1 + _TOE) ** gamma - _TOE**gamma)
+        return np.asarray(cv2.pow(share, gamma), np.float32), factor, -factor * _TOE**gamma
 
     def _illumination(self, mask: Mask) -> Image:
-        if self._lit is None or not np.array_equal(mask, self._lit[0]):
-            light = self._dish.optics.illumination(mask) * self._vignette
-            self._lit = (mask, np.asarray(light, np.float32))
-        return self._lit[1]
+        """The last two are kept: a run goes back and forth between imaging light and mask."""
+        optics, leak = self._dish.optics, self._dish.settings.lamp_leak
+        state = (optics.shift_px, self.filter_out)
+        for index, (known, known_state, light) in enumerate(self._lit):
+            if known_state == state and np.array_equal(mask, known):
+                self._lit.insert(0, self._lit.pop(index))
+                return light
+        light = optics.illumination(mask)
+        if leak is not None:
+            light = light * np.float32(1 if self.filter_out else leak) + np.float32(_LAMP_MW_CM2)
+        self._lit = [(mask, state, np.asarray(light * self._vignette, np.float32)), *self._lit[:1]]
+        return self._lit[0][2]
 
 
 @njit(cache=True)
