@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 Pixels = NDArray[np.uint8 | np.uint16]
 Mask = NDArray[np.uint8]
 
+# Sensors whose values may come in the low end of 16 bits.
+_SENSOR_BITS = (10, 12, 14)
+# Noise never puts this many pixels at a picture's greatest value and fewer just below it.
+_CLIPPED_PIXELS = 12
+
 
 class DeviceError(Exception):
     """A device or an image source failed. The message says what happened and what to do."""
@@ -31,6 +36,7 @@ class CameraInfo:
     """What the camera is really set to, read back from it.
 
     `settings` would open this very camera in this very state; `warnings` are for the operator.
+    `mirrored` is ReverseX and ReverseY, for a camera that has them.
     """
 
     name: str
@@ -44,6 +50,22 @@ class CameraInfo:
     settings: "CameraSettings | None" = None
     pixel_formats: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    mirrored: tuple[bool, bool] | None = None
+
+    def full_scale(self, frame: Pixels) -> int:
+        """The gray level at which `frame` saturates.
+
+        That is `max_value`, unless its pixels pile up at the top of a smaller bit depth: some
+        cameras put 12 bits in the low end of 16, and do not say so.
+        """
+        top = int(frame.max())
+        for limit in (2**bits - 1 for bits in _SENSOR_BITS):
+            if 0.995 * limit <= top <= limit < self.max_value:
+                clipped = np.count_nonzero(frame == top)
+                just_below = np.count_nonzero(frame >= top - 4) - clipped
+                if clipped >= max(_CLIPPED_PIXELS, just_below):
+                    return limit
+        return self.max_value
 
     @property
     def summary(self) -> str:

@@ -1,18 +1,23 @@
 """The camera's and the projector's sections of a rig file."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+MIRROR_NODES = ("ReverseX", "ReverseY")
 
 
 class CameraSettings(BaseModel):
     model_config = _STRICT
 
-    driver: str = Field("genicam", description="'genicam', 'webcam' or 'virtual'.")
-    producer: str | None = Field(None, description="The GenTL producer (.cti file).")
-    device: str | None = Field(None, description="Serial number or index. Empty: the first.")
+    driver: str = Field(
+        "genicam", description="'genicam', 'micromanager', 'webcam', 'virtual' or an added one."
+    )
+    producer: str | None = Field(
+        None, description="The GenTL producer (.cti file), or Micro-Manager's configuration (.cfg)."
+    )
+    device: str | None = Field(None, description="Serial number, index or label. Empty: the first.")
     exposure_ms: float | None = Field(None, gt=0, description="Empty: as the camera has it.")
     gain_db: float | None = Field(None, description="Empty: as the camera has it.")
     pixel_format: str | None = Field(None, description="Such as Mono12. Empty: chosen for you.")
@@ -24,8 +29,15 @@ class CameraSettings(BaseModel):
     )
     nodes: dict[str, str] = Field(
         {},
-        description="Any other GenICam nodes, set in this order, such as BlackLevel: 4.",
+        description="Any other nodes or properties, set in this order, such as BlackLevel: 4.",
     )
+
+    def with_mirroring(self, mirrored: tuple[bool, bool] | None) -> Self:
+        """These settings, restoring ReverseX and ReverseY unless `nodes` sets them itself."""
+        if mirrored is None or self.driver.lower() != "genicam":
+            return self
+        restored = dict(zip(MIRROR_NODES, map(str, mirrored), strict=True))
+        return self.model_copy(update={"nodes": {**restored, **self.nodes}})
 
 
 class ProjectorSettings(BaseModel):
