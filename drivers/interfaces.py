@@ -97,6 +97,8 @@ class ProjectorInfo:
     width: int
     height: int
     is_main: bool = False
+    # For the operator, such as that sleep could not be held off.
+    warnings: tuple[str, ...] = ()
 
 
 class Camera(Protocol):

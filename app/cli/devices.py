@@ -29,8 +29,6 @@ def devices(
 
 
 def _survey(producers: list[str]) -> tuple[dict[str, object], list[str]]:
-    from dataclasses import asdict
-
     from ...drivers.camera.producers import PATH_VARIABLE
     from ...drivers.cameras import find_cameras
     from ...drivers.interfaces import DeviceError
@@ -64,7 +62,10 @@ def _survey(producers: list[str]) -> tuple[dict[str, object], list[str]]:
             for source in sources
             for device, name in source.cameras.items()
         ],
-        "screens": [asdict(screen) for screen in screens],
+        "screens": [
+            {key: getattr(screen, key) for key in ("name", "width", "height", "is_main")}
+            for screen in screens
+        ],
         "screen_problem": problem,
     }
     return result, lines

@@ -28,25 +28,62 @@ class Nodes:
     def find(self, *names: str) -> Any:
         """The first of these nodes that the camera has at present, or None."""
         for name in names:
-            with contextlib.suppress(genapi.LogicalErrorException):
+            with contextlib.suppress(*GENICAM_ERRORS):
                 node = self._map.get_node(name)
                 if node is not None and genapi.is_available(node.get_access_mode()):
                     return node
         return None
 
+    def writable(self, name: str) -> bool:
+        node = self.find(name)
+        return node is not None and bool(genapi.is_writable(node.get_access_mode()))
+
     def read(self, *names: str, default: Any = None) -> Any:
-        node = self.find(*names)
-        return default if node is None else node.get_value(False, True)
+        """The value of the first of these nodes that can be read."""
+        for name in names:
+            with contextlib.suppress(*GENICAM_ERRORS, AttributeError):
+                return self.find(name).get_value(False, True)
+        return default
 
     def choices(self, name: str) -> tuple[str, ...]:
-        return tuple(getattr(self.find(name), "symbolics", ()))
+        with contextlib.suppress(*GENICAM_ERRORS):
+            return tuple(getattr(self.find(name), "symbolics", ()))
+        return ()
+
+    def values(self) -> dict[str, str]:
+        """Every setting as text, with what it takes. Registers are left unread."""
+        kinds = genapi.IInteger | genapi.IFloat | genapi.IBoolean | genapi.IEnumeration
+        found = {}
+        for node in self._map.nodes:
+            if isinstance(node, kinds | genapi.IString) and node.node.is_feature():
+                name = node.node.name
+                found[name] = str(self.read(name, default="(cannot be read)"))
+                if self.writable(name) and (allowed := _allowed(node)):
+                    found[name] += f" ({allowed})"
+        return found
+
+    def execute(self, name: str) -> None:
+        """Raises the library's own error, which tells a lost link from a refusal."""
+        self._map.get_node(name).execute()
 
     def prefer(self, name: str, value: object) -> bool:
         """Set a node if the camera allows it, and say whether it now has the value."""
-        with contextlib.suppress(DeviceError):
-            self.write(name, value, name)
-            return True
+        if self.find(name) is not None:
+            with contextlib.suppress(DeviceError):
+                self.write(name, value, name)
+                return True
         return False
+
+    def write_nearest(self, name: str, value: float, place: str, slack: float = 0.0) -> None:
+        """Set a number to the nearest of its steps. One outside its range is refused."""
+        node = self.find(name)
+        with contextlib.suppress(*GENICAM_ERRORS):
+            whole = isinstance(node, genapi.IInteger)
+            stepped = whole or (isinstance(node, genapi.IFloat) and node.has_inc())
+            if stepped and node.min <= value <= node.max:
+                steps = min(round((value - node.min) / node.inc), (node.max - node.min) // node.inc)
+                value = node.min + steps * node.inc
+        self.write(name, round(value) if whole else value, place, slack)
 
     def write(self, name: str, value: object, place: str, slack: float = 0.0) -> None:
         """`place` is the rig file's key, for the message. `slack` is rounding to put up with."""
@@ -90,6 +127,8 @@ def _typed(node: Any, text: str) -> object:
             raise ValueError(text)
         return number
     if isinstance(node, genapi.IInteger):
+        if text.lower() in ("false", "true"):
+            return int(text.lower() == "true")
         return int(text, 16 if text.lower().startswith("0x") else 10)
     if isinstance(node, genapi.IEnumeration):
         # YAML reads a bare On or Off as true or false.

@@ -1,8 +1,11 @@
 """Bringing a GenICam camera to the rig file's settings, and reading back what it has."""
 
+import contextlib
+import re
+
 from ..interfaces import CameraInfo, DeviceError
-from ..settings import CameraSettings
-from .genicam_nodes import Nodes
+from ..settings import MIRROR_NODES, CameraSettings
+from .genicam_nodes import GENICAM_ERRORS, Nodes
 from .pixel_formats import FORMATS, best_format
 
 # In microseconds. ExposureTimeRaw counts in a unit of the maker's own.
@@ -11,26 +14,66 @@ _GAIN = ("Gain", "GainAbs")
 _REGION = ("OffsetX", "OffsetY", "Width", "Height")
 # Whatever adapts to the picture would answer a firing, or the imaging light.
 _AUTOMATIC = ("ExposureAuto", "GainAuto", "BalanceWhiteAuto", "BlackLevelAuto")
+# Whatever makes gray levels other than proportional to light, under makers' several names:
+# its switches, and for a camera with no switch, its amounts and their neutral values.
+_PROCESSING: dict[str, tuple[tuple[str, ...], dict[str, int]]] = {
+    "gamma": (("GammaEnable", "GammaEnabled"), {"Gamma": 1}),
+    "sharpening": (
+        ("SharpeningEnable", "SharpnessEnable", "SharpnessEnabled", "SharpnessMode"),
+        {"Sharpness": 0, "Sharpening": 0},
+    ),
+    "look-up table": (("LUTEnable",), {}),
+    "noise reduction": (("NoiseReductionEnable", "NoiseReductionMode"), {"NoiseReduction": 0}),
+}
+# A fixed frame rate caps the exposure, and delays a trigger.
+_FIXED_RATE = (
+    "AcquisitionFrameRateEnable",
+    "AcquisitionFrameRateEnabled",
+    "AcquisitionFrameRateMode",
+)
+_RATE = ("AcquisitionFrameRate", "AcquisitionFrameRateAbs")
+# A nearest value that is further off than this is warned of.
+_NEAR_EXPOSURE, _NEAR_GAIN_DB = 0.01, 0.25
 
 
-def configure(nodes: Nodes, settings: CameraSettings) -> None:
+def configure(nodes: Nodes, settings: CameraSettings) -> list[str]:
+    """Returns warnings for the operator."""
     # A run that was killed may have left the camera streaming, with its settings locked.
     nodes.prefer("AcquisitionStop", None)
     nodes.prefer("TLParamsLocked", 0)
     _prefer_steady(nodes)
     # Before the rest, because binning or a user set changes what the others may be.
     for name, value in settings.nodes.items():
-        nodes.write(name, value, f"camera.nodes.{name}")
+        if name not in MIRROR_NODES:
+            nodes.write(name, value, f"camera.nodes.{name}")
     if "UserSetLoad" in settings.nodes:
         _prefer_steady(nodes, keep=settings.nodes)
+    warnings = _set_mirroring(nodes, settings) + _turn_off_processing(nodes, settings)
+    if not settings.nodes.keys() & {*_FIXED_RATE, *_RATE}:
+        for name in _FIXED_RATE:
+            nodes.prefer(name, False)
     nodes.prefer("AcquisitionMode", "Continuous")
     _set_format(nodes, settings)
     _set_region(nodes, settings)
     if settings.exposure_ms is not None:
-        _set_exposure(nodes, settings.exposure_ms * 1000)
+        warnings += _set_exposure(nodes, settings.exposure_ms * 1000)
     if settings.gain_db is not None:
-        name = next((name for name in _GAIN if nodes.find(name) is not None), _GAIN[0])
-        nodes.write(name, settings.gain_db, "camera.gain_db", slack=0.5)
+        warnings += _set_gain(nodes, settings.gain_db)
+    return warnings
+
+
+def sensor_bits(nodes: Nodes) -> int | None:
+    """How many bits the camera says that it measures, if fewer than 16."""
+    for name in (
+        "SensorBitDepth",
+        "AdcBitDepth",
+        "ADCBitDepth",
+        "SensorDigitizationBits",
+        "PixelSize",
+    ):
+        if digits := re.search(r"(?<!\d)1[0-4](?!\d)", str(nodes.read(name))):
+            return int(digits[0])
+    return None
 
 
 def use_software_trigger(nodes: Nodes) -> bool:
@@ -52,17 +95,31 @@ def use_software_trigger(nodes: Nodes) -> bool:
     return False
 
 
-def read_back(nodes: Nodes, name: str, settings: CameraSettings, triggered: bool) -> CameraInfo:
+def read_back(
+    nodes: Nodes, name: str, settings: CameraSettings, triggered: bool, warnings: list[str]
+) -> CameraInfo:
     x, y, width, height = (nodes.read(key, default=0) for key in _REGION)
+    if not (width and height and nodes.read("PixelFormat")):
+        raise DeviceError(
+            "The camera does not tell its Width, Height and PixelFormat. Try it in the maker's "
+            "viewer, and check that it is an area camera."
+        )
     exposure_us, pixel_format = _exposure_us(nodes), nodes.read("PixelFormat")
     exposure_ms = exposure_us / 1000 if exposure_us else None
     automatic = [key for key in _AUTOMATIC if nodes.read(key, default="Off") != "Off"]
-    found = {
+    found: dict[str, object] = {
         "exposure_ms": None if "ExposureAuto" in automatic else exposure_ms,
         "gain_db": None if "GainAuto" in automatic else nodes.read(*_GAIN),
         "pixel_format": pixel_format,
         "region_px": (x, y, width, height),
     }
+    details = {"trigger": "software" if triggered else "none, so it is started for each frame"}
+    raw_gain = None if "GainAuto" in automatic else nodes.read("GainRaw")
+    if found["gain_db"] is None and raw_gain is not None:
+        details["GainRaw"] = str(raw_gain)
+        found["nodes"] = {**settings.nodes, "GainRaw": str(raw_gain)}
+    flips = [nodes.read(key) for key in MIRROR_NODES]
+    mirrored = None if flips == [None, None] else (_is_on(flips[0]), _is_on(flips[1]))
     # Skipping rows moves every pixel just as binning them does.
     across, down = (
         nodes.read(f"Binning{way}", default=1) * nodes.read(f"Decimation{way}", default=1)
@@ -76,14 +133,62 @@ def read_back(nodes: Nodes, name: str, settings: CameraSettings, triggered: bool
         exposure_ms,
         (x, y),
         (across, down),
-        {"trigger": "software" if triggered else "none, so it is started for each frame"},
-        settings.model_copy(update=found),
+        details,
+        settings.model_copy(update=found).with_mirroring(mirrored),
         _readable_formats(nodes),
-        tuple(
-            f"The camera's {key} is on, so gray levels will shift with the picture. Turn it off."
-            for key in automatic
+        (
+            *(
+                f"The camera's {key} is on, so gray levels will shift with the picture. "
+                "Turn it off."
+                for key in automatic
+            ),
+            *warnings,
         ),
+        mirrored,
     )
+
+
+def _is_on(value: object) -> bool:
+    """Makers make a switch a boolean, an integer or an enumeration."""
+    return bool(value) and str(value).lower() not in ("off", "false")
+
+
+def _set_mirroring(nodes: Nodes, settings: CameraSettings) -> list[str]:
+    """A camera that cannot be mirrored still opens: the rig's geometry decides if it fits."""
+    warnings = []
+    for name in filter(settings.nodes.__contains__, MIRROR_NODES):
+        value = settings.nodes[name]
+        if nodes.writable(name):
+            nodes.write(name, value, f"camera.nodes.{name}")
+        elif _is_on(nodes.read(name)) != (value.lower() not in ("0", "false", "off", "no")):
+            warnings.append(
+                f"The camera's {name} is missing or locked, and was not set to {value}."
+            )
+    return warnings
+
+
+def _turn_off_processing(nodes: Nodes, settings: CameraSettings) -> list[str]:
+    """What `camera.nodes` sets is left alone, but warned of like what cannot be turned off."""
+    warnings = []
+    for title, (switches, amounts) in _PROCESSING.items():
+        present = [name for name in switches if nodes.find(name) is not None]
+        neutral: dict[str, int] = dict.fromkeys(present, False) or amounts
+        if not settings.nodes.keys() & {*switches, *amounts}:
+            # Each look-up table has a switch of its own.
+            for table in nodes.choices("LUTSelector") if "LUTEnable" in present else ():
+                nodes.prefer("LUTSelector", table)
+                nodes.prefer("LUTEnable", False)
+            for name, value in neutral.items():
+                nodes.prefer(name, value)
+        for name, value in neutral.items():
+            found = nodes.read(name, default=value)
+            is_number = name in amounts and not isinstance(found, str)
+            if abs(found - value) > 0.01 if is_number else _is_on(found):
+                warnings.append(
+                    f"The camera's {title} is on ({name} is {found}), so gray levels are not "
+                    "proportional to light. Turn it off in camera.nodes or the maker's viewer."
+                )
+    return warnings
 
 
 def _prefer_steady(nodes: Nodes, keep: dict[str, str] | None = None) -> None:
@@ -98,6 +203,8 @@ def _readable_formats(nodes: Nodes) -> tuple[str, ...]:
 
 def _set_format(nodes: Nodes, settings: CameraSettings) -> None:
     offered = _readable_formats(nodes)
+    if not (settings.pixel_format or nodes.writable("PixelFormat")):
+        offered = tuple(name for name in offered if name == nodes.read("PixelFormat"))
     if not offered:
         raise DeviceError(
             f"bzloop reads none of this camera's pixel formats "
@@ -123,8 +230,9 @@ def _set_region(nodes: Nodes, settings: CameraSettings) -> None:
         nodes.prefer(name, 0)
     if settings.region_px is None:
         for name in _REGION[2:]:
-            node = nodes.find(name)
-            nodes.prefer(name, node.max - (node.max - node.min) % node.inc)
+            with contextlib.suppress(*GENICAM_ERRORS, AttributeError):
+                node = nodes.find(name)
+                nodes.prefer(name, node.max - (node.max - node.min) % node.inc)
         return
     for name, value in reversed(list(zip(_REGION, settings.region_px, strict=True))):
         if nodes.read(name, default=0) != value:
@@ -141,19 +249,52 @@ def _raw_unit_us(nodes: Nodes) -> float | None:
 def _exposure_us(nodes: Nodes) -> float | None:
     exposure_us: float | None = nodes.read(*_EXPOSURE)
     if exposure_us is None and (unit_us := _raw_unit_us(nodes)):
-        return float(nodes.read("ExposureTimeRaw") * unit_us)
+        return float(nodes.read("ExposureTimeRaw", default=0) * unit_us) or None
     return exposure_us
 
 
-def _set_exposure(nodes: Nodes, exposure_us: float) -> None:
+def _set_exposure(nodes: Nodes, exposure_us: float) -> list[str]:
     place = "camera.exposure_ms"
-    for name in _EXPOSURE:
-        if (node := nodes.find(name)) is not None:
-            whole = isinstance(node.value, int)
-            return nodes.write(name, round(exposure_us) if whole else exposure_us, place, slack=50)
-    if unit_us := _raw_unit_us(nodes):
-        return nodes.write("ExposureTimeRaw", round(exposure_us / unit_us), place)
-    raise DeviceError(
-        f"This camera has no exposure time in known units. Leave {place} empty; if it has "
-        "ExposureTimeRaw, set that in camera.nodes."
-    )
+    name = next((name for name in _EXPOSURE if nodes.find(name) is not None), None)
+    if name is not None:
+        try:
+            nodes.write_nearest(name, exposure_us, place, slack=50)
+        except DeviceError:
+            # A frame rate that has no switch must make room for the exposure.
+            slower = 0.9e6 / exposure_us
+            fast = [rate for rate in _RATE if nodes.read(rate, default=0) > slower]
+            if any(map(nodes.read, _FIXED_RATE)) or not any(nodes.prefer(r, slower) for r in fast):
+                raise
+            nodes.write_nearest(name, exposure_us, place, slack=50)
+    elif unit_us := _raw_unit_us(nodes):
+        nodes.write_nearest("ExposureTimeRaw", exposure_us / unit_us, place)
+    else:
+        raise DeviceError(
+            f"This camera has no exposure time in known units. Leave {place} empty; if it has "
+            "ExposureTimeRaw, set that in camera.nodes."
+        )
+    found_us = _exposure_us(nodes) or exposure_us
+    if abs(found_us - exposure_us) <= _NEAR_EXPOSURE * exposure_us:
+        return []
+    return [
+        f"The exposure is {found_us / 1000:g} ms, the camera's nearest to {exposure_us / 1000:g} "
+        f"ms. Set {place} to that."
+    ]
+
+
+def _set_gain(nodes: Nodes, gain_db: float) -> list[str]:
+    place = "camera.gain_db"
+    name = next((name for name in (*_GAIN, "GainRaw") if nodes.find(name) is not None), _GAIN[0])
+    if name == "GainRaw":
+        node = nodes.find(name)
+        nodes.write_nearest(name, min(max(gain_db, node.min), node.max), place)
+        return [
+            f"This camera's gain is in its maker's own steps, not in dB. GainRaw is "
+            f"{nodes.read(name)}, the nearest to {gain_db:g}. Empty {place}, and set GainRaw in "
+            "camera.nodes."
+        ]
+    nodes.write_nearest(name, gain_db, place, slack=0.5)
+    found = nodes.read(name, default=gain_db)
+    if abs(found - gain_db) <= _NEAR_GAIN_DB:
+        return []
+    return [f"The gain is {found:g}, the camera's nearest to {gain_db:g}. Set {place} to that."]

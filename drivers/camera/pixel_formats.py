@@ -41,6 +41,9 @@ class PixelFormat:
             return self.bits if self.packing == "p" else 12
         return self.channels * (8 if self.bits == 8 else 16)
 
+    def row_bytes(self, width: int) -> int:
+        return -(-width * self.stored_bits // 8)
+
 
 def _known() -> dict[str, PixelFormat]:
     formats = [
@@ -76,7 +79,7 @@ def decode(
     data: np.ndarray, each: PixelFormat, width: int, height: int, padding: int, channel: Channel
 ) -> Pixels:
     """`data` is bytes, with `padding` more after each row. The result never shares its memory."""
-    row_bytes = -(-width * each.stored_bits // 8)
+    row_bytes = each.row_bytes(width)
     # Without padding, packed rows follow each other bit for bit.
     needed = (
         (row_bytes + padding) * (height - 1) + row_bytes
@@ -84,7 +87,10 @@ def decode(
         else -(-width * height * each.stored_bits // 8)
     )
     if len(data) < needed:
-        raise DeviceError("The camera sent an incomplete frame. Check its cable.")
+        raise DeviceError(
+            f"The camera sent an incomplete frame: {len(data)} bytes, where {width} × {height} "
+            f"pixels need {needed}. If every frame is so, choose another camera.pixel_format."
+        )
     if padding:
         strides = (row_bytes + padding, 1)
         rows = np.lib.stride_tricks.as_strided(data, (height, row_bytes), strides).copy()

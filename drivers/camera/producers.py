@@ -35,6 +35,11 @@ def is_test_pattern(producer: str | None) -> bool:
     return producer is not None and Path(producer).name.lower() == "viky.cti"
 
 
+def is_configuration(producer: str) -> bool:
+    """Micro-Manager's .cfg stands where a GenICam camera has its producer."""
+    return producer.lower().endswith(".cfg")
+
+
 def locate(name: str) -> Path:
     """A path, or the bare name of an installed producer."""
     path = Path(os.path.expandvars(name)).expanduser()
@@ -47,6 +52,8 @@ def locate(name: str) -> Path:
 
 def require_loadable(path: Path) -> None:
     """harvesters only logs a failed load, and crashes on a library that is no producer."""
+    if is_configuration(path.name):
+        raise DeviceError(f"{path} is for Micro-Manager. Set camera.driver to micromanager.")
     if not path.is_file():
         raise DeviceError(
             f"There is no producer {path}. Set camera.producer to one that 'bzloop devices' "

@@ -18,6 +18,8 @@ _BACKEND = cv2.CAP_DSHOW if sys.platform == "win32" else cv2.CAP_ANY
 _MOST_WEBCAMS = 6
 # The frame that arrives next was exposed before the request, and the one after it may have been.
 _STALE_FRAMES = 2
+# Video4Linux applies a size only once both are set, so they are read back together.
+_SIZE = ("FRAME_WIDTH", "FRAME_HEIGHT")
 _CHECK = "Check its cable, and close any other program that uses it."
 
 
@@ -118,6 +120,15 @@ class Webcam:
             )
         for name, value in settings.nodes.items():
             _set_property(capture, name, value)
+        for name, value in settings.nodes.items():
+            if name.upper() in _SIZE:
+                try:
+                    _require_kept(capture, name, value)
+                except DeviceError as error:
+                    # Rigs have been calibrated with a width that never took effect.
+                    if name.upper() != "FRAME_WIDTH":
+                        raise
+                    warnings.append(str(error))
         exposure_ms = _set_exposure(capture, settings.exposure_ms, v4l)
         if settings.gain_db is not None:
             raise DeviceError(
@@ -158,10 +169,16 @@ def _set_property(capture: Any, name: str, text: str) -> None:
             "FRAME_WIDTH: 1280 or GAIN: 0."
         )
     capture.set(number, value)
-    # Width and height are chosen as a pair, so either may be refused until the other is set.
-    if name.upper() != "FRAME_WIDTH" and not math.isclose(capture.get(number), value, rel_tol=0.03):
+    if name.upper() not in _SIZE:
+        _require_kept(capture, name, text)
+
+
+def _require_kept(capture: Any, name: str, text: str) -> None:
+    found = capture.get(getattr(cv2, f"CAP_PROP_{name.upper()}"))
+    if not math.isclose(found, float(text), rel_tol=0.03):
+        pair = " Give FRAME_WIDTH and FRAME_HEIGHT of a size that it has." * (name.upper() in _SIZE)
         raise DeviceError(
-            f"The webcam kept {name} at {capture.get(number):g}, not {text}. Change camera.nodes."
+            f"The webcam kept {name} at {found:g}, not {text}.{pair or ' Change camera.nodes.'}"
         )
 
 

@@ -73,7 +73,7 @@ def test_frames_that_came_unasked_are_thrown_away(plug_camera, connect):
     for seed in range(3):
         sensor.put(picture(seed))
         assert np.array_equal(camera.grab(PATIENCE_S), picture(seed))
-    assert sensor.frames == 6
+    assert sensor.stale == 0 and sensor.frames >= 6
 
 
 def test_a_late_frame_does_not_pass_for_the_next(plug_camera, connect):

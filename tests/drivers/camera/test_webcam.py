@@ -102,6 +102,30 @@ def test_settings_that_the_webcam_ignores_are_told(capture):
             camera.open()
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_size_is_taken_in_either_order(capture, order):
+    asked, size = {}, {cv2.CAP_PROP_FRAME_WIDTH: 640, cv2.CAP_PROP_FRAME_HEIGHT: 480}
+    capture.properties.update(size)
+
+    def set_as_v4l2_does(number, value):
+        if number in size:
+            asked[number] = value
+            if len(asked) == 2 and sorted(asked.values()) == [48, 64]:
+                capture.properties.update(asked)
+        return True
+
+    capture.set = set_as_v4l2_does
+    nodes = dict([("FRAME_WIDTH", "64"), ("FRAME_HEIGHT", "48")][::order])
+    with webcam(nodes=nodes) as camera:
+        assert camera.open().warnings == ()
+    assert [capture.get(number) for number in size] == [64, 48]
+    with webcam(nodes={**nodes, "FRAME_WIDTH": "99"}) as camera:
+        assert "kept FRAME_WIDTH at 64" in camera.open().warnings[0]
+    refused = pytest.raises(DeviceError, match="kept FRAME_HEIGHT at 48")
+    with webcam(nodes={**nodes, "FRAME_HEIGHT": "99"}) as camera, refused:
+        camera.open()
+
+
 def test_an_unplugged_webcam_says_so(capture):
     with webcam() as camera:
         camera.open()

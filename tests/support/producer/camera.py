@@ -14,6 +14,7 @@ VARIABLE = "BZLOOP_TEST_CAMERA"
 _ENUM = re.search(r"enum Register \{(.*?)\};", SOURCE.read_text(encoding="utf-8"), re.S)[1]
 REGISTERS = re.findall(r"\w+", re.sub(r"/\*.*?\*/", "", _ENUM, flags=re.S).lower())
 XML_AT, SENSOR_AT = 0x1000, 0x10000
+_LOCKED = "<pIsLocked>TLParamsLocked</pIsLocked>"
 # From the Pixel Format Naming Convention. Codes with the top bit set are a maker's own.
 FORMATS = {
     "MakersOwn": 0x81080001,
@@ -36,7 +37,7 @@ def build_producer(folder):
     require("gcc")
     target = Path(folder) / "test.cti"
     options = ["-shared", "-fPIC", "-pthread", "-Wall", "-Werror", "-Wl,-Bsymbolic"]
-    subprocess.run(["gcc", *options, SOURCE, "-o", target], check=True)
+    subprocess.run(["gcc", *options, SOURCE, "-o", target, "-ldl"], check=True)
     return target
 
 
@@ -63,18 +64,27 @@ class Registers:
 
 
 class SimulatedCamera(Registers):
-    """As it comes out of the box: exposure and gain automatic, and no trigger set."""
+    """As it comes out of the box: exposure and gain automatic, and no trigger set.
 
-    def __init__(self, producer, path, size=(64, 48), trigger=True, exposure="ExposureTime"):
+    `nodes` adds to its description or replaces nodes there: XML by name, or None to leave one out.
+    """
+
+    def __init__(
+        self, producer, path, size=(64, 48), trigger=True, exposure="ExposureTime", nodes=None
+    ):
         with Path(path).open("wb") as file:
             file.truncate(SENSOR_AT + 4 * size[0] * size[1])
         super().__init__(path)
         vars(self).update(producer=producer, size=size)
-        xml = _description(size, trigger, exposure).encode()
-        self.memory[XML_AT : XML_AT + len(xml)] = np.frombuffer(xml, np.uint8)
-        self.xml_bytes = len(xml)
+        vars(self).update(xml=_description(size, trigger, exposure, nodes or {}))
+        self.serve(self.xml.encode())
         self.power_on()
         self.put(np.zeros(size[::-1], np.uint8))
+
+    def serve(self, description):
+        """The bytes that it gives as its description."""
+        self.memory[XML_AT : XML_AT + len(description)] = np.frombuffer(description, np.uint8)
+        self.xml_bytes = len(description)
 
     def power_on(self):
         self.values[: REGISTERS.index("xml_bytes")] = 0
@@ -87,24 +97,27 @@ class SimulatedCamera(Registers):
         return CameraSettings(producer=str(self.producer), **fields)
 
 
-def _description(size, trigger, exposure):
-    def node(kind, name, register, more="", before=""):
-        return f'<{kind} Name="{name}">{before}<pValue>R_{register}</pValue>{more}</{kind}>'
+def node(kind, name, register, more="", before=""):
+    return f'<{kind} Name="{name}">{before}<pValue>R_{register}</pValue>{more}</{kind}>'
 
-    def number(name, register, low, high, step=1, locks=False):
-        limits = f"<Min>{low}</Min><Max>{high}</Max><Inc>{step}</Inc>"
-        return node("Integer", name, register, limits, locked * locks)
 
-    def choice(name, register, values, locks=False):
-        values = values if isinstance(values, dict) else {v: n for n, v in enumerate(values)}
-        entry = '<EnumEntry Name="{}"><Value>{}</Value></EnumEntry>'
-        entries = "".join(entry.format(*pair) for pair in values.items())
-        return node("Enumeration", name, register, before=locked * locks + entries)
+def number(name, register, low, high, step=1, locks=False):
+    limits = f"<Min>{low}</Min><Max>{high}</Max><Inc>{step}</Inc>"
+    return node("Integer", name, register, limits, _LOCKED * locks)
 
-    def command(name, register, value):
-        return node("Command", name, register, f"<CommandValue>{value}</CommandValue>")
 
-    locked = "<pIsLocked>TLParamsLocked</pIsLocked>"
+def choice(name, register, values, locks=False):
+    values = values if isinstance(values, dict) else {v: n for n, v in enumerate(values)}
+    entry = '<EnumEntry Name="{}"><Value>{}</Value></EnumEntry>'
+    entries = "".join(entry.format(*pair) for pair in values.items())
+    return node("Enumeration", name, register, before=_LOCKED * locks + entries)
+
+
+def command(name, register, value):
+    return node("Command", name, register, f"<CommandValue>{value}</CommandValue>")
+
+
+def _description(size, trigger, exposure, changes):
     nodes = [
         number("Width", "width", 2, size[0], 2, locks=True),
         number("Height", "height", 2, size[1], 2, locks=True),
@@ -114,6 +127,7 @@ def _description(size, trigger, exposure):
         number("BlackLevel", "black_level", 0, 63),
         number("TLParamsLocked", "locked", 0, 1),
         node("Boolean", "ReverseX", "reverse_x"),
+        node("Boolean", "ReverseY", "reverse_y"),
         node("Float", "Gain", "gain", "<Min>0</Min><Max>24</Max><Unit>dB</Unit>"),
         node(
             "Integer" if exposure.endswith("Raw") else "Float",
@@ -134,6 +148,9 @@ def _description(size, trigger, exposure):
             choice("TriggerSource", "trigger_source", ["Line0", "Software"]),
             command("TriggerSoftware", "trigger", 1),
         ]
+    named = {re.search(r'Name="(\w+)"', xml)[1]: xml for xml in nodes} | changes
+    nodes = [xml for xml in named.values() if xml]
+    features = "".join(f"<pFeature>{name}</pFeature>" for name, xml in named.items() if xml)
     nodes += [
         f'<IntReg Name="R_{name}"><Address>{8 * index}</Address><Length>8</Length>'
         "<AccessMode>RW</AccessMode><pPort>Device</pPort><Cachable>WriteThrough</Cachable>"
@@ -147,6 +164,6 @@ def _description(size, trigger, exposure):
         'SchemaMinorVersion="1" SchemaSubMinorVersion="0" MajorVersion="1" MinorVersion="0" '
         f'SubMinorVersion="0" ProductGuid="{guid}" VersionGuid="{guid}" '
         'xmlns="http://www.genicam.org/GenApi/Version_1_1">'
-        '<Category Name="Root"><pFeature>Width</pFeature></Category>'
+        f'<Category Name="Root">{features}</Category>'
         f'{"".join(nodes)}<Port Name="Device"/></RegisterDescription>'
     )

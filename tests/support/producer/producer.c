@@ -4,6 +4,8 @@
  * description at XML_AT and the sensor's bytes at SENSOR_AT. The test sets faults by writing
  * registers; see camera.py. Command numbers are those of the GenTL standard, 1.5.
  */
+#define _GNU_SOURCE
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
@@ -20,7 +22,7 @@ enum Register {
     /* The camera's own, behind its nodes. */
     WIDTH, HEIGHT, OFFSET_X, OFFSET_Y, BINNING, FORMAT, EXPOSURE_US, EXPOSURE_AUTO, GAIN,
     GAIN_AUTO, BLACK_LEVEL, REVERSE_X, TRIGGER_SELECTOR, TRIGGER_MODE, TRIGGER_SOURCE, TRIGGER,
-    STREAMING, LOCKED,
+    STREAMING, LOCKED, REVERSE_Y, RATE_ENABLE, SPARE_A, SPARE_B, SPARE_C,
     /* How it is built. A BUFFER_FORMAT other than 0 is what buffers claim, whatever FORMAT is. */
     XML_BYTES, PAYLOAD_BYTES, PADDING, BUFFER_FORMAT, DEAF_TO_EXPOSURE,
     /* With LIVE set, each exposure raises ASKED and lasts until another process raises SERVED. */
@@ -28,9 +30,15 @@ enum Register {
     /* Faults. The first four count down: frames that come unasked, never, cut short, or 0.3 s
      * late. */
     STALE, DROP, INCOMPLETE, LATE, UNPLUGGED, HANG, CRASH, BUSY, BROKEN,
+    /* Makers' quirks. EVENT_ERROR answers every event but a new buffer. OTHER_URL and OWN_URL
+     * are an `enum Url`. The NO_…_INFO are sets of bits, one for each command left unimplemented.
+     * A copy of this library whose file name holds "blind" lists the camera but cannot open it. */
+    EVENT_ERROR, OTHER_URL, OWN_URL, NO_STREAM_INFO, NO_BUFFER_INFO, NO_DEVICE_INFO, BAD_INTERFACE,
+    LOST_TRIGGERS, DEAF_US, EXTRA_ROWS, SILENT_PADDING, NO_EXCLUSIVE,
     /* What has happened. */
-    OPENS, CLOSES, FRAMES
+    OPENS, CLOSES, FRAMES, STARTS
 };
+enum Url { GOOD, NONE, GARBLED, UNREADABLE, MISSING_FILE, REFUSED };
 enum { XML_AT = 0x1000, SENSOR_AT = 0x10000, MAX_BUFFERS = 32 };
 enum {
     ERR_ERROR = -1001, ERR_NOT_IMPLEMENTED = -1003, ERR_ACCESS_DENIED = -1005, ERR_IO = -1010,
@@ -54,7 +62,9 @@ static uint64_t turn;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_t sensor;
 static _Atomic int grabbing, triggers;
-static char the_system, the_interface, the_device, the_port, the_stream, the_event;
+static _Atomic int64_t deaf_until_us;
+static int triggers_to_lose;
+static char the_system, the_interface, the_bad_interface, the_device, the_port, the_stream, the_event;
 
 #define INFO int32_t *type, void *out, size_t *size
 #define TEXT(text) give(STRING, text, strlen(text) + 1, type, out, size)
@@ -116,6 +126,7 @@ static void *expose_frames(void *unused) {
         memcpy(exposed, (char *)reg + SENSOR_AT, reg[PAYLOAD_BYTES]);
         while (grabbing && now_us() < end_us) usleep(500);
         if (triggers) triggers--;
+        deaf_until_us = now_us() + reg[DEAF_US];
         if (grabbing && !counts_down(DROP)) deliver(exposed, counts_down(INCOMPLETE));
     }
     free(exposed);
@@ -149,10 +160,16 @@ int GCGetPortInfo(Handle port, int32_t command, INFO) {
         return VALUE(BOOL8, uint8_t, command == 5 || command == 7 || command == 8);
     return TEXT(command == 3 ? "Custom" : "Device");
 }
-int GCGetNumPortURLs(Handle port, uint32_t *count) { return *count = 1, 0; }
+static enum Url url_of(Handle port) { return reg[port == &the_port ? OWN_URL : OTHER_URL]; }
+int GCGetNumPortURLs(Handle port, uint32_t *count) {
+    return url_of(port) == REFUSED ? ERR_NOT_IMPLEMENTED : (*count = url_of(port) != NONE, 0);
+}
 int GCGetPortURLInfo(Handle port, uint32_t index, int32_t command, INFO) {
     char url[64];
     snprintf(url, sizeof url, "local:camera.xml;%x;%x", XML_AT, (unsigned)reg[XML_BYTES]);
+    if (url_of(port) == GARBLED) strcpy(url, "nonsense");
+    if (url_of(port) == UNREADABLE) strcpy(url, "local:camera.xml;fffff000;100");
+    if (url_of(port) == MISSING_FILE) strcpy(url, "file:///nowhere/camera.xml");
     return command == 0 ? TEXT(url) : ERR_NOT_AVAILABLE;
 }
 int GCReadPort(Handle port, uint64_t address, void *out, size_t *size) {
@@ -166,36 +183,43 @@ int GCWritePort(Handle port, uint64_t address, const void *in, size_t *size) {
     if (which == EXPOSURE_US && (reg[EXPOSURE_AUTO] || reg[DEAF_TO_EXPOSURE])) return 0;
     if (which == TRIGGER) {
         misbehave();
-        triggers++;
+        if (triggers_to_lose) triggers_to_lose--;
+        else if (now_us() >= deaf_until_us) triggers++;
     } else {
         memcpy((char *)reg + address, in, 8);
     }
     return 0;
 }
 int GCRegisterEvent(Handle source, int32_t kind, Handle *event) {
-    return source == &the_stream && kind == 1 ? (*event = &the_event, 0) : ERR_NOT_IMPLEMENTED;
+    if (source == &the_stream && kind == 1) return *event = &the_event, 0;
+    return reg[EVENT_ERROR] ? reg[EVENT_ERROR] : ERR_NOT_IMPLEMENTED;
 }
 int GCUnregisterEvent(Handle source, int32_t kind) { return 0; }
 
-/* The system and its one interface. */
+/* The system and its interface. With BAD_INTERFACE, one that cannot list comes first. */
 
 int TLOpen(Handle *system) { return reg[BROKEN] ? ERR_ERROR : (*system = &the_system, 0); }
 int TLClose(Handle system) { return 0; }
 int TLGetInfo(Handle system, int32_t command, INFO) { return GCGetInfo(command, type, out, size); }
 int TLUpdateInterfaceList(Handle system, uint8_t *changed, uint64_t timeout_ms) { return 0; }
-int TLGetNumInterfaces(Handle system, uint32_t *count) { return *count = 1, 0; }
+int TLGetNumInterfaces(Handle system, uint32_t *count) { return *count = 1 + reg[BAD_INTERFACE], 0; }
 int TLGetInterfaceID(Handle system, uint32_t index, char *out, size_t *size) {
-    return give(STRING, "memory", 7, NULL, out, size);
+    return give(STRING, index < reg[BAD_INTERFACE] ? "broken" : "memory", 7, NULL, out, size);
 }
 int IFGetInfo(Handle interface, int32_t command, INFO) {
-    return TEXT(command == 2 ? "Custom" : "memory");
+    return TEXT(command == 2 ? "Custom" : interface == &the_bad_interface ? "broken" : "memory");
+}
+static Handle named(const char *id) {
+    return strcmp(id, "broken") ? &the_interface : &the_bad_interface;
 }
 int TLGetInterfaceInfo(Handle system, const char *id, int32_t command, INFO) {
-    return IFGetInfo(NULL, command, type, out, size);
+    return IFGetInfo(named(id), command, type, out, size);
 }
-int TLOpenInterface(Handle system, const char *id, Handle *out) { return *out = &the_interface, 0; }
+int TLOpenInterface(Handle system, const char *id, Handle *out) { return *out = named(id), 0; }
 int IFClose(Handle interface) { return 0; }
-int IFUpdateDeviceList(Handle interface, uint8_t *changed, uint64_t timeout_ms) { return 0; }
+int IFUpdateDeviceList(Handle interface, uint8_t *changed, uint64_t timeout_ms) {
+    return interface == &the_bad_interface ? ERR_ERROR : 0;
+}
 int IFGetNumDevices(Handle interface, uint32_t *count) { return *count = !reg[UNPLUGGED], 0; }
 int IFGetDeviceID(Handle interface, uint32_t index, char *out, size_t *size) {
     return give(STRING, "camera", 7, NULL, out, size);
@@ -206,6 +230,7 @@ int IFGetDeviceID(Handle interface, uint32_t index, char *out, size_t *size) {
 int DevGetInfo(Handle device, int32_t command, INFO) {
     const char *texts[] = {"camera", "bzloop", "Test camera", "Custom", "Test camera", NULL, NULL,
                            "T100", "1"};
+    if (reg[NO_DEVICE_INFO] >> command & 1) return ERR_NOT_IMPLEMENTED;
     if (command == 5) return VALUE(INT32, int32_t, 1);
     return command < 9 && texts[command] ? TEXT(texts[command]) : ERR_NOT_AVAILABLE;
 }
@@ -213,6 +238,10 @@ int IFGetDeviceInfo(Handle interface, const char *id, int32_t command, INFO) {
     return DevGetInfo(NULL, command, type, out, size);
 }
 int IFOpenDevice(Handle interface, const char *id, int32_t access, Handle *device) {
+    Dl_info library;
+    if (dladdr(&the_device, &library) && strstr(strrchr(library.dli_fname, '/'), "blind"))
+        return ERR_ERROR;
+    if (reg[NO_EXCLUSIVE] && access == 4) return ERR_NOT_IMPLEMENTED;
     return reg[BUSY] ? ERR_ACCESS_DENIED : (reg[OPENS]++, *device = &the_device, 0);
 }
 int DevClose(Handle device) { return reg[CLOSES]++, 0; }
@@ -226,6 +255,7 @@ int DevOpenDataStream(Handle device, const char *id, Handle *out) { return *out 
 /* Its stream of buffers. */
 
 int DSGetInfo(Handle stream, int32_t command, INFO) {
+    if (reg[NO_STREAM_INFO] >> command & 1) return ERR_NOT_IMPLEMENTED;
     switch (command) {
     case 0: return TEXT("stream");
     case 7: return VALUE(SIZE, size_t, reg[PAYLOAD_BYTES]);
@@ -267,6 +297,9 @@ int DSStartAcquisition(Handle stream, int32_t flags, uint64_t count) {
     if (grabbing) return ERR_ERROR;
     grabbing = 1;
     triggers = 0;
+    triggers_to_lose = reg[LOST_TRIGGERS];
+    deaf_until_us = now_us() + reg[DEAF_US];
+    reg[STARTS]++;
     return pthread_create(&sensor, NULL, expose_frames, NULL) ? ERR_ERROR : 0;
 }
 int DSStopAcquisition(Handle stream, int32_t flags) {
@@ -282,6 +315,7 @@ int DSClose(Handle stream) {
     return 0;
 }
 int DSGetBufferInfo(Handle stream, Buffer *buffer, int32_t command, INFO) {
+    if (reg[NO_BUFFER_INFO] >> command & 1) return ERR_NOT_IMPLEMENTED;
     switch (command) {
     case 0: return VALUE(POINTER, void *, buffer->data);
     case 1: return VALUE(SIZE, size_t, buffer->size);
@@ -290,8 +324,8 @@ int DSGetBufferInfo(Handle stream, Buffer *buffer, int32_t command, INFO) {
     case 8: return TEXT("Custom");
     case 9: return VALUE(SIZE, size_t, buffer->filled);
     case 10: return VALUE(SIZE, size_t, reg[WIDTH]);
-    case 11: return VALUE(SIZE, size_t, reg[HEIGHT]);
-    case 14: return VALUE(SIZE, size_t, reg[PADDING]);
+    case 11: return VALUE(SIZE, size_t, reg[HEIGHT] + reg[EXTRA_ROWS]);
+    case 14: return VALUE(SIZE, size_t, reg[SILENT_PADDING] ? 0 : reg[PADDING]);
     case 19: return VALUE(SIZE, size_t, 1);
     case 20: return VALUE(UINT64, uint64_t, reg[BUFFER_FORMAT] ? reg[BUFFER_FORMAT] : reg[FORMAT]);
     case 30: return VALUE(BOOL8, uint8_t, 0);
