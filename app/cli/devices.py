@@ -1,5 +1,6 @@
 """Commands that look at the hardware."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from .run import Duration
 
 if TYPE_CHECKING:
     from ...drivers.interfaces import CameraSource
+    from ...protocols.schema import Protocol
 
 app = typer.Typer()
 
@@ -19,7 +21,10 @@ app = typer.Typer()
 def devices(
     producer: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE.cti", help="Also try this producer; may be repeated."),
+        typer.Option(
+            metavar="FILE",
+            help="Also try this producer (.cti) or Micro-Manager .cfg; may be repeated.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -90,6 +95,14 @@ def doctor(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where the session would be written.")
     ] = None,
+    bundle: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.zip",
+            help="Also gather versions, log, rig, checks, nodes and frames for a bug report.",
+        ),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the bundle.")] = False,
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
@@ -99,19 +112,50 @@ def doctor(
     from ..config.paths import data_folder
     from ..config.preferences import recall
     from ..loop.launch import examine
+    from ..staging import check_target
 
-    loaded = load_protocol(protocol, overrides(sets, {"timing.duration_s": duration}))
-    rig = rig or recall().rig
-    if rig is None:
-        raise InputError(
-            "There is no rig to check. Give --rig RIG, or set one up in the window's Devices tab. "
-            "'bzloop devices' lists the cameras and screens."
-        )
-    say(f"Checking {rig} for the protocol '{loaded.name}'.")
-    checks = examine(loaded, load_rig(rig), out.parent if out else data_folder())
+    if bundle is not None:
+        if bundle.suffix.lower() != ".zip":
+            raise InputError(
+                f"A bundle is a zip file. Give --bundle {bundle.stem or 'report'}.zip."
+            )
+        check_target(bundle, overwrite)
+    rig, loaded = rig or recall().rig, None
+    try:
+        loaded = load_protocol(protocol, overrides(sets, {"timing.duration_s": duration}))
+        if rig is None:
+            raise InputError(
+                "There is no rig to check. Give --rig RIG, or set one up in the window's Devices "
+                "tab. 'bzloop devices' lists the cameras and screens."
+            )
+        say(f"Checking {rig} for the protocol '{loaded.name}'.")
+        checks = examine(loaded, load_rig(rig), out.parent if out else data_folder())
+    except Exception as error:
+        if bundle is not None:
+            logging.getLogger(__name__).exception("The checks could not be made")
+            _gather(bundle, overwrite, rig, loaded, {"ready": False, "error": str(error)})
+        raise
     ready = not any(check.status == "failed" for check in checks)
     lines = [f"{check.status:<8} {check.name:<12} {check.text}" for check in checks]
     lines.append("Ready to run." if ready else "Not ready: put right what failed, and check again.")
     rows = [{"name": check.name, "status": check.status, "text": check.text} for check in checks]
-    emit({"ready": ready, "checks": rows}, as_json, "\n".join(lines))
+    result: dict[str, object] = {"ready": ready, "checks": rows}
+    if bundle is not None:
+        _gather(bundle, overwrite, rig, loaded, result)
+        result["bundle"] = bundle
+    emit(result, as_json, "\n".join(lines))
     raise typer.Exit(0 if ready else 1)
+
+
+def _gather(
+    target: Path,
+    overwrite: bool,
+    rig: Path | None,
+    protocol: "Protocol | None",
+    result: dict[str, object],
+) -> None:
+    from .bundle import write_bundle
+
+    for line in write_bundle(target, overwrite, rig, protocol, result):
+        say(f"Not in the bundle – {line}")
+    say(f"Wrote {target}. It holds your file paths and log: look through it before you send it.")

@@ -1,12 +1,12 @@
 """The camera's process."""
 
-import pkgutil
 import signal
 import sys
 
-from ..interfaces import Camera, CameraInfo
+from ..interfaces import Camera, CameraInfo, CameraSource
 from ..ipc.service import Service, deadline
 from ..settings import CameraSettings
+from .loading import load_driver, sources_of
 
 _CLOSE_S = 4.0
 
@@ -16,13 +16,20 @@ class CameraHost:
         self._service = service
         self.camera: Camera | None = None
 
+    def sources(self, target: str, producers: tuple[str, ...]) -> list[CameraSource] | None:
+        return sources_of(target, producers)
+
     def list_cameras(self, target: str, producer: str | None) -> dict[str, str]:
-        return dict(pkgutil.resolve_name(target).list_cameras(producer))
+        return dict(load_driver(target).list_cameras(producer))
 
     def open(self, target: str, settings: CameraSettings) -> CameraInfo:
-        camera: Camera = pkgutil.resolve_name(target)(settings)
+        camera: Camera = load_driver(target)(settings)
         self.camera = camera
         return camera.open()
+
+    def describe(self, target: str, settings: CameraSettings) -> dict[str, str]:
+        self.camera = self.camera or load_driver(target)(settings)
+        return dict(getattr(self.camera, "describe", dict)())
 
     def grab(self, timeout_s: float) -> tuple[tuple[int, ...], str]:
         assert self.camera is not None

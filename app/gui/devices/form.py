@@ -16,6 +16,12 @@ _SIMULATED = "The virtual rig has no such setting."
 _REAL_ONLY = ("region_px", "channel", "nodes", "allow_main_screen", "hold_s")
 
 
+def _title(driver: str, producer: str | None) -> str:
+    if not producer:
+        return driver
+    return "Micro-Manager, " * (driver.lower() == "micromanager") + Path(producer).name
+
+
 class _Choices(QComboBox):
     """Always offers the rig's own value, whether or not it was found."""
 
@@ -83,6 +89,10 @@ class DevicesForm(QWidget):
         self.camera_form.set_value(camera)
         self.projector_form.set_value(rig.projector)
         name = f"{camera.driver} camera {camera.device}" if camera.device else "The first camera"
+        if camera.producer:
+            name = (
+                f"{camera.device or 'The first camera'} – {_title(camera.driver, camera.producer)}"
+            )
         self.camera.offer(
             self._cameras,
             (camera.driver, camera.producer, camera.device),
@@ -112,13 +122,16 @@ class DevicesForm(QWidget):
         """Call `show_rig` next."""
         self._cameras, lines = {}, []
         for source in sources:
-            title = Path(source.producer).name if source.producer else source.driver
+            title = _title(source.driver, source.producer)
             title += " (simulated)" * source.simulated
             lines.append(f"{title}: {source.problem or f'{len(source.cameras)} camera(s).'}")
             for device, name in source.cameras.items():
                 self._cameras[source.driver, source.producer, device] = f"{name} – {title}"
         if not any(source.producer and not source.simulated for source in sources):
-            lines.append("No maker's producer was found: install the camera's software, or add it.")
+            lines.append(
+                "No maker's producer was found. Install the camera's software, or add its .cti "
+                "file. For a camera that works in Micro-Manager, add your .cfg file."
+            )
         self._screens = {None: self._screens[None]} | {
             s.name: f"{s.name}, {s.width} × {s.height}{' (your own)' * s.is_main}" for s in screens
         }

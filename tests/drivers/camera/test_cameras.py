@@ -120,7 +120,7 @@ def test_a_hand_written_rig_file_finds_its_producer_and_sets_its_nodes(plug_came
 
 
 def test_an_unknown_driver_is_refused_with_the_known_ones():
-    with pytest.raises(DeviceError, match="genicam, webcam, virtual"):
+    with pytest.raises(DeviceError, match="genicam, micromanager, webcam, virtual"):
         make_camera(CameraSettings(driver="webkam"))
 
 
