@@ -1,6 +1,7 @@
 """Micro-Manager's configuration file (.cfg), as far as a camera needs it."""
 
 import codecs
+import contextlib
 import locale
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -98,6 +99,13 @@ def read_configuration(path: Path) -> Configuration:
     return found
 
 
+def _decode(line: bytes) -> str:
+    for encoding in ("utf-8-sig", locale.getencoding()):
+        with contextlib.suppress(UnicodeError):
+            return line.decode(encoding)
+    return line.decode("cp1252")
+
+
 def _read(path: Path) -> str:
     """Micro-Manager writes the computer's code page or UTF-8; Notepad adds marks and UTF-16."""
     try:
@@ -107,12 +115,12 @@ def _read(path: Path) -> str:
         raise DeviceError(
             f"Cannot read {path} ({error.strerror}). Set camera.producer to Micro-Manager's .cfg."
         ) from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if wide else ["utf-8-sig", locale.getencoding(), "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
+    with contextlib.suppress(UnicodeError):
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            text = data.decode("utf-16")
+        else:
+            # Line by line, since two editors may have left two encodings.
+            text = "".join(map(_decode, data.splitlines(keepends=True)))
         if "\0" not in text and len(data) <= _MAX_BYTES:
             return text.rstrip("\x1a")
     raise DeviceError(

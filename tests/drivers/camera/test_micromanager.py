@@ -143,6 +143,11 @@ def test_a_configuration_reads_alike_however_it_was_saved(tmp_path_factory, enco
     assert clean.needed_by(clean.default_camera) == ["Hub", "Kamera ü"]
 
 
+def test_a_comment_in_another_encoding_does_not_change_a_label(cfg):
+    cfg.write_bytes("# 20 °C\n".encode("cp1252") + cfg.read_bytes())
+    assert read_configuration(cfg).default_camera == "Kamera ü"
+
+
 def test_without_the_extra_it_says_what_to_install(cfg, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymmcore_plus", None)
     with camera_of(cfg) as camera, pytest.raises(DeviceError, match=r"pip install.*micromanager"):
