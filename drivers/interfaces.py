@@ -61,10 +61,10 @@ class CameraInfo:
         top = int(frame.max())
         for limit in (2**bits - 1 for bits in _SENSOR_BITS):
             if 0.995 * limit <= top <= limit < self.max_value:
-                clipped = np.count_nonzero(frame == top)
-                just_below = np.count_nonzero(frame >= top - 4) - clipped
+                clipped = int(np.count_nonzero(frame == top))
+                just_below = int(np.count_nonzero(frame >= top - 4)) - clipped
                 if clipped >= max(_CLIPPED_PIXELS, just_below):
-                    return limit
+                    return int(limit)
         return self.max_value
 
     @property

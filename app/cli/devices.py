@@ -67,6 +67,11 @@ def _survey(producers: list[str]) -> tuple[dict[str, object], list[str]]:
             for source in sources
             for device, name in source.cameras.items()
         ],
+        "driver_problems": {
+            source.driver: source.problem
+            for source in sources
+            if source.problem and not source.producer
+        },
         "screens": [
             {key: getattr(screen, key) for key in ("name", "width", "height", "is_main")}
             for screen in screens

@@ -193,6 +193,10 @@ class GenICamCamera:
         again_s, wait_s = math.inf, max(exposure_s, 2 * self._latency_s) + _RETRIGGER_S
         if self._triggered:
             if not self._drain(deadline_s):
+                if self._spare_triggers:
+                    raise DeviceError(
+                        f"No frame came from the camera in time. {self._why_silent()}"
+                    )
                 raise DeviceError(
                     "The camera sends frames without being triggered. Restore its default "
                     "settings in the maker's viewer."

@@ -10,16 +10,14 @@ from ....calibration.rig.rig import Rig
 from ....drivers.interfaces import CameraSource, ProjectorInfo
 from ....drivers.settings import CameraSettings, ProjectorSettings
 from ..widgets.forms import SectionForm
-from ..widgets.messages import allow, text_label
+from ..widgets.messages import allow, text_label, tip
 
 _SIMULATED = "The virtual rig has no such setting."
 _REAL_ONLY = ("region_px", "channel", "nodes", "allow_main_screen", "hold_s")
 
 
 def _title(driver: str, producer: str | None) -> str:
-    if not producer:
-        return driver
-    return "Micro-Manager, " * (driver.lower() == "micromanager") + Path(producer).name
+    return Path(producer).name if producer else driver
 
 
 class _Choices(QComboBox):
@@ -98,6 +96,7 @@ class DevicesForm(QWidget):
             (camera.driver, camera.producer, camera.device),
             "Virtual camera" if rig.is_virtual else name,
         )
+        self.camera.setToolTip(tip(camera.producer or ""))
         screens = {None: "Virtual projector"} if rig.is_virtual else self._screens
         self.screen_choice.offer(screens, screen, screen or "")
         self._offer_formats((), camera.pixel_format)
