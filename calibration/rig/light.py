@@ -16,6 +16,9 @@ from ...protocols.section import Section
 Level = Annotated[int, Field(ge=0, le=255)]
 Positive = Annotated[float, Field(gt=0)]
 
+# A picture's mean is taken from at least this many rows and columns.
+_MEAN_SAMPLES = 120
+
 
 class LightCalibration(Section):
     readings: tuple[tuple[Level, float], ...] = Field(
@@ -37,6 +40,19 @@ class LightCalibration(Section):
     )
     flat_field_error: float | None = Field(
         None, ge=0, description="The share by which the flat field may be wrong."
+    )
+    dark_spot_mw_cm2: float | None = Field(
+        None, ge=0, description="Read in a black disc on white. It then gives the stray light."
+    )
+    stray: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="The share of the picture's mean light that reaches every point. The mask "
+        "makes up for it. Empty: not measured.",
+    )
+    stray_error: float | None = Field(
+        None, ge=0, description="Its standard error, if the camera measured it."
     )
     settling_s: float | None = Field(
         None, ge=0, description="Measured; projector.settle_s is set from it, with a margin."
@@ -90,6 +106,7 @@ class LightScale:
     ) -> None:
         self._calibration, self._light, self._size = calibration, light, size
         self.calibrated = bool(calibration.readings)
+        self.stray = (calibration.stray or 0.0) if self.calibrated else 0.0
         if self.calibrated:
             levels, values = np.array(calibration.readings).T
             self._levels = np.arange(levels[0], levels[-1] + 1)
@@ -115,6 +132,27 @@ class LightScale:
     def irradiance(self, levels: Floats) -> Floats:
         """mW/cm² at the centre for these pixel values."""
         return np.asarray(np.interp(levels, self._levels, self._values))
+
+    @property
+    def level_range(self) -> tuple[int, int]:
+        """The lowest and the highest pixel value whose light is known."""
+        return int(self._levels[0]), int(self._levels[-1])
+
+    def mean(self, mask: Mask) -> float:
+        """The light at the centre, in mW/cm², of the even picture that is as bright in all."""
+        stride = max(1, min(self._size) // _MEAN_SAMPLES)
+        axes = (np.arange(stride // 2, n, stride, dtype=float) for n in self._size)
+        gain = self.gain(np.stack(np.meshgrid(*axes), axis=-1))
+        light = self.irradiance(np.arange(256.0))[
+            mask[stride // 2 :: stride, stride // 2 :: stride]
+        ]
+        return float((light * gain).sum() / gain.sum())
+
+    @property
+    def mean_gain(self) -> float:
+        """`gain`, averaged over the picture."""
+        field = self._calibration.flat_field
+        return 1 + (field[2] + field[4]) / 3 if self.calibrated else 1.0
 
     def even(self, irradiance_mw_cm2: float) -> Mask:
         """A picture that gives this irradiance everywhere."""

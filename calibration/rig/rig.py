@@ -17,9 +17,12 @@ from ...protocols.section import Section
 from ..imaging.photometer import TrackingSettings
 from .geometry import ProjectorMap
 from .light import LightCalibration
+from .response import CameraResponse
 from .virtual import VirtualSettings
 
 MAX_BEADS = 20_000
+# The checks of the light need dark spots that stand out from what is around them.
+MIN_BACKGROUND = 0.2
 
 Step = Literal["beads", "map", "light", "survey"]
 
@@ -32,7 +35,9 @@ class Bead(Section):
     period_s: float | None = Field(None, gt=0, description="Surveyed period in the low light.")
     amplitude: float | None = Field(None, ge=0, description="Surveyed, in gray levels.")
     polarity: Literal["bright", "dark"] | None = Field(None, description="How a firing looks.")
-    status: Literal["good", "dead", "self-firing"] | None = Field(None, description="Surveyed.")
+    status: Literal["good", "dead", "self-firing", "faint"] | None = Field(
+        None, description="Surveyed."
+    )
 
 
 class CameraGeometry(Section):
@@ -65,8 +70,16 @@ class Rig(Section):
     geometry: CameraGeometry | None = Field(None, description="The camera's, when calibrated.")
     map: ProjectorMap | None = Field(None, description="From camera to projector pixels.")
     light: LightCalibration = LightCalibration()
+    response: CameraResponse = CameraResponse()
     spot_scale: float = Field(
         1.3, ge=0.5, le=4, description="A spot of light's radius over its bead's."
+    )
+    background: float = Field(
+        1.0,
+        ge=MIN_BACKGROUND,
+        le=1,
+        description="The light between marked beads in a run, as a share of the safe light. Less "
+        "gives less stray light, but a bead that is not marked may then fire.",
     )
     tracking: TrackingSettings = TrackingSettings()
     survey: SurveyRecord | None = Field(None, description="The latest survey of the beads.")

@@ -12,6 +12,7 @@ from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.rules import LightSettings
 from ..rig.light import LightScale
+from ..rig.response import CameraResponse
 from ..rig.rig import CameraGeometry, Rig
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,10 @@ _FRAME_TIMEOUT_S = 3.0
 _WATCHDOG_S = 10.0
 _HOLD_S = 3600.0
 _LEAST_LEVEL = 12
+
+
+class ProjectorUnseenError(InputError):
+    """The camera sees too little of the projector's light to measure it."""
 
 
 class CalibrationDevices:
@@ -53,6 +58,10 @@ class CalibrationDevices:
         self.geometry = CameraGeometry.of(self.camera_info)
         self.binning = -(-max(self.geometry.width, self.geometry.height) // _SMALL_PX)
 
+    @property
+    def camera(self) -> Camera:
+        return self._camera
+
     def close(self) -> None:
         with contextlib.ExitStack() as stack:
             stack.callback(self._projector.close, self._shown)
@@ -63,6 +72,7 @@ class CalibrationDevices:
 
     def use(self, rig: Rig, light: LightSettings) -> None:
         """Take the safe light from this rig and protocol from now on, and show it."""
+        self._own_lamp = rig.projector.own_lamp
         scale = LightScale(rig.light, light, self.size)
         # Readings that are still being typed may stop far short of the safe light.
         if scale.calibrated and rig.light.readings[-1][1] < light.safe_level_mw_cm2:
@@ -128,6 +138,11 @@ class CalibrationDevices:
         """The frame binned by `binning`, as shares of the camera's range."""
         return binned(frame.astype(np.float32), self.binning) / self.camera_info.max_value
 
+    def linear(self, frame: Pixels, response: CameraResponse) -> Floats:
+        """`small`, with the camera's black level and nonlinearity taken out."""
+        white = self.camera_info.max_value
+        return response.linear(self.small(frame) * white) / white
+
     def grid(self) -> Floats:
         """The camera (x, y) of each pixel of a small frame."""
         axes = (np.arange(n // self.binning) for n in (self.geometry.width, self.geometry.height))
@@ -160,8 +175,15 @@ class CalibrationDevices:
             began_s = self.clock.now() - shown_s
             rises[began_s] = rise(self.grab())
         full = rises[max(rises)]
+        if full < 0.06 and self._own_lamp:
+            raise ProjectorUnseenError(
+                "The camera sees too little of the projector's light. If a filter keeps it out, "
+                "make the map with the filter taken out: choose that on the Calibrate tab, or give "
+                "'bzloop calibrate' the option --filter-out. Otherwise check that the projector is "
+                "on, uncovered, on the chosen screen and aimed at the dish."
+            )
         if full < 0.06:
-            raise InputError(
+            raise ProjectorUnseenError(
                 "The camera sees no change between the projector's black and white. Check that "
                 "the projector is on, uncovered, on the chosen screen and aimed at the dish, and "
                 "that the exposure is long enough."

@@ -54,8 +54,8 @@ def background(
     devices: CalibrationDevices, rig: Rig, found: ProjectorMap, level: int
 ) -> tuple[Floats, Floats]:
     """Camera points between the beads, and how bright the projector makes them."""
-    dark = devices.small(devices.picture(devices.uniform(0)))
-    light = devices.small(devices.picture(devices.uniform(level))) - dark
+    dark = devices.linear(devices.picture(devices.uniform(0)), rig.response)
+    light = devices.linear(devices.picture(devices.uniform(level)), rig.response) - dark
     grid = devices.grid()
     clear = cv2.erode(found.covers(grid).astype(np.uint8), np.ones((9, 9), np.uint8))
     for bead in rig.beads:
@@ -79,7 +79,8 @@ def fit_flat_field(rig: Rig, points: Floats, gray: Floats) -> FlatField:
     if len(points) >= _LEAST_BLOCKS:
         seen, unexplained = _asymmetry(_terms(rig, points), np.log(gray))
     elif rig.light.field_readings and len(rig.beads) >= 6:
-        # Beads that glow on a black ground leave no background; the meter alone must serve.
+        # Beads that glow on a black ground leave no background, and a filter may hide the
+        # projector. The meter alone must then serve.
         points, doubt[1:5] = centres(rig.beads), 0.3
     else:
         return FlatField()

@@ -1,26 +1,35 @@
-"""Calibration step 3: the flat field, the levels in reach and the timing of the imaging light."""
+"""Calibration step 3: the camera's response, the flat field, stray light and settling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import cv2
 import numpy as np
 
 from ...drivers.interfaces import Mask
 from ...protocols.arrays import Floats
+from ...protocols.errors import InputError
 from ...protocols.rules import LightSettings
+from ..projection.mask import MaskPainter
 from ..rig.beads import in_use, within_reach
+from ..rig.geometry import ProjectorMap
 from ..rig.light import LightScale
+from ..rig.response import CameraResponse
 from ..rig.rig import Rig, centres
-from ..rig.status import redone, require_camera, require_map
-from .devices import CalibrationDevices
+from ..rig.status import outdate, redone, require_camera, require_map
+from .devices import CalibrationDevices, ProjectorUnseenError
 from .flat_field import FlatField, background, fit_flat_field
+from .optics.response import measure_response
+from .optics.stray import MOST_STRAY, light_in_spots, stray_by_meter, stray_share
 from .settling import Settling, measure_settling
 
 # Each bead should get its light to within this share.
 _GOOD_ENOUGH = 0.03
 # On the model, this much imaging light in each cycle lengthens the period by a tenth.
 _LONG_IMAGING_S = 0.3
+# With the usual levels, this error in the share of stray light is 3% of the low light.
+_MOST_STRAY_ERROR = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,32 +49,110 @@ def measure_light(
     require_camera(rig, devices.geometry)
     found = require_map(rig, devices.size)
     rig = rig.replace(geometry=devices.geometry)
+    own_lamp = rig.projector.own_lamp
     with devices.step(progress):
-        level = devices.find_projector()
-        devices.reached(0.3)
-        calibration, field = rig.light, FlatField()
-        if calibration.readings:
-            field = fit_flat_field(rig, *background(devices, rig, found, level))
-        elif calibration.imaging_level > level:
-            calibration = calibration.replace(imaging_level=level)
-        calibration = calibration.replace(flat_field=field.terms, flat_field_error=field.error)
-        scale = LightScale(calibration, light, devices.size)
+        level = _working_level(devices, own_lamp)
+        devices.reached(0.2)
+        rig = _with_response(devices, rig, light, level)
+        rig = _with_flat_field(devices, rig, found, level)
+        scale = LightScale(rig.light, light, devices.size)
         used = in_use(rig.beads) & within_reach(rig.beads, found)
         places = found.to_projector(centres(rig.beads)[used])
         scale.check_reach(places if len(places) else np.array([devices.size]) / 2)
+        devices.reached(0.4)
+        rig = _with_stray_light(devices, rig, scale, level)
+        if used.any():
+            # It refuses a low light that stray light puts out of reach.
+            MaskPainter(rig, tuple(compress(rig.beads, used)), light)
         peak = devices.brightest(devices.picture(devices.uniform(scale.imaging_level)))
-        # With its own lamp the rig shows no imaging light, so there is nothing to wait for.
-        settling, settle_s = Settling(0.0, np.empty(0), np.empty(0)), rig.projector.settle_s
-        if not rig.projector.own_lamp:
-            settling = measure_settling(devices, level, (0.35, 1.0))
-            settle_s = round(1.15 * settling.time_s + 0.005, 3)
+        settling, settle_s = _settling(devices, rig, level)
     rig = rig.replace(
-        light=calibration.replace(settling_s=round(settling.time_s, 4)),
+        light=rig.light.replace(settling_s=round(settling.time_s, 4)),
         projector=rig.projector.model_copy(update={"settle_s": settle_s}),
     )
     imaging_s = settle_s + (devices.camera_info.exposure_ms or 0) / 1000
     devices.use(rig, light)
     return LightResult(redone(rig, "light"), settling, peak, imaging_s)
+
+
+def with_dark_spot(rig: Rig, reading_mw_cm2: float | None) -> Rig:
+    """The rig with this meter reading in `dark_spot_picture`. None leaves it to the camera."""
+    if reading_mw_cm2 is not None and not 0 <= reading_mw_cm2 < np.inf:
+        raise InputError(
+            f"The dark-spot reading of {reading_mw_cm2:g} mW/cm² is no amount of light. Zero the "
+            "meter in the dark, and read it again."
+        )
+    if reading_mw_cm2 == rig.light.dark_spot_mw_cm2:
+        return rig
+    light = rig.light.replace(dark_spot_mw_cm2=reading_mw_cm2)
+    return outdate(rig.replace(light=light), "light", "survey")
+
+
+def _working_level(devices: CalibrationDevices, own_lamp: bool) -> int | None:
+    """None where the rig has its own lamp, and a filter hides the projector from the camera."""
+    try:
+        return devices.find_projector()
+    except ProjectorUnseenError:
+        if own_lamp:
+            return None
+        raise
+
+
+def _with_response(
+    devices: CalibrationDevices, rig: Rig, light: LightSettings, level: int | None
+) -> Rig:
+    """It takes known light, so it cannot be measured without readings or under a lamp."""
+    if level is None or rig.projector.own_lamp or not rig.light.readings:
+        return rig.replace(response=CameraResponse())
+    scale = LightScale(rig.light, light, devices.size)
+    return rig.replace(response=measure_response(devices, scale, level, (0.2, 0.35)))
+
+
+def _with_flat_field(
+    devices: CalibrationDevices, rig: Rig, found: ProjectorMap, level: int | None
+) -> Rig:
+    calibration, field = rig.light, FlatField()
+    if calibration.readings:
+        unseen = (np.empty((0, 2)), np.empty(0))
+        field = fit_flat_field(rig, *(background(devices, rig, found, level) if level else unseen))
+    elif level and calibration.imaging_level > level:
+        calibration = calibration.replace(imaging_level=level)
+    light = calibration.replace(flat_field=field.terms, flat_field_error=field.error)
+    return rig.replace(light=light)
+
+
+def _with_stray_light(
+    devices: CalibrationDevices, rig: Rig, scale: LightScale, level: int | None
+) -> Rig:
+    """By the camera if it can, and by the meter if that was read, which then decides."""
+    stray = error = None
+    if level and scale.calibrated and not rig.projector.own_lamp:
+        lowest, highest = scale.level_range
+        # A black spot's light is known only from a reading at 0.
+        bright, even_level = devices.uniform(highest), min(level, highest)
+        seen = light_in_spots(devices, rig, scale, bright, even_level) if lowest == 0 else None
+        if seen:
+            stray = round(min(stray_share(scale, seen.mask, seen.mw_cm2), MOST_STRAY), 5)
+            error = round(stray_share(scale, seen.mask, seen.error_mw_cm2), 5)
+            rig = rig.replace(response=rig.response.replace(glare=round(seen.glare, 4)))
+    if scale.calibrated and (reading := rig.light.dark_spot_mw_cm2) is not None:
+        stray, error = round(stray_by_meter(scale, devices.size, reading), 5), None
+    return rig.replace(light=rig.light.replace(stray=stray, stray_error=error))
+
+
+def _settling(devices: CalibrationDevices, rig: Rig, level: int | None) -> tuple[Settling, float]:
+    """The measurement, and the wait to set from it."""
+    own_lamp, nothing = rig.projector.own_lamp, np.empty(0)
+    if level is None:
+        return Settling(0.0, nothing, nothing), rig.projector.settle_s
+    try:
+        settling = measure_settling(devices, level, (0.5, 1.0), own_lamp)
+    except InputError:
+        if not own_lamp:
+            raise
+        # Too little light leaks to time finely, so the wait that is surely enough must do.
+        return Settling(devices.wait_s, nothing, nothing), round(devices.wait_s, 3)
+    return settling, round(1.15 * settling.time_s + 0.005, 3)
 
 
 def light_warnings(rig: Rig, result: LightResult | None = None) -> list[str]:
@@ -88,6 +175,13 @@ def light_warnings(rig: Rig, result: LightResult | None = None) -> list[str]:
         )
     elif (light.flat_field_error or 0) > _GOOD_ENOUGH:
         warnings.append("The flat field is uncertain. Check the readings away from the centre.")
+    if light.readings and light.settling_s is not None and light.stray is None:
+        warnings.append(
+            "Stray light was not measured, so dark beads may get more light than asked for. Read "
+            "the meter at pixel value 0 and in the dark spot, and measure the light again."
+        )
+    elif (light.stray_error or 0) > _MOST_STRAY_ERROR:
+        warnings.append("The stray light is uncertain. Read the meter in the dark spot.")
     if result is None or rig.projector.own_lamp:
         return warnings
     if result.imaging_peak > 0.98:

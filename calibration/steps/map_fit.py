@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ..rig.geometry import ProjectorMap
+from .optics.distortion import with_correction
 
 # Four points fix a homography; the fifth and sixth are what checks it.
 LEAST_CLICKS = 6
@@ -20,6 +21,8 @@ _POINTS_FOR_DISTORTION = 12
 _MOST_DISTORTION = 0.15
 # Bubbles and glints spoil a few points, which are left out of the error; more is a bad fit.
 _MOST_STRAY_SHARE = 0.15
+# The grid of corrections is kept if it cuts the held-out misses to this share, and by this much.
+_CORRECTED_SHARE, _CORRECTED_PX = 0.8, 0.03
 
 Size = tuple[int, int]
 
@@ -56,6 +59,11 @@ def fit_patterns(
         held = np.arange(len(camera)) % 2 == 1
     trial = _fit(camera[~held], projector[~held], camera_size, projector_size, robust=True)
     misses = trial.to_camera(projector[held]) - camera[held]
+    corrected = with_correction(trial, camera[~held], projector[~held], camera_size)
+    fewer = corrected.to_camera(projector[held]) - camera[held]
+    before, after = (np.quantile(np.hypot(*m.T), 1 - _MOST_STRAY_SHARE) for m in (misses, fewer))
+    uneven = after < min(_CORRECTED_SHARE * before, before - _CORRECTED_PX)
+    misses = fewer if uneven else misses
     distance = np.hypot(*misses.T)
     stray = ~(distance < max(limit_px, 5 * np.median(distance)))
     error_px = _rms(distance[~stray])
@@ -73,6 +81,8 @@ def fit_patterns(
             "flat window, keep the table still and try again."
         )
     final = _fit(camera, projector, camera_size, projector_size, robust=True)
+    if uneven:
+        final = with_correction(final, camera, projector, camera_size)
     return MapFit(final.replace(error_px=round(error_px, 3)), camera[held], misses)
 
 

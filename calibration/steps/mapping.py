@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
-from ...drivers.interfaces import Mask, Pixels
+from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Bools, Floats
 from ...protocols.errors import InputError
 from ..imaging.photometer import gray_levels
+from ..projection.outlines import fill_spots
 from ..rig.beads import beads_from, within_reach
 from ..rig.geometry import ProjectorMap
 from ..rig.rig import Bead, Rig, centres, radii
@@ -111,7 +111,7 @@ def _limit_px(devices: CalibrationDevices, rig: Rig) -> float:
 def _aim(devices: CalibrationDevices, rig: Rig, fit: MapFit, level: int) -> MapResult:
     targets = _targets(devices, rig, fit.map)
     dim = devices.uniform(round(_BACKGROUND * level))
-    spots = _spots(dim.copy(), level, fit.map, targets, rig.spot_scale)
+    spots = fill_spots(dim.copy(), level, fit.map, targets, rig.spot_scale)
     # The spots come between the two others, so that a bead that fires meanwhile matters least.
     frames = [devices.picture(mask) for mask in (dim, spots, devices.uniform(level))]
     low, seen, high = (gray_levels(frame, centres(targets), radii(targets)) for frame in frames)
@@ -133,14 +133,3 @@ def _targets(devices: CalibrationDevices, rig: Rig, found: ProjectorMap) -> tupl
         "Hardly any of the camera's view lies in the projector's picture. Aim the projector at "
         "the beads and try again."
     )
-
-
-def _spots(
-    mask: Mask, level: int, found: ProjectorMap, beads: tuple[Bead, ...], spot_scale: float
-) -> Mask:
-    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    ring = spot_scale * np.column_stack([np.cos(angles), np.sin(angles)])
-    outlines = found.to_projector(centres(beads)[:, None] + radii(beads)[:, None, None] * ring)
-    for outline in np.rint(16 * outlines).astype(np.int32):
-        cv2.fillConvexPoly(mask, outline, (level,), shift=4)
-    return mask

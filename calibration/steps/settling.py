@@ -32,15 +32,21 @@ class Settling:
 
 
 def measure_settling(
-    devices: CalibrationDevices, level: int, shares: tuple[float, float]
+    devices: CalibrationDevices, level: int, shares: tuple[float, float], own_lamp: bool = False
 ) -> Settling:
     """The shortest wait after which `level` is steady, coming from black or from white."""
+    # What the rig's own lamp shows would hide the projector's changes.
+    lamp_alone = _view(devices, devices.uniform(0), devices.wait_s) if own_lamp else 0.0
+
+    def view(mask: Mask, wait_s: float) -> Floats:
+        return _view(devices, mask, wait_s) - lamp_alone
+
     even = devices.uniform(level)
     stripes = np.arange(devices.size[0]) * _STRIPES // devices.size[0] % 2 == 1
     starts = [np.where(stripes, np.uint8(other), even) for other in (0, 255)]
-    steady = _view(devices, even, 2 * devices.wait_s)
+    steady = view(even, 2 * devices.wait_s)
     lit = steady > max(0.02, 0.3 * float(np.quantile(steady, 0.99)))
-    ratio = _view(devices, starts[0], devices.wait_s) / np.maximum(steady, 1e-6)
+    ratio = view(starts[0], devices.wait_s) / np.maximum(steady, 1e-6)
     low, high = np.quantile(ratio[lit], [0.2, 0.8]) if lit.any() else (1, 1)
     switched, still = (lit & (abs(ratio - end) < (high - low) / 4) for end in (low, high))
     rows, columns = np.indices(steady.shape)
@@ -59,7 +65,7 @@ def measure_settling(
         devices.show(start)
         # A pause that differs each time meets the screen's refresh at another moment.
         devices.wait_until(devices.clock.now() + devices.wait_s + 0.0029 * (len(trials) % 7))
-        now = _view(devices, even, delay_s) / np.maximum(steady, 1e-6)
+        now = view(even, delay_s) / np.maximum(steady, 1e-6)
         lamp = max(float(np.median(now[still])), 1e-6)
         trials.append((delay_s, max(abs(np.median(now[pixels]) / lamp - 1) for pixels in parts)))
         return trials[-1][1] <= TOLERANCE

@@ -5,14 +5,16 @@ import time
 
 import numpy as np
 
+from ...calibration.rig.geometry import MapCorrection, ProjectorMap
 from ...calibration.rig.light import LightCalibration, flat_field_terms
+from ...calibration.rig.response import CameraResponse
 from ...calibration.rig.rig import Bead, CameraGeometry, Rig
-from ...calibration.rig.virtual import VirtualSettings
+from ...calibration.rig.virtual import Effects, VirtualSettings
 from ...drivers.interfaces import CameraInfo, Mask, Pixels, ProjectorInfo
 from ...drivers.settings import CameraSettings, ProjectorSettings
 from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
 from .dish import Dish
-from .render import Renderer
+from .render import Renderer, sensor_gray
 
 _READOUT_S = 0.004
 _DEFAULT_EXPOSURE_MS = 20.0
@@ -126,12 +128,14 @@ def meter_under(dish: Dish, mask: Mask, place_px: tuple[int, int] | None = None)
 
 def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> Rig:
     """A virtual rig with the calibration that its ground truth gives."""
-    dish = Dish(settings, chemistry)
+    # A projector that shifts does so after the calibration.
+    dish = Dish(settings.replace(shift_after_s=None), chemistry)
     optics = dish.optics
     points = np.stack(np.meshgrid(*(np.linspace(0, n, 9) for n in optics.projector_size)), -1)
     points = points.reshape(-1, 2)
     terms = flat_field_terms(points, optics.projector_size)
-    flat_field = np.linalg.lstsq(terms, optics.flat_field(points) - 1)[0]
+    even = optics.flat_field(points)
+    flat_field = np.linalg.lstsq(terms, (1 - dish.effects.flare) * (even - 1))[0]
     beads = [
         Bead(
             x=round(x, 2),
@@ -143,9 +147,31 @@ def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTR
         )
         for cell, (x, y) in enumerate(dish.positions())
     ]
+    light = LightCalibration(readings=power_meter(dish), flat_field=flat_field.round(5).tolist())
+    if flare := dish.effects.flare:
+        light = light.replace(stray=round(flare * float(even.mean()), 5))
     return empty_rig(settings).replace(
         geometry=CameraGeometry(width=optics.camera_size[0], height=optics.camera_size[1]),
-        map=optics.map,
-        light=LightCalibration(readings=power_meter(dish), flat_field=flat_field.round(5).tolist()),
+        map=_true_map(dish),
+        light=light,
+        response=_true_response(dish),
         beads=beads,
     )
+
+
+def _true_map(dish: Dish) -> ProjectorMap:
+    optics, step_px = dish.optics, dish.optics.camera_size[0] / 20
+    if not dish.effects.lens_distortion_px:
+        return optics.map
+    grid = step_px * np.stack(np.meshgrid(np.arange(21), np.arange(16)), axis=-1)
+    x, y = np.moveaxis(optics.distortion_px(grid), -1, 0).round(2).tolist()
+    return optics.map.replace(correction=MapCorrection(step_px=step_px, x_px=x, y_px=y))
+
+
+def _true_response(dish: Dish) -> CameraResponse:
+    effects, perfect = dish.effects, Effects()
+    if (effects.camera_gamma, effects.camera_black) == (perfect.camera_gamma, perfect.camera_black):
+        return CameraResponse(glare=effects.glare)
+    light = 255 * np.linspace(0, 1, 17) ** 2
+    curve = np.column_stack([sensor_gray(light, effects), light]).round(4)
+    return CameraResponse(curve=curve.tolist(), max_value=255, glare=effects.glare)

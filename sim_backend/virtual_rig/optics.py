@@ -69,10 +69,14 @@ class Optics:
 
     def to_projector(self, points: Floats) -> Floats:
         """The projector point whose light truly lands at each camera point."""
-        if size_px := self._effects.lens_distortion_px:
-            waves = np.sin(np.tensordot(points, self._waves, 1) + self._wave_phases)
-            points = points + size_px / math.sqrt(2) * waves.mean(axis=-1)
+        if self._effects.lens_distortion_px:
+            points = points + self.distortion_px(points)
         return np.asarray(self.map.to_projector(points) - self.shift_px)
+
+    def distortion_px(self, points: Floats) -> Floats:
+        """How far the uneven distortion moves each camera point."""
+        waves = np.sin(np.tensordot(points, self._waves, 1) + self._wave_phases)
+        return np.asarray(self._effects.lens_distortion_px / math.sqrt(2) * waves.mean(axis=-1))
 
     def flat_field(self, projector_points: Floats) -> Floats:
         """The light at these points relative to the centre: a cos⁴ fall-off about a hot spot."""

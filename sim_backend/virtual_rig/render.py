@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from numba import njit
 
+from ...calibration.rig.virtual import Effects
 from ...drivers.interfaces import Mask
 from ...protocols.arrays import Floats
 from .dish import Dish
@@ -27,6 +28,8 @@ class Renderer:
     def __init__(self, dish: Dish) -> None:
         self._dish = dish
         self._rng = np.random.default_rng([dish.settings.seed, 2])
+        # Looking at a mask now and then must not change the noise of a run's own pictures.
+        self._mask_rng = np.random.default_rng([dish.settings.seed, 3])
         width, height = dish.optics.camera_size
         x = np.linspace(-1, 1, width, dtype=np.float32)
         y = np.linspace(-0.75, 0.75, height, dtype=np.float32)[:, None]
@@ -43,6 +46,8 @@ class Renderer:
         dish = self._dish
         *earlier, (last_s, mask) = dish.advance_to(dish.time_s + exposure_s)
         image = self._illumination(mask) * np.float32(last_s)
+        of_mask = not earlier and dish.settings.lamp_leak is None and mask.min() < mask.max()
+        rng = self._mask_rng if of_mask else self._rng
         for span_s, mask in earlier:
             image += self._illumination(mask) * np.float32(span_s)
         fresh = math.exp(-dish.time_s / _BLEACHING_S)
@@ -51,8 +56,8 @@ class Renderer:
         passes = resting + dish.contrast * (0.5 + 0.5 * fresh) * signal / peak * dish.vigour()
         bubbles = np.array([(b.x, b.y, b.radius) for b in dish.bubbles], float).reshape(-1, 3)
         _shade(image, dish.positions(), dish.radii, passes, bubbles)
-        lamp = (1 + dish.settings.flicker * self._rng.uniform(-1, 1)) * dish.lamp_swell()
-        start = self._rng.integers(2**20)
+        lamp = (1 + dish.settings.flicker * rng.uniform(-1, 1)) * dish.lamp_swell()
+        start = rng.integers(2**20)
         noise = self._noise[start : start + image.size].reshape(image.shape)
         scale = _GRAY_PER_MW_CM2_S * 10 ** (gain_db / 20) * lamp
         blurred = cv2.GaussianBlur(image, (5, 5), _BLUR_PX)
@@ -75,7 +80,7 @@ class Renderer:
         if (gamma := effects.camera_gamma) == 1:
             return image, scale, veil
         share = image * np.float32(scale / 255) + np.float32(veil / 255 + _TOE)
-        factor = 255 / ((1 + _TOE) ** gamma - _TOE**gamma)
+        factor = _gamma_factor(gamma)
         return np.asarray(cv2.pow(share, gamma), np.float32), factor, -factor * _TOE**gamma
 
     def _illumination(self, mask: Mask) -> Image:
@@ -91,6 +96,17 @@ class Renderer:
             light = light * np.float32(1 if self.filter_out else leak) + np.float32(_LAMP_MW_CM2)
         self._lit = [(mask, state, np.asarray(light * self._vignette, np.float32)), *self._lit[:1]]
         return self._lit[0][2]
+
+
+def sensor_gray(light: Floats, effects: Effects) -> Floats:
+    """The gray levels for light that a linear camera with no black level would show as this."""
+    gamma = effects.camera_gamma
+    above_black = _gamma_factor(gamma) * ((light / 255 + _TOE) ** gamma - _TOE**gamma)
+    return np.asarray(effects.camera_black + above_black)
+
+
+def _gamma_factor(gamma: float) -> float:
+    return float(255 / ((1 + _TOE) ** gamma - _TOE**gamma))
 
 
 @njit(cache=True)

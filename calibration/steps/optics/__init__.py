@@ -1,0 +1,1 @@
+"""What real optics add: distortion, stray light, a nonlinear camera, and its filter."""
