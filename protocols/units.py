@@ -23,6 +23,7 @@ _UNITS: dict[str, tuple[str, dict[str, float]]] = {
     "_s": ("s", _SECONDS),
     "_ms": ("ms", {unit: factor * 1e3 for unit, factor in _SECONDS.items()}),
     "_mw_cm2": ("mW/cm²", {"mw/cm2": 1.0, "mw/cm²": 1.0, "w/m2": 0.1, "w/m²": 0.1}),
+    "_c": ("°C", {"°c": 1.0, "c": 1.0, "ºc": 1.0}),
     "_px": ("px", {"px": 1.0}),
     "_db": ("dB", {"db": 1.0}),
     "_cells": ("cells", {"cells": 1.0}),

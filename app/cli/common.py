@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from ...protocols.errors import InputError
+from ...protocols.files.account import collected_accounts
 from ..progress import Progress
 
 ProtocolName = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A file or a preset's name.")]
@@ -36,8 +37,13 @@ def say(text: str) -> None:
 
 
 def emit(result: Mapping[str, Any], as_json: bool, text: str | None = None) -> None:
-    """Print a command's result: as JSON, else as `text`, else one key to a line."""
+    """Print a command's result: as JSON, else as `text`, else one key to a line.
+
+    The JSON gains `files_read` if the command read any of the user's tables or networks.
+    """
     if as_json:
+        if accounts := collected_accounts():
+            result = {**result, "files_read": [vars(account) for account in accounts]}
         print(json.dumps(_plain(result)))
     elif text is not None:
         print(text)

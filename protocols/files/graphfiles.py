@@ -8,7 +8,9 @@ from xml.etree import ElementTree
 from ..errors import InputError
 from ..network.graphs import Graph, named_graph
 from ..network.settings import MAX_GRAPH_EDGES, MAX_GRAPH_NODES
-from .tables import Table, read_table
+from .tables import Table
+from .tables.layout import no_data, table_of, usual_width, without_margin
+from .tables.sheets import text_sheet
 from .textfiles import read_text
 
 MAX_FILE_EDGES = MAX_GRAPH_EDGES
@@ -63,7 +65,13 @@ def _edge_list(path: Path, text: str, notes: list[str]) -> list[tuple[str, str]]
         r"(?m)^ *[^\s#]\S* +\S+ *$", text
     ):
         text = text.replace("\t", " ")
-    table = read_table(path, frozenset(), text)
+    sheet = text_sheet(path, text, of_names=True)
+    if not (found := without_margin(sheet)):
+        raise no_data(sheet)
+    usual = usual_width(found)
+    first = [len(row) for _, row in found].index(usual)
+    header = next((row for _, row in reversed(found[:first]) if len(row) >= usual), None)
+    table = table_of(sheet, header, found[first:], [])
     start, columns = _find_header(table)
     _check_count(path, len(table.rows) - start, MAX_FILE_EDGES, "edges")
     rows = table.rows[start:]
