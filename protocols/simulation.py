@@ -1,5 +1,7 @@
 """The protocol's settings for simulating its network directly, without a camera."""
 
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
@@ -21,8 +23,15 @@ class ModelEntry(NamedTuple):
     # The bin for counting firings, in that unit. For neurons it is two links' travel: in finer
     # bins the spectrum shows the time from node to node, not the rhythm.
     activity_bin: float = 0.2
+    # What `module` is counted from. For a model of another package it is empty.
+    package: str = "bzloop.sim_backend"
+
+    @property
+    def full_module(self) -> str:
+        return f"{self.package}.{self.module}" if self.package else self.module
 
 
+ENTRY_POINT_GROUP = "bzloop.models"
 MODELS = {
     "oregonator": ModelEntry("models.oregonator_network", "v"),
     "fitzhugh-nagumo": ModelEntry("models.fitzhugh_nagumo", "u", activity_bin=1.8),
@@ -30,11 +39,38 @@ MODELS = {
 }
 
 
+@cache
+def _installed() -> dict[str, EntryPoint]:
+    return {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def model_names() -> list[str]:
+    """Ours, and those of installed packages, whose code is not loaded for this."""
+    return list({**MODELS, **_installed()})
+
+
+def model_entry(name: str) -> ModelEntry:
+    """Another package's entry point names a `ModelEntry`, with its module's full name."""
+    if name in MODELS:
+        return MODELS[name]
+    point = _installed()[name]
+    place = f"simulation.model: '{name}' comes from {point.value}"
+    try:
+        entry = point.load()
+    except Exception as error:
+        raise InputError(
+            f"{place}, which cannot be loaded ({error!r}). Repair or reinstall that package."
+        ) from None
+    if not isinstance(entry, ModelEntry):
+        raise InputError(f"{place}, which is not a ModelEntry. Correct that package's entry point.")
+    return entry._replace(package="")
+
+
 class SimulationSettings(Section):
     model: str = Field(
         "oregonator",
         description="The model of one node.",
-        json_schema_extra={"choices": list(MODELS)},
+        json_schema_extra={"choices": model_names()},
     )
     step: float | None = Field(
         None, ge=1e-6, le=1, description="Time step, in the model's time units. Empty: its own."
@@ -50,6 +86,11 @@ class SimulationSettings(Section):
     precision: Literal["double", "single"] = Field(
         "double", description="Of the Oregonator's arithmetic. 'single' is faster."
     )
+    stepping: Literal["adaptive", "plain"] = Field(
+        "adaptive",
+        description="Of the Oregonator. 'adaptive' gives a node that is far from firing one step "
+        "in 32. 'plain' gives every node every step, which is slower.",
+    )
     coupling: float | None = Field(
         None,
         ge=0,
@@ -64,7 +105,7 @@ class SimulationSettings(Section):
 
     @property
     def entry(self) -> ModelEntry:
-        return MODELS[self.model]
+        return model_entry(self.model)
 
     @property
     def unfit_for_beads(self) -> str | None:
@@ -83,6 +124,6 @@ class SimulationSettings(Section):
     @field_validator("model")
     @classmethod
     def _known(cls, model: str) -> str:
-        if model.lower() not in MODELS:
-            raise ValueError(f"must be one of: {', '.join(MODELS)}")
+        if model.lower() not in model_names():
+            raise ValueError(f"must be one of: {', '.join(model_names())}")
         return model.lower()

@@ -2,49 +2,117 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
+from ...protocols.arrays import Floats, Ints
+from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...sim_backend.models import start_simulation
+from ...sim_backend.models import Samples, SelfSampling, start_simulation
 from ..progress import Progress
 from .format import Cycle, Sample
 
-# The most node-seconds between two looks for Ctrl-C: about half a second of work.
+# The most node-seconds between two looks for Ctrl-C: half a second of plain stepping.
 _PIECE = 3e7
+# Samples are taken this many bytes at a time, which stay in the processor's cache until written.
+_BATCH_BYTES = 2**20
+# The most memory that is set aside for a batch's changed weights.
+_CHANGE_BYTES = 2**25
 
 
 class SampledSimulation:
-    """A simulation, given out as one cycle for each sample."""
+    """A simulation, given out as one cycle for each sample.
+
+    A cycle's arrays are used again, so each must be written or compared before the next is taken.
+    """
 
     def __init__(self, protocol: Protocol, network: Network) -> None:
         self._protocol, self._network = protocol, network
+        self._timeline = ProtocolTimeline(protocol)
         self.simulation = start_simulation(protocol, network)
         self.firing_count, self.last_firing_s = 0, -math.inf
-        self.run_seconds = 0.0
+        # Spent in stepping and sampling: by the clock, and by the processor.
+        self.run_seconds = self.run_cpu_seconds = 0.0
+        self._now_s, self._weights = 0.0, network.weights.copy()
+        self._learns = any(stage.stdp.enabled for stage in self._timeline.turning_points())
 
-    def cycles(self, times_s: Iterable[float], progress: Progress) -> Iterator[Cycle]:
-        simulation, weights, now_s = self.simulation, self._network.weights, 0.0
-        for time_s in times_s:
-            pieces = max(1, math.ceil((time_s - now_s) * self._network.size / _PIECE))
-            found = []
-            for until_s in np.linspace(now_s, time_s, pieces + 1)[1:].tolist():
-                began = time.perf_counter()
-                found.append(simulation.advance(until_s))
-                self.run_seconds += time.perf_counter() - began
-                progress(until_s / self._protocol.timing.duration_s)
-            fired_s, fired = (np.concatenate(part) for part in zip(*found, strict=True))
-            if len(fired):
-                self.firing_count, self.last_firing_s = (
-                    self.firing_count + len(fired),
-                    float(fired_s[-1]),
-                )
+    def cycles(self, times_s: Sequence[float], progress: Progress) -> Iterator[Cycle]:
+        return chain.from_iterable(self.batches(times_s, progress))
+
+    def batches(self, times_s: Sequence[float], progress: Progress) -> Iterator[Iterator[Cycle]]:
+        """The cycles at these rising times, in the groups in which they are computed."""
+        due_s, size = np.array(times_s, float), self._network.size
+        change_bytes = 1 + 12 * len(self._weights) * self._learns
+        rows = min(_BATCH_BYTES // (16 * size), _CHANGE_BYTES // change_bytes)
+        while len(due_s):
+            count = max(1, int(np.searchsorted(due_s[:rows], self._now_s + _PIECE / size)))
+            batch_s, due_s = due_s[:count], due_s[count:]
+            began, began_cpu = time.perf_counter(), time.thread_time()
+            samples = self._sample(batch_s, progress)
+            self.run_seconds += time.perf_counter() - began
+            self.run_cpu_seconds += time.thread_time() - began_cpu
+            if len(samples.firing_nodes):
+                self.firing_count += len(samples.firing_nodes)
+                self.last_firing_s = float(samples.firing_times_s[-1])
+            yield self._as_cycles(batch_s, samples)
+            progress(self._now_s / self._protocol.timing.duration_s)
+
+    def _sample(self, times_s: Floats, progress: Progress) -> Samples:
+        simulation, earlier = self.simulation, []
+        while self._now_s + (piece_s := _PIECE / self._network.size) < times_s[0]:
+            self._now_s += piece_s
+            earlier.append(simulation.advance(self._now_s))
+            progress(self._now_s / self._protocol.timing.duration_s)
+        take = simulation.sample if isinstance(simulation, SelfSampling) else self._by_pausing
+        samples = take(times_s)
+        self._now_s = float(times_s[-1])
+        if not earlier:
+            return samples
+        fired_s, fired = _joined([*earlier, (samples.firing_times_s, samples.firing_nodes)])
+        ends = np.concatenate([[0], samples.firing_ends[1:] + len(fired) - samples.firing_ends[-1]])
+        return samples._replace(firing_times_s=fired_s, firing_nodes=fired, firing_ends=ends)
+
+    def _by_pausing(self, times_s: Floats) -> Samples:
+        simulation, weights = self.simulation, self._weights
+        signal, light = np.empty((2, len(times_s), self._network.size))
+        firings, changes = [], []
+        for row, time_s in enumerate(times_s.tolist()):
+            firings.append(simulation.advance(time_s))
+            signal[row] = simulation.signal()
+            light[row] = self._timeline.at(time_s).light.irradiance(simulation.phi())
             changed = np.empty(0, np.int64)
-            if len(fired) and self._protocol.stdp.enabled:
-                before, weights = weights, simulation.weights()
+            if self._learns:
+                before, weights = weights, np.array(simulation.weights())
                 changed = np.flatnonzero(weights != before)
-            sample = Sample(simulation.signal(), self._protocol.light.irradiance(simulation.phi()))
-            now_s = time_s
-            yield Cycle(time_s, sample, fired, weights, changed, fired_s)
+            changes.append((weights[changed], changed))
+        values, links = _joined(changes)
+        return Samples(
+            signal, light, *_joined(firings), _ends(firings), links, values, _ends(changes)
+        )
+
+    def _as_cycles(self, times_s: Floats, samples: Samples) -> Iterator[Cycle]:
+        firing_ends, change_ends = samples.firing_ends.tolist(), samples.change_ends.tolist()
+        for row, time_s in enumerate(times_s.tolist()):
+            fired, changed = slice(*firing_ends[row : row + 2]), slice(*change_ends[row : row + 2])
+            links = samples.changed_links[changed].astype(np.int64)
+            self._weights[links] = samples.changed_weights[changed]
+            yield Cycle(
+                time_s,
+                Sample(samples.signal[row], samples.light_mw_cm2[row]),
+                samples.firing_nodes[fired],
+                self._weights,
+                links,
+                samples.firing_times_s[fired],
+            )
+
+
+def _joined(parts: Sequence[tuple[Floats, Ints]]) -> tuple[Floats, Ints]:
+    values, numbers = zip(*parts, strict=True)
+    return np.concatenate(values), np.concatenate(numbers)
+
+
+def _ends(parts: Sequence[tuple[Floats, Ints]]) -> Ints:
+    return np.cumsum([0, *(len(numbers) for _, numbers in parts)])

@@ -27,12 +27,21 @@ def code_version(function: Callable[..., Any], protocol: Protocol | None = None)
     That code is `function`, the protocol's rule and model, and what they import, other than
     installed libraries. With no protocol, every rule and model counts.
     """
+    modules, described = _code(function, protocol)
+    return repr([_version(modules), *described])
+
+
+def runs_detector(function: Callable[..., Any], protocol: Protocol) -> bool:
+    """Whether the job can depend on the detector's code or settings."""
+    return _detects(_code(function, protocol)[0])
+
+
+def _code(function: Callable[..., Any], protocol: Protocol | None) -> tuple[frozenset[str], Any]:
     rules = [r for kind, r in RULES.items() if not protocol or kind == protocol.rule.kind]
     models = [protocol.simulation.entry] if protocol else list(MODELS.values())
     functions = [_describe(item) for item in (function, *rules)]
-    modules = [module for module, _ in functions]
-    modules += [f"bzloop.sim_backend.{entry.module}" for entry in models]
-    return repr([_version(frozenset(modules)), [text for _, text in functions], models])
+    modules = [module for module, _ in functions] + [entry.full_module for entry in models]
+    return frozenset(modules), [[text for _, text in functions], models]
 
 
 def _describe(function: Any) -> tuple[str, str]:
@@ -51,12 +60,17 @@ def _describe(function: Any) -> tuple[str, str]:
 
 
 @cache
-def _version(modules: frozenset[str]) -> str:
+def _detects(modules: frozenset[str]) -> bool:
     names = imported_modules(modules, skip=_DETECTOR)
     outside = (name for name in names if not name.startswith("bzloop.protocols."))
     used = (imported for name in outside for imported in imported_names(name))
-    detects = any(name.startswith((_DETECTOR, _CONTROLLER)) for name in used)
-    files = source_files(modules, skip=None if detects else _DETECTOR)
+    return any(name.startswith((_DETECTOR, _CONTROLLER)) for name in used)
+
+
+@cache
+def _version(modules: frozenset[str]) -> str:
+    names = imported_modules(modules, skip=_DETECTOR)
+    files = source_files(modules, skip=None if _detects(modules) else _DETECTOR)
     if _LIBRARY in names and (library := source_file(_LIBRARY)):
         files += sorted((library.parent / "presets").glob("*.yaml"))
     unsaved = any(

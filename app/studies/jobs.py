@@ -7,7 +7,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache, partial
@@ -21,13 +22,16 @@ from pydantic import BaseModel
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
 from ..progress import Progress, no_progress
-from .code_version import code_version
+from .code_version import code_version, runs_detector
+from .journal import Cost, Journal
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Job = TypeVar("Job")
-Finished = Generator[tuple[str, str], None, None]
+# A job's key, its result as JSON, and the processor's seconds.
+Done = tuple[str, str, float]
+Finished = Generator[Done, None, None]
 
 _CONNECT_TIMEOUT_S = 10
 # Jobs handed out at a time. A scheduler slows down under a million, and needs no more than this.
@@ -53,9 +57,8 @@ class Mapper:
     ) -> None:
         # Windows cannot wait on more than 61 processes.
         self._workers = min(workers or _cores(), 61 if os.name == "nt" else 4096)
-        self._scheduler, self._journal = scheduler, journal
+        self._scheduler, self._journal = scheduler, Journal(journal)
         self._notify = notify
-        self._done = _read_journal(journal) if journal else {}
         self._pool: ProcessPoolExecutor | None = None
         self._client: Client | None = None
         self._cleanup = contextlib.ExitStack()
@@ -77,28 +80,22 @@ class Mapper:
         A job is plain data or protocols. A result comes back as JSON would give it, so arrays and
         tuples become lists, whether it was just computed or read from the journal.
         """
-        keys = _keys(function, jobs)
-        todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._done}
+        keys, journal = _keys(function, jobs), self._journal
+        todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in journal}
         if todo:
             run = self._on_cluster if self._scheduler else self._on_cores
-            with self._appending() as append, contextlib.closing(run(function, todo)) as finished:
-                for count, (key, result) in enumerate(finished, 1):
-                    append(key, result)
-                    self._done[key] = result
+            here = not self._scheduler and self._workers == 1
+            with journal.appending() as append, contextlib.closing(run(function, todo)) as finished:
+                for count, (key, result, cpu_s) in enumerate(finished, 1):
+                    append(key, result, 0.0 if here else cpu_s)
                     self.computed += 1
                     progress(1 - (len(todo) - count) / len(jobs))
-        return [json.loads(self._done[key]) for key in keys]
+        return [journal.result(key) for key in keys]
 
-    @contextlib.contextmanager
-    def _appending(self) -> Iterator[Callable[[str, str], object]]:
-        if self._journal is None:
-            yield lambda key, result: None
-            return
-        self._journal.parent.mkdir(parents=True, exist_ok=True)
-        with self._journal.open("a", encoding="ascii", buffering=1) as file:
-            # Ends a line that a kill cut short.
-            file.write("\n")
-            yield lambda key, result: file.write(f'["{key}", {result}]\n')
+    @property
+    def cost(self) -> Cost:
+        """Of the results so far, with that of the earlier commands that computed some of them."""
+        return self._journal.cost
 
     def _on_cores(self, function: Callable[[Job], Any], todo: Mapping[str, Job]) -> Finished:
         if self._workers == 1:
@@ -106,7 +103,7 @@ class Mapper:
             return
         self._pool = pool = self._pool or self._start_pool()
         waiting = iter(todo.items())
-        running: set[Future[tuple[str, str]]] = set()
+        running: set[Future[Done]] = set()
         try:
             while True:
                 more = islice(waiting, 4 * self._workers - len(running))
@@ -206,8 +203,11 @@ def _keys(function: Callable[[Job], Any], jobs: Sequence[Job]) -> list[str]:
             return _plain(item)
         if id(item) not in digests:
             # With its defaults, because those can be edited too.
-            code = code_version(function, item) if isinstance(item, Protocol) else ""
-            digests[id(item)] = digest(code + item.model_dump_json())
+            code, unused = "", None
+            if isinstance(item, Protocol):
+                code = code_version(function, item)
+                unused = None if runs_detector(function, item) else {"detection"}
+            digests[id(item)] = digest(code + item.model_dump_json(exclude=unused))
         return digests[id(item)]
 
     name = f"{version('bzloop')} {function.__module__}.{function.__qualname__}"
@@ -222,27 +222,15 @@ def _keys(function: Callable[[Job], Any], jobs: Sequence[Job]) -> list[str]:
     return [key(job) for job in jobs]
 
 
-def _run(function: Callable[[Job], Any], key: str, job: Job) -> tuple[str, str]:
-    return key, json.dumps(function(job), default=_plain)
+def _run(function: Callable[[Job], Any], key: str, job: Job) -> Done:
+    began = time.thread_time()
+    return key, json.dumps(function(job), default=_plain), time.thread_time() - began
 
 
-def _run_on_worker(
-    expected: str, function: Callable[[Job], Any], key: str, job: Job
-) -> tuple[str, str]:
+def _run_on_worker(expected: str, function: Callable[[Job], Any], key: str, job: Job) -> Done:
     if (found := version("bzloop")) != expected:
         raise InputError(f"A Dask worker has bzloop {found}, not {expected}. Install {expected}.")
     return _run(function, key, job)
-
-
-def _read_journal(path: Path) -> dict[str, str]:
-    done = {}
-    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
-        for line in file:
-            # A line that does not parse was cut short, and its job runs again.
-            with contextlib.suppress(ValueError, TypeError):
-                key, result = json.loads(line)
-                done[key] = json.dumps(result)
-    return done
 
 
 def _start_worker(lifeline: Any) -> None:

@@ -1,10 +1,12 @@
 """A simulation recorded as a session."""
 
 import math
-from itertools import islice
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from ...protocols.control.controller import with_feedback_set
+from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ..progress import Cancelled, Progress, no_progress
@@ -18,13 +20,16 @@ MAX_SAMPLES = 10_000
 MAX_SAMPLE_BYTES = 50 * 2**20
 # A busy plastic link changes about twice in each of these.
 _PERIOD_S = 120.0
-# Samples wait in memory, up to this size, to be written together.
-_COMMIT_BYTES = 8 * 2**20
+# Cycles are committed this often, so that few waits for the disk are needed.
+_COMMIT_EVERY_S = 1.0
+
+Batches = Iterator[Iterator[Cycle]]
 
 
 def thinned(protocol: Protocol, network: Network) -> Protocol:
     """The protocol with `timing.period_s` multiplied until its samples fit the limits."""
-    timing, link_bytes = protocol.timing, 12 * len(network.weights) * protocol.stdp.enabled
+    learns = any(stage.stdp.enabled for stage in ProtocolTimeline(protocol).turning_points())
+    timing, link_bytes = protocol.timing, 12 * len(network.weights) * learns
     samples = min(MAX_SAMPLES, MAX_SAMPLE_BYTES / (16 * network.size))
     if 2 * link_bytes * timing.duration_s / _PERIOD_S > MAX_SAMPLE_BYTES:
         samples = min(samples, MAX_SAMPLE_BYTES / link_bytes)
@@ -34,7 +39,11 @@ def thinned(protocol: Protocol, network: Network) -> Protocol:
 
 
 def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -> Outcome:
-    """Write a new session. The outcome also has `run_seconds`, the time spent in stepping."""
+    """Write a new session, which keeps what was computed if the run is stopped.
+
+    The outcome also has the time spent in stepping and sampling, without compiling and writing:
+    `run_seconds` by the clock, and `run_cpu_seconds`.
+    """
     refuse_existing(path)
     network = build_network(protocol.network, protocol.seed)
     protocol = thinned(protocol, network)
@@ -43,23 +52,20 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     steered = with_feedback_set(protocol, network)
     sampled = SampledSimulation(steered, network)
     times_s = [*(index * timing.period_s for index in range(count)), timing.duration_s]
-    cycles = sampled.cycles(times_s, progress)
     writer = SessionWriter.create(
         path, Kind.SIMULATION, protocol, None, network, steered.steering.nodes
     )
-    per_commit = 1 + _COMMIT_BYTES // (16 * network.size + 8 * len(network.weights))
     ending = Ending.COMPLETED
     text = f"Completed {timing.duration_s / entry.time_unit_s:g} {entry.time_label}."
     try:
         writer.begin(f"Started a simulation of the model '{protocol.simulation.model}'.")
-        while writer.cycle_count < len(times_s):
-            ready: list[Cycle] = []
-            try:
-                ready.extend(islice(cycles, per_commit))
-            finally:
-                with writer.batch():
-                    for cycle in ready:
-                        writer.add_cycle(cycle)
+        batches = sampled.batches(times_s, progress)
+        if protocol.on_death == "stop":
+            batches = _while_alive(batches, sampled)
+        while _commit_some(writer, batches):
+            pass
+        if writer.cycle_count < len(times_s):
+            text = "The network has died. The run ends here, as the protocol asks."
     except (KeyboardInterrupt, Cancelled):
         ending, text = Ending.STOPPED, "Stopped before its end."
         raise
@@ -72,4 +78,31 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     result = outcome(
         steered, network, sampled.simulation, sampled.firing_count, sampled.last_firing_s
     )
-    return {**result, "run_seconds": sampled.run_seconds}
+    return result | {"run_seconds": sampled.run_seconds, "run_cpu_seconds": sampled.run_cpu_seconds}
+
+
+def _while_alive(batches: Batches, sampled: SampledSimulation) -> Batches:
+    for batch in batches:
+        yield batch
+        if sampled.simulation.is_dead():
+            return
+
+
+def _commit_some(writer: SessionWriter, batches: Batches) -> bool:
+    """Says whether batches may remain. If computing one fails, those before it are kept."""
+    failure: BaseException | None = None
+    due = time.monotonic() + _COMMIT_EVERY_S
+    with writer.batch():
+        while time.monotonic() < due:
+            try:
+                batch = next(batches, None)
+            except BaseException as error:
+                failure = error
+                break
+            if batch is None:
+                return False
+            for cycle in batch:
+                writer.add_cycle(cycle)
+    if failure:
+        raise failure
+    return True

@@ -114,9 +114,10 @@ def sweep(
     progress: Progress = no_progress,
 ) -> list[Point]:
     """Every protocol gets the same seeds, so that points are compared on the same networks."""
-    jobs = [(protocol, seed) for protocol in protocols for seed in seeds]
-    outcomes = iter(mapper.map(run_seed, jobs, progress))
-    return [Point(p, list(itertools.islice(outcomes, len(seeds)))) for p in protocols]
+    # Seed by seed, so that a worker can use the links that it has just drawn again.
+    jobs = [(protocol, seed) for seed in seeds for protocol in protocols]
+    outcomes = mapper.map(run_seed, jobs, progress)
+    return [Point(p, outcomes[index :: len(protocols)]) for index, p in enumerate(protocols)]
 
 
 def field_value(protocol: Protocol, key: str) -> Any:

@@ -1,8 +1,8 @@
 """What a model of the nodes provides, so that `simulate` and `sweep` can run it.
 
 A model is one module of this package that defines `MODEL`, and one line in
-`protocols.simulation.MODELS`. Times here are a protocol's seconds: that line says how many of them
-make the model's own unit.
+`protocols.simulation.MODELS`; or it comes from another package, by an entry point. Times here
+are a protocol's seconds: its `ModelEntry` says how many of them make the model's own unit.
 """
 
 import typing
@@ -10,11 +10,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...protocols.arrays import Floats, Ints
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...protocols.simulation import MODELS
+from ...protocols.simulation import model_entry
 
 
 class Simulation(typing.Protocol):
@@ -34,6 +37,31 @@ class Simulation(typing.Protocol):
 
     def is_dead(self) -> bool:
         """True only if nothing can fire any more, so that a sweep may stop early."""
+
+
+class Samples(typing.NamedTuple):
+    """The state of a run at several times, one row each, and what happened up to each.
+
+    Row k's firings are `firing_ends[k]` to `firing_ends[k + 1]`; its changed links, in the
+    network's order, are `change_ends[k]` to `change_ends[k + 1]`.
+    """
+
+    signal: Floats
+    light_mw_cm2: Floats
+    firing_times_s: Floats
+    firing_nodes: Ints
+    firing_ends: Ints
+    changed_links: NDArray[np.integer]
+    changed_weights: Floats
+    change_ends: Ints
+
+
+@typing.runtime_checkable
+class SelfSampling(typing.Protocol):
+    """A `Simulation` may also have this method, to sample faster than by pausing each time."""
+
+    def sample(self, times_s: Floats) -> Samples:
+        """Step on through these rising times. The next call may overwrite the result."""
 
 
 @dataclass(frozen=True)
@@ -57,16 +85,20 @@ class Model:
     firing_thresholds: Mapping[str, float]
     # A run with no firing for this long before its end is not sustained.
     quiet_time: float
+    # The sections, such as "rule", whose scheduled changes it follows. Others are refused.
+    follows_changes: tuple[str, ...] = ()
 
 
 def load_model(name: str) -> Model:
-    model: Model = import_module(f"..{MODELS[name].module}", __package__).MODEL
+    model: Model = import_module(model_entry(name).full_module).MODEL
     return model
 
 
 def numerics(protocol: Protocol) -> Numerics:
+    """Raises InputError for a protocol that its model would not simulate as it is written."""
     settings = protocol.simulation
     model = load_model(settings.model)
+    _refuse_what_would_be_ignored(protocol, model)
     variables = {name.lower(): name for name in model.firing_thresholds}
     variable = variables.get((settings.firing_variable or next(iter(variables))).lower())
     if variable is None:
@@ -84,6 +116,23 @@ def numerics(protocol: Protocol) -> Numerics:
     return Numerics(
         step, variable, model.firing_thresholds[variable] if threshold is None else threshold
     )
+
+
+def _refuse_what_would_be_ignored(protocol: Protocol, model: Model) -> None:
+    if protocol.on_death == "stimulate":
+        raise InputError(
+            "on_death: a simulation cannot repeat the opening stimulus, because it has no cycles "
+            "in which to find the network dead. Add --set on_death=wait, or use 'bzloop rehearse'."
+        )
+    # No simulation has a detector, and the sampling follows the light levels for every model.
+    harmless = ("detection", "light", *model.follows_changes)
+    for index, change in enumerate(protocol.changes):
+        for key in change.set:
+            if key.partition(".")[0] not in harmless:
+                raise InputError(
+                    f"changes.{index}: the model '{protocol.simulation.model}' would ignore a "
+                    f"change of {key}. Remove it."
+                )
 
 
 def start_simulation(protocol: Protocol, network: Network) -> Simulation:

@@ -1,234 +1,131 @@
-"""The compiled loop of an Oregonator network.
+"""The compiled loop of an Oregonator network: its links, their learning, and the sampling.
 
-Every step integrates all nodes in one vectorised pass. Links cost nothing between events: a
-node's drive, and so its light, is updated only when one of its links turns on or off or learns.
-
-The pass is `oregonator.step`, rearranged until little but its one division is left. With θ the
-firing threshold, h = dt/ε, a = h·q, x = h·(u + q), y = h·(v − θ)/dt and p = h²·(φ + f·θ):
-
-    x' = 2a + x·(x·(1 + h + 2a − x) − a·(2 + h + a)) / (x + p + h·f·dt·y)
-    y' = (1 − dt)·y + x − h·(θ + q)
-
-A threshold is then crossed where a sign bit flips, which costs one instruction to notice. In double
-precision the divider sets the pace; letting two nodes share a division gains only 5%.
+Links cost nothing between events: a node's drive, and so its light, is updated only when one of
+its links turns on or off or learns.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.cpython.unsafe import numbers
-from numba.extending import intrinsic, register_jitable
-from numpy.typing import NDArray
+from numba import njit
+from numba.extending import register_jitable
 
-from ...protocols.arrays import Floats, Ints
 from ...protocols.imported_source import source_files
 from ...protocols.source_version import source_version
+from ...protocols.units import PHI_HIGH
+from .oregonator import EPSILON
+from .oregonator_state import (
+    FAST,
+    LOGGED,
+    NOW,
+    OPTIONS,
+    SAMPLED,
+    SAMPLED_AT,
+    TRACE_ORIGIN,
+    TURNED_OFF,
+    TURNED_ON,
+    Constants,
+    Links,
+    Log,
+    Nodes,
+    Rule,
+    SampleBuffers,
+    inlined,
+    inlined_exactly,
+    trailing_zeros,
+)
+from .oregonator_steps import LONG_STEP, phi_of, set_all_light, set_light, slow_y, step_nodes
 
-Indices = NDArray[np.uint32]
-# In the simulation's precision.
-Reals = NDArray[Any]
-Block = tuple[np.uint64, np.uint64]
-Rule = Callable[[Any, float], Any]
-
-# The places in `Log.marks`: the present step, the firings logged, how many of those have turned
-# their links on, and off, and the step from which the STDP traces are counted.
-NOW, LOGGED, TURNED_ON, TURNED_OFF, TRACE_ORIGIN = range(5)
 # The traces grow as exp(t/τ0), and are scaled back after this many τ0.
 _RESCALE_AFTER = 100.0
-# Nodes are stepped this many at a time, so that a crossing is looked for among these alone.
-_BLOCK = 512
-
-
-class Nodes(NamedTuple):
-    x: Reals
-    y: Reals
-    p: Reals
-    # 1 where the node is at or above the threshold; the same bytes eight to a word, to search
-    # quickly; and those words as they were.
-    above: NDArray[np.uint8]
-    above_words: NDArray[np.uint64]
-    earlier_words: NDArray[np.uint64]
-    last_firing: Ints
-    drive: Floats
-    held: NDArray[np.bool_]
-    # How many of the node's firings are keeping its links on.
-    active: NDArray[np.int32]
-    # exp(t/τ0) of its latest firing, or the sum over all, so that a pairing needs no exp().
-    trace: Floats
-    set_aside: Floats
-
-
-class Links(NamedTuple):
-    """Sorted by source, the plastic ones first. Unsigned indices spare numba a sign check."""
-
-    first: Indices
-    plastic_end: Indices
-    target: Indices
-    weight: Floats
-    # The plastic links again, sorted by target.
-    first_in: Indices
-    link_in: Indices
-    source_in: Indices
-
-
-class Log(NamedTuple):
-    """The firings. All links last equally long, so this is also the queue of link events."""
-
-    steps: Ints
-    nodes: Indices
-    marks: Ints
-
-
-class Coefficients(NamedTuple):
-    """Of the equations above, in the simulation's precision."""
-
-    two_a: float
-    linear: float
-    constant: float
-    h_f_dt: float
-    one_minus_dt: float
-    x_at_threshold: float
-
-
-class Constants(NamedTuple):
-    step: Coefficients
-    # A zero integer as wide as the coefficients.
-    no_flips: int
-    fires_on_u: bool
-    # p = p_dark + p_per_phi·φ
-    p_dark: float
-    p_per_phi: float
-    rule_threshold: float
-    on_after_steps: int
-    off_after_steps: int
-    learns: bool
-    potentiation: float
-    depression: float
-    tau_steps: float
-    pairs_all: bool
-    pairs_first: bool
-
-
-# Nothing here allocates, so numba's counting of references to the arrays is turned off: it would
-# cost more than the work of an event.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _inlined(function: _Function) -> _Function:
-    return cast(_Function, njit(forceinline=True, **_OPTIONS)(function))
 
 
 @cache
 def compiled(rule: Rule) -> Any:
-    """The kernel with this light rule compiled into it: `run(nodes, links, log, c, until)`."""
+    """The kernel with this light rule compiled into it.
+
+    `run(nodes, links, log, c, samples, until, relit)` steps on to `until`, or until the log may
+    not hold another step's firings. It takes the samples that are due at its start and on the
+    way, but not at its end, where the caller may first change the light; `relit` says that it has.
+    """
     register_jitable(error_model="numpy")(rule)
 
-    def run(nodes: Nodes, links: Links, log: Log, c: Constants, until: int) -> None:
-        _run(nodes, links, log, c, rule, until)
+    def run(
+        nodes: Nodes,
+        links: Links,
+        log: Log,
+        c: Constants,
+        samples: SampleBuffers,
+        until: int,
+        relit: bool,
+    ) -> None:
+        marks = log.marks
+        if relit:
+            set_all_light(nodes, log, c, rule, samples.signal.shape[1])
+        while True:
+            stop = until
+            while marks[SAMPLED] < len(samples.steps):
+                if samples.steps[marks[SAMPLED]] > marks[NOW]:
+                    stop = min(until, samples.steps[marks[SAMPLED]])
+                    break
+                _sample(nodes, links, log, c, rule, samples)
+            _run(nodes, links, log, c, rule, stop)
+            if marks[NOW] < stop or marks[NOW] >= until:
+                return
 
     # Numba files its cache under the name, and would not notice that the rule, or a file that it
-    # imports, had been edited.
-    version = source_version(*source_files(frozenset([rule.__module__])))
+    # or this one imports, had been edited.
+    version = source_version(*source_files(frozenset([rule.__module__, __name__])))
     run.__qualname__ = f"run_{rule.__name__}_{version}"
-    return njit(cache=True, nogil=True, **_OPTIONS)(run)
+    return njit(cache=True, nogil=True, **OPTIONS)(run)
 
 
-@_inlined
+@inlined
 def _run(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, until: int) -> None:
-    """Step on to `until`, or until the log may not hold another step's firings."""
     marks = log.marks
-    while marks[NOW] < until and marks[LOGGED] + len(nodes.x) <= len(log.steps):
+    while marks[NOW] < until and marks[LOGGED] + len(nodes.drive) <= len(log.steps):
         marks[NOW] += 1
         now, earlier = marks[NOW], marks[LOGGED]
-        for start in range(0, len(nodes.x), _BLOCK):
-            block = np.uint64(start), np.uint64(min(start + _BLOCK, len(nodes.x)))
-            if _integrate(nodes, c, block):
-                _log_firings(nodes, log, c, block)
+        step_nodes(nodes, log, c)
         if c.learns and marks[LOGGED] > earlier:
             _learn(nodes, links, log, c, rule, earlier)
-        for mark, after_steps, sign in (
-            (TURNED_ON, c.on_after_steps, 1),
-            (TURNED_OFF, c.off_after_steps, -1),
-        ):
-            while marks[mark] < marks[LOGGED] and log.steps[marks[mark]] + after_steps <= now:
-                _switch(nodes, links, c, rule, log.nodes[marks[mark]], sign)
-                marks[mark] += 1
+        while _is_due(log, TURNED_ON, now - c.on_after_steps):
+            _switch(nodes, links, log, c, rule, TURNED_ON, 1)
+        while _is_due(log, TURNED_OFF, now - c.off_after_steps):
+            _switch(nodes, links, log, c, rule, TURNED_OFF, -1)
 
 
-def _flip_code(context: Any, flips: Any, before: Any, after: Any) -> Any:
-    """flips | (before ^ after), on the bits. Numba's own operators would widen float32's to 64."""
-    bits = types.int64 if before == types.float64 else types.int32
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        so_far, *pair = arguments
-        return builder.or_(so_far, builder.xor(*(builder.bitcast(x, so_far.type) for x in pair)))
-
-    return bits(bits, before, after), generate
+@inlined
+def _is_due(log: Log, mark: int, fired_by: int) -> bool:
+    index = log.marks[mark]
+    return bool(index < log.marks[LOGGED] and log.steps[np.uint64(index)] <= fired_by)
 
 
-# Numba supplies the first argument of an intrinsic, which its type stubs do not know.
-_note_flip: Any = intrinsic(_flip_code)
-_trailing_zeros: Any = numbers.trailing_zeros
-
-
-@_inlined
-def _integrate(nodes: Nodes, c: Constants, block: Block) -> bool:
-    """One step of these nodes. Says whether any crossed the threshold, up or down."""
-    two_a, linear, constant, h_f_dt, one_minus_dt, x_at_threshold = c.step
-    flips = c.no_flips
-    for i in range(block[0], block[1]):
-        x, y = nodes.x[i], nodes.y[i]
-        new_x = two_a + x * (x * (linear - x) - constant) / (x + nodes.p[i] + h_f_dt * y)
-        new_y = one_minus_dt * y + (x - x_at_threshold)
-        nodes.x[i], nodes.y[i] = new_x, new_y
-        if c.fires_on_u:
-            flips = _note_flip(flips, x - x_at_threshold, new_x - x_at_threshold)
-        else:
-            flips = _note_flip(flips, y, new_y)
-    return bool(flips < 0)
-
-
-@_inlined
-def _log_firings(nodes: Nodes, log: Log, c: Constants, block: Block) -> None:
-    at = c.step.x_at_threshold
-    signal, theta = (nodes.x, at) if c.fires_on_u else (nodes.y, at - at)
-    for i in range(block[0], block[1]):
-        nodes.above[i] = signal[i] >= theta
-    now, words, earlier = log.marks[NOW], nodes.above_words, nodes.earlier_words
-    for word in range(block[0] // np.uint64(8), block[1] // np.uint64(8)):
-        risen, earlier[word] = words[word] & ~earlier[word], words[word]
-        while risen:
-            node = 8 * np.int64(word) + _trailing_zeros(np.int64(risen)) // 8
-            risen &= risen - np.uint64(1)
-            log.steps[log.marks[LOGGED]], log.nodes[log.marks[LOGGED]] = now, node
-            log.marks[LOGGED] += 1
-
-
-@_inlined
-def _switch(nodes: Nodes, links: Links, c: Constants, rule: Rule, source: int, sign: int) -> None:
-    """One of the source's firings starts (+1) or stops (-1) keeping its links on."""
+@inlined
+def _switch(
+    nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, mark: int, sign: int
+) -> None:
+    """The firing at this mark starts (+1) or stops (-1) keeping its source's links on."""
+    source = log.nodes[np.uint64(log.marks[mark])]
+    log.marks[mark] += 1
     was_on = nodes.active[source] > 0
     nodes.active[source] += sign
     if was_on != (nodes.active[source] > 0):
         for link in range(links.first[source], links.first[source + 1]):
-            _add_drive(nodes, c, rule, links.target[link], sign * links.weight[link])
+            _add_drive(nodes, log, c, rule, links.target[link], sign * links.weight[link])
 
 
-@_inlined
-def _add_drive(nodes: Nodes, c: Constants, rule: Rule, node: int, change: float) -> None:
-    nodes.drive[node] += change
-    if not nodes.held[node]:
-        nodes.p[node] = c.p_dark + c.p_per_phi * rule(nodes.drive[node], c.rule_threshold)
+@inlined
+def _add_drive(nodes: Nodes, log: Log, c: Constants, rule: Rule, node: Any, change: float) -> None:
+    nodes.drive[node] = drive = nodes.drive[node] + change
+    set_light(nodes, log, c, node, rule(drive, c.rule_threshold))
 
 
-@_inlined
+@inlined
 def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earlier: int) -> None:
-    """STDP for the firings logged since `earlier`, as `protocols.stdp.Plasticity` does it."""
+    """STDP for the firings logged since `earlier`, as `control.stdp.Plasticity` does it."""
     now, last_firing, trace, weight = log.marks[NOW], nodes.last_firing, nodes.trace, links.weight
     age = (now - log.marks[TRACE_ORIGIN]) / c.tau_steps
     decay = math.exp(-age)
@@ -249,7 +146,7 @@ def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earli
                 loss = weight[link] * min(1.0, depression * trace[partner])
                 weight[link] -= loss
                 if on:
-                    _add_drive(nodes, c, rule, partner, -loss)
+                    _add_drive(nodes, log, c, rule, partner, -loss)
         gained = 0.0
         for index in range(links.first_in[node], links.first_in[node + 1]):
             partner = links.source_in[index]
@@ -257,6 +154,59 @@ def _learn(nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, earli
                 gain = potentiation * trace[partner]
                 weight[links.link_in[index]] += gain
                 gained += gain * min(nodes.active[partner], 1)
-        _add_drive(nodes, c, rule, node, gained)
+        _add_drive(nodes, log, c, rule, node, gained)
     for node in fired:
         trace[node], last_firing[node] = c.pairs_all * nodes.set_aside[node] + 1 / decay, now
+        nodes.tally[node] = trace[node] * decay
+
+
+@inlined_exactly
+def _sample(
+    nodes: Nodes, links: Links, log: Log, c: Constants, rule: Rule, samples: SampleBuffers
+) -> None:
+    """Changes nothing in the run, so that its course does not depend on when it is sampled."""
+    row, slow = log.marks[SAMPLED], np.uint64(len(nodes.drive))
+    signal, light = samples.signal[row], samples.light_mw_cm2[row]
+    relaxed = nodes.relaxed[log.marks[NOW] & (LONG_STEP - 1)]
+    for i in range(np.uint64(len(signal))):
+        y = slow_y(nodes.x[slow + i], nodes.y[slow + i], c.step, relaxed)
+        signal[i] = c.theta + EPSILON * y
+    for i in range(np.uint64(log.marks[FAST])):
+        signal[nodes.node_in_slot[i]] = c.theta + EPSILON * nodes.y[i]
+    for i in range(np.uint64(len(light))):
+        share = phi_of(nodes, c, rule, i) / PHI_HIGH
+        light[i] = (1 - share) * c.low_mw_cm2 + share * c.high_mw_cm2
+    samples.ends[row + 1] = samples.ends[row]
+    if c.learns:
+        _sample_weights(nodes, links, log, samples)
+    log.marks[SAMPLED], log.marks[SAMPLED_AT] = row + 1, log.marks[NOW]
+
+
+@inlined
+def _sample_weights(nodes: Nodes, links: Links, log: Log, samples: SampleBuffers) -> None:
+    """Only the links of a node that has fired since the last sample can have changed."""
+    since, row = log.marks[SAMPLED_AT], log.marks[SAMPLED]
+    for node in range(samples.signal.shape[1]):
+        if nodes.last_firing[node] > since:
+            for link in range(links.first[node], links.plastic_end[node]):
+                _note_weight(links, samples, link)
+            for index in range(links.first_in[node], links.first_in[node + 1]):
+                _note_weight(links, samples, links.link_in[index])
+    end = np.uint64(samples.ends[row])
+    for word in range(len(samples.changed_bits)):
+        bits, samples.changed_bits[word] = samples.changed_bits[word], 0
+        while bits:
+            number = np.uint64(64 * word + trailing_zeros(np.int64(bits)))
+            bits &= bits - np.uint64(1)
+            samples.changed_links[end] = number
+            samples.changed_weights[end] = samples.weights[number]
+            end += np.uint64(1)
+    samples.ends[row + 1] = end
+
+
+@inlined
+def _note_weight(links: Links, samples: SampleBuffers, link: Any) -> None:
+    number, weight = np.uint64(links.number[link]), links.weight[link]
+    changed = np.uint64(weight != samples.weights[number])
+    samples.changed_bits[number >> np.uint64(6)] |= changed << (number & np.uint64(63))
+    samples.weights[number] = weight

@@ -9,23 +9,37 @@ from numba import typeof
 
 from ...protocols.arrays import Floats, Ints
 from ...protocols.control.controller import scheduled_holds
-from ...protocols.control.stimuli import Hold
+from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network
 from ...protocols.rules import RULES
 from ...protocols.schema import Protocol
-from ...protocols.units import MODEL_TIME_UNIT_S, PHI_HIGH, TIME_TOLERANCE_S
-from . import Model, Numerics, oregonator
-from . import oregonator_kernel as kernel
-from .oregonator import EPSILON, REST, F, Q
-from .oregonator_kernel import LOGGED, NOW, TURNED_OFF, TURNED_ON
+from ...protocols.units import MODEL_TIME_UNIT_S, TIME_TOLERANCE_S
+from . import Model, Numerics, Samples, oregonator
+from . import oregonator_arrays as arrays
+from .oregonator import EPSILON, REST, Q
+from .oregonator_kernel import compiled
+from .oregonator_state import (
+    FAST,
+    LOGGED,
+    NOW,
+    SAMPLED,
+    SAMPLED_AT,
+    TRACE_ORIGIN,
+    TURNED_OFF,
+    TURNED_ON,
+    Log,
+    Rule,
+    SampleBuffers,
+)
+from .oregonator_steps import LONG_STEP, slow_y
 
-# Nodes are padded, with resting ones, to a whole number of the widest vectors.
-_PADDING = 16
-_CACHE_LINE_BYTES = 64
 _NEVER = 2**62
 # dv/dt below this in every node, under a steady light, is rest.
 _AT_REST = 2e-5
+# For each rule and precision, the compiled function itself. Calling that spares every call the
+# typing of three dozen arrays.
+_entry_points: dict[tuple[Rule, str], Any] = {}
 
 
 class OregonatorNetwork:
@@ -36,87 +50,120 @@ class OregonatorNetwork:
                 f"1, so {numerics.firing_threshold:g} marks no firing. Use 0.005 to 0.2 for v, "
                 "or up to 0.8 for u."
             )
-        self._size, self._step_s = network.size, numerics.step * MODEL_TIME_UNIT_S
-        rule, stdp = protocol.rule, protocol.stdp
-        self._rule = RULES[rule.kind]
-        real: Any = np.float32 if protocol.simulation.precision == "single" else np.float64
-        self._dt, self._theta = dt, theta = numerics.step, numerics.firing_threshold
-        h = dt / EPSILON
-        a = h * Q
-        step = (2 * a, 1 + h + 2 * a, a * (2 + h + a), h * F * dt, 1 - dt, h * theta + a)
-        self._constants = kernel.Constants(
-            step=kernel.Coefficients(*map(real, step)),
-            no_flips=real(0).view(f"i{real(0).itemsize}"),
-            fires_on_u=numerics.firing_variable == "u",
-            p_dark=h * h * F * theta,
-            p_per_phi=h * h,
-            rule_threshold=rule.threshold,
-            on_after_steps=self._steps(rule.link_delay_s),
-            off_after_steps=self._steps(rule.link_delay_s + rule.link_time_s),
-            learns=stdp.enabled,
-            potentiation=stdp.potentiation,
-            depression=stdp.depression,
-            tau_steps=stdp.tau_s / self._step_s,
-            pairs_all=stdp.pairing == "all",
-            pairs_first=stdp.pairing == "first",
+        self._size, self._dt = network.size, numerics.step
+        self._step_s = numerics.step * MODEL_TIME_UNIT_S
+        self._rule, self._timeline = RULES[protocol.rule.kind], ProtocolTimeline(protocol)
+        stages = self._timeline.turning_points()
+        learns = any(stage.stdp.enabled for stage in stages)
+        self._constants = c = arrays.fixed_constants(protocol.simulation, numerics)._replace(
+            learns=learns
         )
-        self._order = np.argsort(2 * network.source + ~network.excitatory, kind="stable")
-        self._links = _sorted_links(network, self._order)
-        self._nodes = _resting_nodes(network.size, self._constants, dt, theta)
-        self._log = kernel.Log(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(5, np.int64))
+        # A longer link time turns the links of old firings on again, so the log must keep them.
+        self._remembered_steps = self._steps(
+            max(stage.rule.link_delay_s for stage in stages)
+            + max(stage.rule.link_time_s for stage in stages)
+        )
+        self._links = arrays.sorted_links(network)
+        self._nodes = arrays.resting_nodes(network.size, c, self._dt)
+        marks = np.zeros(SAMPLED_AT + 1, np.int64)
+        marks[FAST] = 0 if c.adaptive else network.size
+        self._log = Log(np.zeros(0, np.int64), np.zeros(0, np.uint32), marks)
+        self._buffers = arrays.no_samples(network, learns)
         self._holds = [
             (self._steps(hold.start_s), self._steps(hold.end_s), hold)
             for hold in scheduled_holds(protocol, network)
         ]
-        self._edges = sorted({_NEVER, *(edge for hold in self._holds for edge in hold[:2])})
-        self._apply_holds()
+        changes = {self._steps(edge_s) for edge_s in self._timeline.edges_s()}
+        # New STDP values hold for the firings of their own step, so they are set one step before.
+        early = {step - 1 for step in changes if learns}
+        hold_edges = (edge for hold in self._holds for edge in hold[:2])
+        self._edges = sorted({_NEVER, *hold_edges, *changes, *early})
+        self._follow_protocol()
         # Compiles the kernel, or loads it, now: it is then no part of the time of stepping.
-        # Calling the result directly spares each call the typing of two dozen arrays.
-        arguments = (self._nodes, self._links, self._log, self._constants, 0)
-        self._run = kernel.compiled(self._rule).compile(tuple(map(typeof, arguments)))
+        key = self._rule, protocol.simulation.precision
+        if key not in _entry_points:
+            arguments = (self._nodes, self._links, self._log, c, self._buffers, 0, True)
+            _entry_points[key] = compiled(self._rule).compile(tuple(map(typeof, arguments)))
+        self._run = _entry_points[key]
 
     def advance(self, until_s: float) -> tuple[Floats, Ints]:
-        until = round(until_s / self._step_s)
-        steps, nodes = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-        while self._now < until:
-            self._make_room()
-            log, edge = self._log, self._next_edge()
-            earlier = log.marks[LOGGED]
-            self._run(self._nodes, self._links, log, self._constants, min(until, edge))
-            steps.append(log.steps[earlier : log.marks[LOGGED]].copy())
-            nodes.append(log.nodes[earlier : log.marks[LOGGED]].astype(np.int64))
-            if self._now == edge:
-                self._apply_holds()
-        return np.concatenate(steps).astype(np.float64) * self._step_s, np.concatenate(nodes)
+        steps, nodes = self._step_to(round(until_s / self._step_s), self._buffers)
+        return steps.astype(np.float64) * self._step_s, nodes
+
+    def sample(self, times_s: Floats) -> Samples:
+        rows, due = len(times_s), np.rint(times_s / self._step_s).astype(np.int64)
+        if rows > len(self._buffers.signal):
+            plastic = len(self._links.link_in) * self._constants.learns
+            self._buffers = arrays.sample_buffers(rows, self._size, plastic, self._buffers)
+        taken = self._buffers._replace(steps=due)
+        steps, nodes = self._step_to(int(due[-1]), taken)
+        return Samples(
+            taken.signal[:rows],
+            taken.light_mw_cm2[:rows],
+            firing_times_s=steps.astype(np.float64) * self._step_s,
+            firing_nodes=nodes,
+            firing_ends=np.concatenate([[0], np.searchsorted(steps, due, "right")]),
+            changed_links=taken.changed_links,
+            changed_weights=taken.changed_weights,
+            change_ends=taken.ends[: rows + 1],
+        )
 
     def signal(self) -> Floats:
-        return self._theta + EPSILON * self._nodes.y[: self._size].astype(np.float64)
+        return self._constants.theta + EPSILON * self._state()[1]
 
     def phi(self) -> Floats:
-        phi = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
-        for hold in self._present_holds():
-            phi[hold.beads] = hold.phi
-        return phi
+        free = self._rule(self._nodes.drive[: self._size], self._constants.rule_threshold)
+        held = self._nodes.held_phi[: self._size]
+        return np.where(np.isnan(held), free, held)
 
     def weights(self) -> Floats:
-        weights = np.empty(len(self._order))
-        weights[self._order] = self._links.weight
+        weights = np.empty(len(self._links.weight))
+        weights[self._links.number] = self._links.weight
         return weights
 
     def is_dead(self) -> bool:
         marks = self._log.marks
         if marks[TURNED_OFF] < marks[LOGGED] or self._next_edge() < _NEVER:
             return False
-        u = self._nodes.x[: self._size].astype(float) * EPSILON / self._dt - Q
-        v, phi = self.signal(), self.phi()
+        x, y = self._state()
+        u, v = x * EPSILON / self._dt - Q, self._constants.theta + EPSILON * y
         # The next step must leave u where it is: the light may have changed in this very step.
         step_arrays: Any = oregonator.step.py_func
-        moved = step_arrays(u, v, phi, self._dt)[0] - u
+        moved = step_arrays(u, v, self.phi(), self._dt)[0] - u
         return bool(max(np.abs(u - v).max(), np.abs(moved).max() / self._dt) < _AT_REST)
 
     @property
     def _now(self) -> int:
         return int(self._log.marks[NOW])
+
+    def _step_to(self, until: int, samples: SampleBuffers) -> tuple[Ints, Ints]:
+        """Returns the steps and the nodes of the firings on the way."""
+        marks = self._log.marks
+        marks[SAMPLED] = 0
+        steps, nodes = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        while self._now < until or marks[SAMPLED] < len(samples.steps):
+            self._make_room()
+            log, edge, earlier = self._log, self._next_edge(), marks[LOGGED]
+            stop = min(until, edge)
+            self._run(self._nodes, self._links, log, self._constants, samples, stop, self._relit)
+            self._relit = False
+            steps.append(log.steps[earlier : marks[LOGGED]].copy())
+            nodes.append(log.nodes[earlier : marks[LOGGED]].astype(np.int64))
+            if self._now == edge:
+                self._follow_protocol()
+        return np.concatenate(steps), np.concatenate(nodes)
+
+    def _state(self) -> tuple[Floats, Floats]:
+        """Each node's x and y at the present step."""
+        nodes, fast = self._nodes, self._log.marks[FAST]
+        slow = slice(len(nodes.drive), len(nodes.drive) + self._size)
+        caught_up: Any = slow_y.py_func  # type: ignore[attr-defined]
+        relaxed = nodes.relaxed[self._now % LONG_STEP]
+        x = nodes.x[slow].astype(float)
+        y = caught_up(nodes.x[slow], nodes.y[slow], self._constants.step, relaxed).astype(float)
+        listed = nodes.node_in_slot[:fast]
+        x[listed], y[listed] = nodes.x[:fast], nodes.y[:fast]
+        return x, y
 
     def _steps(self, time_s: float) -> int:
         """The first step at which the controller would find that this time has come."""
@@ -125,68 +172,66 @@ class OregonatorNetwork:
     def _next_edge(self) -> int:
         return self._edges[bisect_right(self._edges, self._now)]
 
-    def _present_holds(self) -> list[Hold]:
-        now = self._now
-        return [hold for start, end, hold in self._holds if start <= now < end]
+    def _follow_protocol(self) -> None:
+        """Take up the holds and the values that are in force from the present step on."""
+        now, old, held_phi = self._now, self._constants, self._nodes.held_phi
+        held_phi[:] = np.nan
+        for start, end, hold in self._holds:
+            if start <= now < end:
+                held_phi[hold.beads] = hold.phi
+        present = self._timeline.at(now * self._step_s)
+        rule, stdp = present.rule, self._timeline.at((now + 1) * self._step_s).stdp
+        self._constants = new = old._replace(
+            rule_threshold=float(rule.threshold),
+            on_after_steps=self._steps(rule.link_delay_s),
+            off_after_steps=self._steps(rule.link_delay_s + rule.link_time_s),
+            low_mw_cm2=float(present.light.low_mw_cm2),
+            high_mw_cm2=float(present.light.high_mw_cm2),
+            potentiation=float(stdp.potentiation * stdp.enabled),
+            depression=float(stdp.depression * stdp.enabled),
+            tau_steps=stdp.tau_s / self._step_s,
+            pairs_all=stdp.pairing == "all",
+            pairs_first=stdp.pairing == "first",
+        )
+        self._relit = True
+        if not now:
+            return
+        if (new.on_after_steps, new.off_after_steps) != (old.on_after_steps, old.off_after_steps):
+            self._count_active_links()
+        if new.tau_steps != old.tau_steps:
+            nodes = self._nodes
+            nodes.trace[:] = nodes.tally * np.exp((nodes.last_firing - now) / new.tau_steps)
+            self._log.marks[TRACE_ORIGIN] = now
 
-    def _apply_holds(self) -> None:
-        nodes, c = self._nodes, self._constants
-        nodes.p[: self._size] = c.p_dark + c.p_per_phi * self.phi()
-        nodes.held[:] = False
-        for hold in self._present_holds():
-            nodes.held[hold.beads] = True
+    def _count_active_links(self) -> None:
+        """Anew from the firings, as `link_rule.active_beads` does."""
+        (steps, fired, marks), c, nodes, links = (
+            self._log,
+            self._constants,
+            self._nodes,
+            self._links,
+        )
+        latest = (self._now - c.off_after_steps, self._now - c.on_after_steps)
+        off, on = np.searchsorted(steps[: marks[LOGGED]], latest, "right")
+        marks[TURNED_OFF], marks[TURNED_ON] = off, on
+        nodes.active[:] = np.bincount(fired[off:on], minlength=len(nodes.active))
+        is_on = np.repeat(nodes.active[: self._size] > 0, np.diff(links.first))
+        nodes.drive[:] = np.bincount(links.target, links.weight * is_on, len(nodes.drive))
 
     def _make_room(self) -> None:
-        """Drop the firings whose links are off again, once the log is nearly full."""
+        """Drop the firings whose links can never be on again, once the log is nearly full."""
         steps, nodes, marks = self._log
-        one_step = len(self._nodes.x)
+        one_step = len(self._nodes.drive)
         if marks[LOGGED] + one_step > len(steps):
-            kept, room = slice(marks[TURNED_OFF], marks[LOGGED]), (0, 2 * one_step + 2**16)
-            marks[[LOGGED, TURNED_ON, TURNED_OFF]] -= marks[TURNED_OFF]
-            self._log = kernel.Log(np.pad(steps[kept], room), np.pad(nodes[kept], room), marks)
-
-
-def _resting_nodes(size: int, c: kernel.Constants, dt: float, theta: float) -> kernel.Nodes:
-    size, real = -(-size // _PADDING) * _PADDING, np.dtype(type(c.step.linear))
-    # Vectors that straddle cache lines are loaded at half the speed.
-    block = np.empty(3 * size + _CACHE_LINE_BYTES // real.itemsize, real)
-    start = -block.ctypes.data % _CACHE_LINE_BYTES // real.itemsize
-    x, y, p = block[start : start + 3 * size].reshape(3, size)
-    x[:], y[:] = dt / EPSILON * (REST + Q), (REST - theta) / EPSILON
-    p[:] = c.p_dark + c.p_per_phi * PHI_HIGH
-    words = np.zeros(size // 8, np.uint64)
-    return kernel.Nodes(
-        x,
-        y,
-        p,
-        above=words.view(np.uint8),
-        above_words=words,
-        earlier_words=words.copy(),
-        set_aside=np.zeros(size),
-        drive=np.zeros(size),
-        held=np.zeros(size, bool),
-        active=np.zeros(size, np.int32),
-        last_firing=np.full(size, -1, np.int64),
-        trace=np.zeros(size),
-    )
-
-
-def _sorted_links(network: Network, order: Ints) -> kernel.Links:
-    source, target = network.source[order], network.target[order]
-    plastic = np.flatnonzero(network.excitatory[order])
-    incoming = plastic[np.argsort(target[plastic], kind="stable")]
-    nodes = np.arange(network.size + 1)
-    first = np.searchsorted(source, nodes)
-    plastic_end = first[:-1] + np.bincount(source[plastic], minlength=network.size)
-    return kernel.Links(
-        first.astype(np.uint32),
-        plastic_end.astype(np.uint32),
-        target.astype(np.uint32),
-        network.weights[order],
-        np.searchsorted(target[incoming], nodes).astype(np.uint32),
-        incoming.astype(np.uint32),
-        source[incoming].astype(np.uint32),
-    )
+            oldest = self._now - self._remembered_steps
+            dropped = np.searchsorted(steps[: marks[TURNED_OFF]], oldest, "right")
+            kept, room = slice(dropped, marks[LOGGED]), 2 * one_step + 2**14
+            marks[[LOGGED, TURNED_ON, TURNED_OFF]] -= dropped
+            self._log = Log(
+                np.concatenate([steps[kept], np.empty(room, np.int64)]),
+                np.concatenate([nodes[kept], np.empty(room, np.uint32)]),
+                marks,
+            )
 
 
 MODEL = Model(
@@ -196,4 +241,5 @@ MODEL = Model(
     firing_thresholds={"v": oregonator.FIRING_V, "u": 0.3},
     # Two periods.
     quiet_time=8.4,
+    follows_changes=("rule", "stdp"),
 )
