@@ -76,10 +76,11 @@ class MarkdownPage:
             ),
         )
 
-    def write(self, title: str, introduction: str) -> None:
+    def write(self, title: str, opening: str, notes: str = "") -> None:
+        """`opening` comes before the table of comparisons, and `notes` after it."""
         pictures = self.path.with_suffix("")
         pictures.mkdir(parents=True, exist_ok=True)
         for name, png in self._pictures.items():
             (pictures / name).write_bytes(png)
-        blocks = [f"# {title}", introduction.strip(), self.summary(), *self._blocks]
-        write_text(self.path, "\n\n".join(blocks) + "\n")
+        blocks = [f"# {title}", opening.strip(), self.summary(), notes.strip(), *self._blocks]
+        write_text(self.path, "\n\n".join(filter(None, blocks)) + "\n")

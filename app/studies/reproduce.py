@@ -1,6 +1,7 @@
 """Reproducing a paper: what its module is given, and which papers there are."""
 
 import contextlib
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 from .jobs import Job, Mapper
-from .page import MarkdownPage
+from .page import Comparison, MarkdownPage
 
 # Each is a package beside this file whose module `paper` defines `PAPER`.
 PAPERS = ("ke2014", "liu2021")
@@ -42,12 +43,24 @@ class Study:
 
 
 @dataclass(frozen=True)
+class Meaning:
+    """What it means at the bench if a row whose quantity matches `pattern` does not agree.
+
+    `sentence` may name the first such row's `{ours}` and `{paper}`.
+    """
+
+    pattern: str
+    sentence: str
+
+
+@dataclass(frozen=True)
 class Paper:
     title: str
     # Markdown: the citation, and what "agrees" means on this page.
     introduction: str
     # In the page's order. Each runs its jobs, then adds its comparisons, text and figures.
     parts: Sequence[Callable[[Study], None]]
+    meanings: Sequence[Meaning] = ()
 
 
 def load_paper(name: str) -> Paper:
@@ -69,8 +82,40 @@ def reproduce(
         f"Made by `bzloop reproduce {name}`, at the quick scale; `--full` runs the paper's.",
         f"Made by `bzloop reproduce {name} --full`, at the paper's scale.",
     )
+    cpu_s, wall_s = mapper.cost
+    took = (
+        f"It took {_duration(cpu_s)} of processor time and {_duration(wall_s)} by the clock, "
+        "summed over any resumptions."
+    )
     page.write(
         paper.title,
-        f"{paper.introduction.strip()}\n\n{made} Brackets hold 95% confidence intervals.",
+        f"{in_plain_words(page.comparisons, paper.meanings)}\n\n{made} {took}",
+        f"Brackets hold 95% confidence intervals.\n\n{paper.introduction.strip()}",
     )
     return page
+
+
+def in_plain_words(rows: Sequence[Comparison], meanings: Sequence[Meaning]) -> str:
+    """How many values agree, and what each kind of mismatch means."""
+    judged = [row for row in rows if row.agrees is not None]
+    missed = [row for row in judged if not row.agrees]
+    agreeing = len(judged) - len(missed)
+    count = f"**{agreeing} of the {len(judged)} values that we compare agree with the paper.**"
+    if not missed:
+        return count
+    lines, unexplained = [], set(missed)
+    for meaning in meanings:
+        if found := [row for row in missed if re.search(meaning.pattern, row.quantity)]:
+            ours = found[0].ours.partition(" (")[0]
+            lines.append(f"- {meaning.sentence.format(ours=ours, paper=found[0].paper)}")
+            unexplained -= set(found)
+    if unexplained:
+        figures = ", ".join(dict.fromkeys(row.figure for row in missed if row in unexplained))
+        lines.append(f"- The table shows {len(unexplained)} more, under {figures}.")
+    return "\n".join([f"{count} This is what the mismatches mean at the bench:", "", *lines])
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"

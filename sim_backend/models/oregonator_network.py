@@ -205,12 +205,8 @@ class OregonatorNetwork:
 
     def _count_active_links(self) -> None:
         """Anew from the firings, as `link_rule.active_beads` does."""
-        (steps, fired, marks), c, nodes, links = (
-            self._log,
-            self._constants,
-            self._nodes,
-            self._links,
-        )
+        steps, fired, marks = self._log
+        c, nodes, links = self._constants, self._nodes, self._links
         latest = (self._now - c.off_after_steps, self._now - c.on_after_steps)
         off, on = np.searchsorted(steps[: marks[LOGGED]], latest, "right")
         marks[TURNED_OFF], marks[TURNED_ON] = off, on

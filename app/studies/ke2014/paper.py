@@ -1,7 +1,7 @@
 """The page: a search for the best reading, then each figure as printed and under that reading."""
 
 from ....protocols.units import MODEL_TIME_UNIT_S as TU
-from ..reproduce import Paper, Study
+from ..reproduce import Meaning, Paper, Study
 from .activity import simulated_activity
 from .experiment import bead_experiments
 from .learning import final_weights
@@ -23,8 +23,38 @@ that the authors computed them in this way.
 
 A value agrees if ours is within 10% of the paper's, or the paper's lies within our interval and
 that is no wider than the value. A skew is slight below 1. Figs. 2 and 4b,c are computed in single
-precision. The runs are chaotic, so another processor's rounding can turn a close verdict.
+precision, and all simulations with adaptive stepping. The runs are chaotic, so another processor's
+rounding can turn a close verdict.
 """
+
+_MEANINGS = (
+    Meaning(
+        "^φ below which|^First firing on the boundary",
+        "The model does not answer to dim light as readily as the paper says. Measure on your own "
+        "beads how dim the light must be to fire them.",
+    ),
+    Meaning(
+        "^(Step with|More runs last).*printed",
+        "The printed parameters do not give the paper's Fig. 2, the weights at which activity "
+        "lasts. Do not take a weight from it on trust: run `bzloop rehearse` before you mix the "
+        "chemicals.",
+    ),
+    Meaning(
+        "^(Mean weight at t|Shape).*printed",
+        "With the printed τ0 of 0.2 time units, learning does not lead to the paper's final "
+        "weights. Start with a τ0 of about one bead period, as the paper's experiment does.",
+    ),
+    Meaning(
+        "^Dominant period",
+        "The dominant period of the activity is not the paper's. It differs from one random "
+        "network to the next, so another period in your run is no sign of a fault.",
+    ),
+    Meaning(
+        "^(Step with|More runs last|Mean weight at t|Shape).*best reading",
+        "Even the reading of the paper that fits best misses a part of its Figs. 2 and 4b,c, so "
+        "treat that reading as a guess.",
+    ),
+)
 
 
 def _describe(study: Study, best: Interpretation) -> None:
@@ -63,4 +93,5 @@ PAPER = Paper(
     "The bead paper, reproduced",
     _INTRODUCTION,
     (single_node, _figures, bead_experiments, _in_order),
+    _MEANINGS,
 )

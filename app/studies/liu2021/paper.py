@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..reproduce import Paper, Study
+from ..reproduce import Meaning, Paper, Study
 from .attractors import figure_3
 from .chaos import figure_2
 from .families import figures_7_to_9
@@ -25,6 +25,39 @@ that is no wider than the number. Where the paper makes a claim in words, or sho
 row states the test. Rows marked † look further into a mismatch, and so carry no verdict.
 """
 
+_MEANINGS = (
+    Meaning(
+        "^scale-free.*(L for D|period with|degree above)",
+        "On scale-free networks the paper's results do not all hold. A hub with many neighbours "
+        "can fire although it is weakly inhibited, so inhibit hubs fully.",
+    ),
+    Meaning(
+        "lowest D|Lowest D|chaos ends|Lyapunov",
+        "Some of the numbers that describe chaos differ. They belong to the neuron models and do "
+        "not carry over to beads.",
+    ),
+    Meaning(
+        "end on another pacemaker",
+        "A passage through chaos did not change the pattern as the paper shows. To switch, "
+        "release another node and pace its loop.",
+    ),
+    Meaning(
+        "^Correlation over n",
+        "The longest loop does not predict the period (a correlation of {ours}), because the "
+        "fastest loop sets it. Choose the loop that you release by its own length.",
+    ),
+    Meaning(
+        "^Smallest ring",
+        "The smallest ring that carries a wave has {ours} neurons here, and {paper} in the paper. "
+        "Do not count on a short loop to stay silent.",
+    ),
+    Meaning(
+        "largest tree|random peak|set's share|peak of the longest",
+        "Some statistics of the graphs themselves differ. They do not change how you run an "
+        "experiment.",
+    ),
+)
+
 PARTS = (
     figure_1,
     figure_2,
@@ -42,5 +75,8 @@ def _at_scale(part: Callable[[Study, Scale], None], study: Study) -> None:
 
 
 PAPER = Paper(
-    "Liu et al. (2021), reproduced", _INTRODUCTION, [partial(_at_scale, part) for part in PARTS]
+    "Liu et al. (2021), reproduced",
+    _INTRODUCTION,
+    [partial(_at_scale, part) for part in PARTS],
+    _MEANINGS,
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bzloop.app.progress import Cancelled
+from bzloop.app.session import sampling
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
 from bzloop.app.studies import simulate as module
@@ -86,7 +87,9 @@ def test_a_long_run_keeps_every_firing_and_fewer_samples(recorded, tmp_path, mon
     assert np.array_equal(thin.weights(), whole.weights())
 
 
-def test_a_stopped_run_keeps_what_it_had_and_says_so(tmp_path):
+def test_a_stopped_run_keeps_what_it_had_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 50 * 16 * 100)
+
     def cancel_midway(share):
         if share > 0.6:
             raise Cancelled
@@ -94,5 +97,5 @@ def test_a_stopped_run_keeps_what_it_had_and_says_so(tmp_path):
     with pytest.raises(Cancelled):
         simulate(PROTOCOL, tmp_path / "run.bzs", cancel_midway)
     session = Session(tmp_path / "run.bzs")
-    assert (session.ended, len(session.cycles)) == ("stopped", 241)
+    assert (session.ended, len(session.cycles)) == ("stopped", 250)
     assert not verify(session).mismatches
