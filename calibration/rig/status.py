@@ -1,13 +1,16 @@
 """Where a rig's calibration stands: what is done, how well, and what redoing a step outdates."""
 
+from itertools import pairwise
 from typing import Literal, get_args
 
 import numpy as np
 
+from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from .beads import in_use, spills, within_reach
 from .geometry import ProjectorMap
-from .rig import CameraGeometry, Rig, Step
+from .light import LightCalibration, light_curve
+from .rig import Bead, CameraGeometry, Rig, Step, radii
 
 State = Literal["to do", "done", "outdated"]
 
@@ -27,6 +30,17 @@ _RESTING_ON: dict[Step, tuple[Step, ...]] = {
     "light": ("survey",),
     "survey": (),
 }
+
+# Between two readings, light rises as a power of the pixel value: 2.2 for most projectors, and up
+# to 5.5 for curves with crushed blacks, an S shape or boosted whites. A slipped point gives 10.
+_STEEPEST_POWER = 7.0
+# Leaving a reading out doubles the gap, so this stands for a curve that is good to 3%.
+_CURVE_ERROR = 0.06
+_FLAT_FIELD_ERROR = 0.05
+# The map's error, in bead radii. The step itself passes up to 0.15, or 0.375 from clicks.
+_MAP_DOUBTFUL, _MAP_USELESS = 0.3, 1.0
+# Standard deviation over mean. The survey picks beads within a few percent when it has a choice.
+_PERIOD_SPREAD = 0.2
 
 
 def state(rig: Rig, step: Step) -> State:
@@ -83,6 +97,94 @@ def merit(rig: Rig, step: Step) -> str:
     parts = [f"period {np.mean(periods):.0f} ± {np.std(periods):.1f} s"] if periods else []
     parts += [f"{statuses.count(fault)} {fault}" for fault in ("dead", "self-firing")]
     return ", ".join(parts)
+
+
+def judge(rig: Rig, beads: tuple[Bead, ...]) -> list[str]:
+    """What is doubtful in the calibration for a run on `beads`: steps to do, and poor results.
+
+    Raises InputError if it must not be used. A figure that was never measured, as in a rig
+    written by hand, is not held against it.
+    """
+    to_do = [TITLES[step] for step in STEPS if state(rig, step) == "to do"]
+    doubts = [f"Still to do in the Calibrate tab: {', '.join(to_do)}."] if to_do else []
+    doubts += filter(None, [outdated_note(rig)])
+    return doubts + _map_doubts(rig, beads) + _light_doubts(rig.light) + _survey_doubts(beads)
+
+
+def require_smooth(levels: Floats, values: Floats) -> None:
+    """Refuse rising readings (pixel value, mW/cm²) that jump as no projector's light does."""
+    # The darkest readings are mostly the projector's black and the meter's noise.
+    black = values[0] if levels[0] == 0 else 0.0
+    above_black = np.maximum(values - black, 0.02 * (values[-1] - black))
+    for dim, bright in pairwise(np.flatnonzero(levels > 0)):
+        most = max(2.0, (levels[bright] / levels[dim]) ** _STEEPEST_POWER)
+        if above_black[bright] > max(most * above_black[dim], 0.1 * above_black[-1]):
+            raise InputError(
+                f"The power-meter reading jumps from {values[dim]:g} mW/cm² at pixel value "
+                f"{levels[dim]:.0f} to {values[bright]:g} at {levels[bright]:.0f}, which no "
+                "projector does. Check both for a slip, such as a misplaced decimal point, and "
+                "do the Light step again."
+            )
+
+
+def curve_error(levels: Floats, values: Floats) -> float | None:
+    """RMS relative error of the light curve at its inner readings, left out in turn."""
+    errors = []
+    for index in range(1, len(levels) - 1):
+        guess = light_curve(np.delete(levels, index), np.delete(values, index), levels[index])
+        errors.append((guess - values[index]) / max(values[index], 0.01 * values[-1]))
+    return round(float(np.sqrt(np.mean(np.square(errors)))), 4) if errors else None
+
+
+def _map_doubts(rig: Rig, beads: tuple[Bead, ...]) -> list[str]:
+    if rig.map is None or rig.map.error_px is None or not beads:
+        return []
+    error_px, radius_px = rig.map.error_px, float(np.median(radii(beads)))
+    text = (
+        f"The map misses by {error_px:.1f} camera pixels, and a bead's radius is {radius_px:.1f}, "
+        "so spots of light may miss their beads. Measure the map again."
+    )
+    if error_px > _MAP_USELESS * radius_px:
+        raise InputError(text)
+    return [text] if error_px > max(1.0, _MAP_DOUBTFUL * radius_px) else []
+
+
+def _light_doubts(light: LightCalibration) -> list[str]:
+    if not light.readings:
+        return []
+    levels, values = np.array(light.readings, float).T
+    require_smooth(levels, values)
+    # From the readings: the stored figure is missing or stale in a file edited by hand.
+    error, doubts = curve_error(levels, values), []
+    if error is None or error > _CURVE_ERROR:
+        size = "" if error is None else f" (±{error:.0%})"
+        doubts.append(
+            f"The light is uncertain between the power-meter readings{size}. Check them for a "
+            "slip, and read more pixel values."
+        )
+    if (light.flat_field_error or 0) > _FLAT_FIELD_ERROR:
+        doubts.append(
+            f"The light away from the centre may be wrong by {light.flat_field_error:.0%}. Read "
+            "the power meter there, and do the Light step again."
+        )
+    return doubts
+
+
+def _survey_doubts(beads: tuple[Bead, ...]) -> list[str]:
+    statuses = [bead.status for bead in beads]
+    doubts = [
+        f"The survey found {statuses.count(fault)} of the beads in use {fault}. Assign the cells "
+        "again, or survey other beads."
+        for fault in ("dead", "self-firing")
+        if fault in statuses
+    ]
+    periods_s = [bead.period_s for bead in beads if bead.period_s]
+    if periods_s and (spread := np.std(periods_s) / np.mean(periods_s)) > _PERIOD_SPREAD:
+        doubts.append(
+            f"The periods of the beads in use differ by ±{spread:.0%}. Mark more beads, and let "
+            "the survey pick the best-matched."
+        )
+    return doubts
 
 
 def bead_warnings(rig: Rig, cell_count: int) -> list[str]:

@@ -12,9 +12,8 @@ from scipy.optimize import isotonic_regression
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.files.tables import Table, read_table
-from ..rig.light import light_curve
 from ..rig.rig import Rig
-from ..rig.status import outdate
+from ..rig.status import curve_error, outdate, require_smooth
 
 MAX_READINGS = 10_000
 # Closer together at the dim end, where φ_low lies.
@@ -66,7 +65,7 @@ def with_readings(rig: Rig, readings: Sequence[MeterReading]) -> Rig:
     )
     if light == rig.light:
         return rig
-    light = light.replace(curve_error=_curve_error(levels, values))
+    light = light.replace(curve_error=curve_error(levels, values))
     return outdate(rig.replace(light=light), "light", "survey")
 
 
@@ -139,12 +138,5 @@ def _monotone(readings: Floats) -> tuple[Floats, Floats]:
         raise InputError(
             "The readings do not rise. Check that the sensor is in the projector's light."
         )
+    require_smooth(levels, values)
     return levels, values
-
-
-def _curve_error(levels: Floats, values: Floats) -> float | None:
-    errors = []
-    for index in range(1, len(levels) - 1):
-        guess = light_curve(np.delete(levels, index), np.delete(values, index), levels[index])
-        errors.append((guess - values[index]) / max(values[index], 0.01 * values[-1]))
-    return round(float(np.sqrt(np.mean(np.square(errors)))), 4) if errors else None

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QFormLayout, QGridLayout, QPushButton, QSpinBox, QWidget
 
+from ....calibration.rig.rig import Rig
 from ....calibration.rig.status import outdate
 from ....calibration.steps.flat_field import meter_places
 from ....calibration.steps.lighting import LightResult, light_warnings, measure_light, meter_picture
@@ -21,13 +22,16 @@ from .step import StepView
 
 _GUIDANCE = (
     "Put the power meter's sensor where the beads lie, in the projected ring. Press Show the "
-    "row's light, and type each reading. Then take the sensor out and measure. Without a meter, "
-    "leave the table empty."
+    "row's light, and type each reading. Then take the sensor out and measure, which saves the "
+    "readings. Without a meter, leave the table empty."
 )
+_UNSAVED = "The readings are not saved yet. Press Measure flat field and settling to save them."
 _PIXEL_VALUES = {"low_level": "φ_low", "imaging_level": "imaging", "high_level": "φ_high"}
 
 
 class LightStep(StepView):
+    """Readings reach the rig only with the measurement, so a run never gets half a table."""
+
     step = "light"
 
     def __init__(self, calibration: CalibrationState) -> None:
@@ -40,7 +44,12 @@ class LightStep(StepView):
         self.levels = {key: QSpinBox() for key in _PIXEL_VALUES}
         self._pixel_values = QWidget()
         self.result: LightResult | None = None
-        # What is wrong with the table as it is typed; the rig then keeps its last good readings.
+        # The table's latest good readings, until they are saved, and the optics they were read on.
+        self._draft: Sequence[MeterReading] | None = None
+        self._optics: object = None
+        # What had to be guessed in reading a file.
+        self._guesses: list[str] = []
+        # What is wrong with the table as it is typed.
         self._problem: str | None = None
         self._shown: object = None
         self._lay_out()
@@ -59,8 +68,13 @@ class LightStep(StepView):
             )
         )
 
+    @property
+    def unsaved(self) -> bool:
+        """Whether the table differs from the rig."""
+        return bool(self._problem) or self._drafted() != self.calibration.rig
+
     def begin(self) -> None:
-        rig, light = self.calibration.rig, self.calibration.protocol.light
+        rig, light = self._drafted(), self.calibration.protocol.light
         self.calibration.run(
             self,
             "Measuring the light",
@@ -72,7 +86,7 @@ class LightStep(StepView):
         self._take(read_readings(path))
 
     def refresh(self) -> None:
-        rig = self.calibration.rig
+        rig, self._optics = self._drafted(), _optics_of(self.calibration.rig)
         content = (readings_of(rig), meter_places(rig))
         if content != self._shown:
             self._shown, self._problem = content, None
@@ -89,7 +103,10 @@ class LightStep(StepView):
         self._plots.show_light(rig, self.calibration.protocol.light, self.result)
 
     def forget(self) -> None:
-        self.result = self._shown = None
+        self.result = self._shown = self._problem = None
+        # A new exposure, say, is no reason to read the meter again.
+        if self._optics != _optics_of(self.calibration.rig):
+            self._draft, self._guesses = None, []
 
     def warnings(self) -> list[str]:
         result = (
@@ -97,7 +114,10 @@ class LightStep(StepView):
             if self.result and self.result.rig.light == self.calibration.rig.light
             else None
         )
-        return [self._problem] if self._problem else light_warnings(self.calibration.rig, result)
+        if self._problem:
+            return [f"{self._problem} Nothing in the table is saved until this is put right."]
+        unsaved = [_UNSAVED] if self.unsaved else []
+        return [*self._guesses, *unsaved, *light_warnings(self._drafted(), result)]
 
     def hideEvent(self, event: QHideEvent) -> None:
         if self.shine.isChecked():
@@ -131,19 +151,26 @@ class LightStep(StepView):
         self.body.addWidget(side)
         self.body.addWidget(self._plots, 1)
 
-    def _typed(self) -> None:
+    def _drafted(self) -> Rig:
         rig = self.calibration.rig
+        return rig if self._draft is None else with_readings(rig, self._draft)
+
+    def _typed(self) -> None:
         try:
-            rig, self._problem = with_readings(rig, self.table.readings()), None
+            readings = self.table.readings()
+            with_readings(self.calibration.rig, readings)
+            self._draft, self._problem = readings, None
         except InputError as error:
             self._problem = str(error)
+        rig = self._drafted()
         self._shown = (readings_of(rig), meter_places(rig))
-        self.calibration.edit(rig)
+        self.calibration.changed.emit()
 
-    def _take(self, readings: Sequence[MeterReading]) -> None:
-        rig = with_readings(self.calibration.rig, readings)
-        self._shown = None
-        self.calibration.edit(rig)
+    def _take(self, readings: Sequence[MeterReading], guesses: Sequence[str] = ()) -> None:
+        with_readings(self.calibration.rig, readings)
+        self._draft, self._guesses = readings, list(guesses)
+        self._shown = self._problem = None
+        self.calibration.changed.emit()
 
     def _ask_file(self) -> None:
         if path := ask_to_open(self, "Load readings", "Tables (*.csv *.tsv *.txt)"):
@@ -154,7 +181,8 @@ class LightStep(StepView):
         if not self.calibration.rig.light.readings or confirm(
             self, "Clear the readings?", text, "Clear"
         ):
-            self._take([])
+            self._draft, self._guesses, self._shown = None, [], None
+            self.calibration.edit(with_readings(self.calibration.rig, []))
 
     def _set_level(self, key: str, level: int) -> None:
         rig = self.calibration.rig
@@ -179,5 +207,9 @@ class LightStep(StepView):
         self.table.setFocus()
 
     def _measured(self, result: LightResult) -> None:
-        self.result = result
+        self.result, self._draft = result, None
         self.calibration.edit(result.rig)
+
+
+def _optics_of(rig: Rig) -> object:
+    return rig.name, rig.virtual, rig.map, rig.light, rig.projector.screen, rig.projector.channel

@@ -102,13 +102,39 @@ def test_readings_are_typed_while_each_level_is_shown(qtbot, page, optics):
     for level, text in ((0, "0,01"), (32, "0.5 W/m2"), (48, "0.1")):
         assert np.median(optics.shown[-1][1]) == level
         type_reading(text)
-    assert page.calibration.rig.light.readings == ((0, 0.01), (32, 0.05), (48, 0.1))
+    assert [reading[:2] for reading in table.readings()] == [(0, 0.01), (32, 0.05), (48, 0.1)]
+    assert "not saved yet" in page.notes.text()
     type_reading("0.016")
     assert "falls from 0.1" in page.notes.text()
-    assert len(page.calibration.rig.light.readings) == 3
+    assert page.calibration.rig == Rig()
     click(qtbot, page.buttons["map"])
     assert (optics.shown[-1][1] == 255).all()
     assert not page.light.shine.isChecked()
+
+
+def test_no_part_of_a_table_with_a_slip_reaches_the_rig_or_a_run(qtbot, monkeypatch):
+    window = open_window(qtbot)
+    window.project.new_rig(window.project.rig().replace(light={}))
+    path, before = window.project.rig_file, window.project.rig()
+    window.go_to("Calibrate")
+    page = window.rig_pages["Calibrate"]
+    click(qtbot, page.buttons["light"])
+    for row, value in enumerate((0.01, 0.02, 0.04, 0.08, 0.2, 4.0, 1.08, 2.17)):
+        page.light.table.item(row, 2).setText(str(value))
+        assert load_rig(path) == before
+    assert "falls from 4" in page.notes.text()
+    assert not page.light.start.isEnabled()
+    asked = answer(monkeypatch, "Cancel")
+    window.experiment.bar.start.click()
+    assert not window.close()
+    assert (len(asked), window.runner.busy) == (2, False)
+    page.light.table.item(5, 2).setText("0.4")
+    window.project.edit_rig(before.replace(spot_scale=1.25))
+    window.go_to("Protocol")
+    window.go_to("Calibrate")
+    do(qtbot, page, page.light.start)
+    assert load_rig(path).light.readings[5:] == ((128, 0.4), (192, 1.08), (255, 2.17))
+    assert not page.light.unsaved
 
 
 def test_a_refused_map_can_be_clicked_instead(qtbot, page, optics):
