@@ -20,6 +20,7 @@ from ...calibration.rig.rig import Rig
 from ...protocols.errors import InputError
 from ..config.paths import SESSION_SUFFIX, data_folder, log_file
 from ..config.preferences import recall, remember
+from ..loop.devices import ProjectorOwner
 from ..loop.launch import Plan
 from ..session.database import DamagedSessionError
 from ..session.format import Ending
@@ -43,6 +44,7 @@ class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
         self.project, self.runner = ProjectState(self), Runner(self)
+        self.projector = ProjectorOwner(lambda: self.project.protocol.light)
         self.experiment = ExperimentPage(self.project, self.runner)
         self.protocol_page = ProtocolPage(self.project)
         self.rig_pages: dict[str, Any] = {}
@@ -56,9 +58,11 @@ class MainWindow(QMainWindow):
         for title, page in self._tabs.items():
             self.tabs.addTab(page, title)
         self.setCentralWidget(self.tabs)
-        self.timing, self.places = text_label(wrap=False), ElidedLabel()
-        self.statusBar().addWidget(self.timing, stretch=1)
-        self.statusBar().addWidget(self.places, stretch=1)
+        # One path to a label: shortening two in the middle would join them into a false one.
+        self.timing, self.places, self.log = text_label(wrap=False), ElidedLabel(), ElidedLabel()
+        self.statusBar().addWidget(self.timing, stretch=3)
+        self.statusBar().addWidget(self.places, stretch=2)
+        self.statusBar().addWidget(self.log, stretch=1)
         self.menus = Menus(self, self.project, self.runner, self.experiment.viewer)
         self.menus.session_chosen.connect(self.open_session)
         self.menus.page_wanted.connect(self.go_to)
@@ -68,8 +72,10 @@ class MainWindow(QMainWindow):
         self.resize(QSize(1600, 950).boundedTo(room))
         self._interrupted = False
         self.tabs.currentChanged.connect(guarded(self, "bzloop", self._visit))
+        self.project.rig_changed.connect(self._follow_rig)
         self.project.rig_replaced.connect(guarded(self, "bzloop", self._visit))
         self.tabs.currentChanged.connect(lambda index: self.timing.setVisible(index == 0))
+        self.experiment.may_start = lambda: self._despite_readings("Start without them")
         self.experiment.starting.connect(self._release_pages)
         self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
         for signal in (
@@ -138,8 +144,12 @@ class MainWindow(QMainWindow):
     def release_devices(self) -> None:
         self._release_pages()
         self.runner.release()
+        self.projector.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        if not (self._interrupted or self._despite_readings("Close and lose them")):
+            event.ignore()
+            return
         if self.runner.busy and not self._interrupted:
             text = "A run is going on. Closing stops it; all that was recorded is kept."
             if not confirm(self, "Stop the run?", text, "Stop and close", "Keep running"):
@@ -182,6 +192,24 @@ class MainWindow(QMainWindow):
         self.rig_pages[title].set_protocol(self.project.protocol)
         self.rig_pages[title].set_rig(self.project.rig())
 
+    def _despite_readings(self, action: str) -> bool:
+        """Whether to go on, asked only if the Light step has readings that are not saved."""
+        page = self.rig_pages.get("Calibrate")
+        if page is None or not page.light.unsaved:
+            return True
+        text = (
+            "The power-meter readings in the Calibrate tab are not saved in the rig. To save them, "
+            "finish the Light step there."
+        )
+        return confirm(self, "The readings are not saved", text, action)
+
+    def _follow_rig(self) -> None:
+        """Another screen, or a virtual rig, ends the safe light on the screen in use."""
+        if self.runner.busy or not self.projector.holds_screen:
+            return
+        self.runner.release()
+        self.projector.follow(None if self.project.is_virtual else self.project.rig().projector)
+
     def _rig_edited(self, rig: Rig) -> None:
         guarded(self, "The rig was not saved", lambda: self.project.edit_rig(rig))()
 
@@ -200,7 +228,9 @@ class MainWindow(QMainWindow):
         name = f"{viewer.session.path.name} – " if viewer.session else ""
         self.setWindowTitle(f"{name}{rig} – bzloop")
         self.timing.setText(viewer.timing_line())
-        self.places.set_full_text(f"Data: {data}    Log: {log_file()}")
+        self.places.set_full_text(f"Data: {data}")
+        self.log.set_full_text(f"Log: {log_file()}")
+        self.log.setToolTip(tip(f"Log: {log_file()}"))
         self.places.setToolTip(
             tip(f"Data: {data}\nRig: {project.rig_file or rig}\nLog: {log_file()}")
         )

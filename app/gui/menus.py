@@ -54,6 +54,9 @@ class Menus(QObject):
             self._add(rig, "Open rig…", self._open_rig),
             self._add(rig, "New rig with real hardware", self._new_rig),
             self._add(rig, "New practice rig", self._new_practice_rig),
+            self._add(
+                rig, "New practice rig with realistic optics", partial(self._new_practice_rig, True)
+            ),
             self._add(rig, "Use the demo's rig", project.use_demo_rig),
         ]
         self._add(rig, "Save rig as…", self._save_rig)
@@ -141,11 +144,11 @@ class Menus(QObject):
         self._project.new_rig(Rig())
         self.page_wanted.emit("Devices")
 
-    def _new_practice_rig(self) -> None:
+    def _new_practice_rig(self, realistic: bool = False) -> None:
         from ..calibrate.common import practice_rig
 
         project = self._project
-        project.new_rig(practice_rig(project.protocol, project.protocol.seed))
+        project.new_rig(practice_rig(project.protocol, project.protocol.seed, realistic))
         self.page_wanted.emit("Calibrate")
 
     def _save_rig(self) -> None:

@@ -2,8 +2,14 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
+import numpy as np
+
+from ...calibration.rig.light import LightScale
 from ...calibration.rig.rig import CameraGeometry, Rig
 from ...drivers.clock import SystemClock
 from ...drivers.interfaces import (
@@ -17,6 +23,10 @@ from ...drivers.interfaces import (
     ProjectorInfo,
     ScreenLostError,
 )
+from ...drivers.projector.loan import Loan
+from ...drivers.projector.owner import ScreenOwner
+from ...drivers.projector.screen import Lender, ScreenProjector
+from ...protocols.rules import LightSettings
 
 
 @dataclass
@@ -86,7 +96,35 @@ class Devices:
             stack.callback(self.camera.close)
 
 
-def make_devices(rig: Rig, speed: float = math.inf) -> Devices:
+class ProjectorOwner(ScreenOwner):
+    """Until it is closed, `make_devices` and `LoopProcess` borrow the projector from it.
+
+    So the beads rest in the safe light between these runs:
+
+        with ProjectorOwner(lambda: protocol.light):
+            for plan in plans:
+                run_plan(plan)
+
+    `light` gives the light levels in force, for a borrower that brings none.
+    """
+
+    current: ClassVar["ProjectorOwner | None"] = None
+
+    def __init__(self, light: Callable[[], LightSettings]) -> None:
+        super().__init__()
+        self._light = light
+        ProjectorOwner.current = self
+
+    def lend_for(self, rig: Rig, light: LightSettings | None = None) -> Loan | None:
+        return self.lend(rig.projector, partial(safe_light, rig, light or self._light()))
+
+    def close(self) -> None:
+        super().close()
+        if ProjectorOwner.current is self:
+            ProjectorOwner.current = None
+
+
+def make_devices(rig: Rig, speed: float = math.inf, lender: Lender | None = None) -> Devices:
     """The rig's devices, not yet open. `speed` paces a virtual rig."""
     if rig.is_virtual:
         from ...sim_backend.virtual_rig.devices import VirtualRig
@@ -94,9 +132,23 @@ def make_devices(rig: Rig, speed: float = math.inf) -> Devices:
         virtual = VirtualRig(rig, speed)
         return Devices(rig, virtual.camera, virtual.projector, virtual.clock)
     from ...drivers.cameras import make_camera
-    from ...drivers.projector.screen import ScreenProjector
 
-    return Devices(rig, make_camera(rig.camera), ScreenProjector(rig.projector), SystemClock())
+    return Devices(rig, make_camera(rig.camera), make_projector(rig, lender), SystemClock())
+
+
+def make_projector(rig: Rig, lender: Lender | None = None) -> ScreenProjector:
+    """A real rig's projector. It borrows from `lender`, or else from this process's owner."""
+    if lender is None and (owner := ProjectorOwner.current):
+        lender = partial(owner.lend_for, rig)
+    return ScreenProjector(rig.projector, lender)
+
+
+def safe_light(rig: Rig, light: LightSettings, size: tuple[int, int]) -> Mask:
+    """For a screen of `size` (width, height), however far the rig's calibration has come."""
+    # Readings that stop short of the safe light say nothing of the pixel value that gives it.
+    if rig.light.readings and rig.light.readings[-1][1] < light.safe_level_mw_cm2:
+        return np.full(size[::-1], 255, np.uint8)
+    return LightScale(rig.light, light, size).even(light.safe_level_mw_cm2)
 
 
 def require_geometry(rig: Rig, info: CameraInfo) -> None:

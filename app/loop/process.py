@@ -15,13 +15,14 @@ from typing import Any
 
 from ...calibration.projection.mask import MaskPainter
 from ...drivers.interfaces import Clock, DeviceError, MainScreenError
+from ...drivers.projector.loan import Loan
 from ...protocols.control.actions import Action
 from ...protocols.errors import InputError
 from ..config.paths import start_log
 from ..session.format import Ending
 from ..session.reader import Session
 from .controls import Controls
-from .devices import make_devices
+from .devices import ProjectorOwner, make_devices
 from .launch import Plan, run_plan
 from .recorder import Report
 
@@ -48,12 +49,32 @@ class Over:
 
 
 class LoopProcess:
-    """After the run the process keeps the safe light on, until `close`."""
+    """It borrows the screen from this process's `ProjectorOwner`, if there is one.
+
+    After the run the process keeps the safe light on, until `close`.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.over = False
+        self._owner = None if plan.rig.is_virtual else ProjectorOwner.current
+        self._sending = threading.Lock()
         self._spawn(_run)
+        if self._owner:
+            self._owner.lent_to_loop = True
+        # Opening a screen takes a second, in which the window must not freeze.
+        self._lending = threading.Thread(target=self._lend, daemon=True)
+        self._lending.start()
+
+    def _lend(self) -> None:
+        loan: Loan | DeviceError | None = None
+        try:
+            if self._owner:
+                loan = self._owner.lend_for(self.plan.rig, self.plan.protocol.light)
+        except DeviceError as error:
+            loan = error
+        finally:
+            self._order("loan", loan)
 
     def _spawn(self, job: Callable[[Plan, "_Line"], None]) -> None:
         context = multiprocessing.get_context("spawn")
@@ -85,16 +106,24 @@ class LoopProcess:
             message = self._pipe.recv() if self._pipe.poll() else None
         if message is None and not alive:
             message = Over(died=True)
-            if not self.plan.rig.is_virtual:
+            self._lending.join()
+            if not (self.plan.rig.is_virtual or (self._owner and self._owner.holds_screen)):
                 # The orphaned projector keeps the safe light only for a while.
                 self._pipe.close()
                 self._spawn(_hold_safe_light)
         self.over = isinstance(message, Over)
+        if self.over and self._owner:
+            self._owner.lent_to_loop = False
         return message
 
     def close(self) -> None:
         """End the run if it is still going, and free the devices."""
         self.stop()
+        self._lending.join()
+        if self._owner:
+            # If the loop had to replace the projector's process, ours must be up before that goes.
+            self._owner.lent_to_loop = False
+            self._owner.restore()
         self._order("release", None)
         self._process.join(_CLOSING_S)
         if self._process.is_alive():
@@ -103,7 +132,7 @@ class LoopProcess:
         self._pipe.close()
 
     def _order(self, name: str, value: object) -> None:
-        with contextlib.suppress(OSError):
+        with self._sending, contextlib.suppress(OSError):
             self._pipe.send((name, value))
 
 
@@ -114,12 +143,20 @@ class _Line:
         self.controls = Controls()
         self.clock: Clock | None = None
         self._pipe = pipe
-        self._released = threading.Event()
+        self._released, self._lent = threading.Event(), threading.Event()
+        self._loan: Loan | DeviceError | None = None
         threading.Thread(target=self._listen, daemon=True).start()
 
     def tell(self, message: FirstCycle | Over) -> None:
         with contextlib.suppress(OSError):
             self._pipe.send(message)
+
+    def loan(self) -> Loan | None:
+        """The window's screen. Raises what kept the window from opening it."""
+        self._lent.wait()
+        if isinstance(self._loan, DeviceError):
+            raise self._loan
+        return self._loan
 
     def wait_for_release(self) -> None:
         """A signal to this process ends the wait too, as it ends a run."""
@@ -133,6 +170,7 @@ class _Line:
             while True:
                 self._obey(*self._pipe.recv())
         self.controls.stop(Ending.WINDOW_LOST, "The operator's window crashed or was killed.")
+        self._lent.set()
         self._released.set()
 
     def _obey(self, name: str, value: Any) -> None:
@@ -140,6 +178,9 @@ class _Line:
             self.controls.send(value)
         elif name == "stop":
             self.controls.stop(*value)
+        elif name == "loan":
+            self._loan = value
+            self._lent.set()
         elif name == "release":
             self._released.set()
         elif self.clock is not None and hasattr(self.clock, "speed"):
@@ -173,7 +214,7 @@ def _run(plan: Plan, line: _Line) -> None:
         if not plan.rig.is_virtual:
             line.wait_for_release()
 
-    devices = make_devices(plan.rig, plan.speed)
+    devices = make_devices(plan.rig, plan.speed, line.loan)
     line.clock = devices.clock
     run_plan(plan, line.controls, watch, devices, hold)
 

@@ -8,16 +8,22 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 from wakepy import keep
 
+_MAY_SLEEP = (
+    "bzloop could not stop this computer from going to sleep or turning its screens off, and "
+    "either would spoil a run. Turn off sleep and the screen saver in the system's power settings."
+)
+
 
 @contextlib.contextmanager
-def staying_awake() -> Iterator[None]:
+def staying_awake() -> Iterator[tuple[str, ...]]:
+    """Gives a warning for the operator if the system did not agree."""
     with contextlib.ExitStack() as stack:
-        stack.enter_context(keep.presenting(on_fail="pass"))
+        mode = stack.enter_context(keep.presenting(on_fail="pass"))
         # wakepy asks the desktop, but the X server also blanks by a timer of its own.
         if QGuiApplication.platformName() == "xcb":
             with contextlib.suppress(OSError):
                 stack.enter_context(_resetting_x_timer())
-        yield
+        yield () if mode.active else (_MAY_SLEEP,)
 
 
 @contextlib.contextmanager

@@ -1,15 +1,23 @@
 """A projector that the computer sees as a screen. Its window lives in a process of its own."""
 
 import contextlib
+import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..interfaces import DeviceError, Mask, ProjectorInfo
+from ..interfaces import DeviceError, Mask, ProjectorInfo, ScreenLostError
 from ..ipc.worker import Worker
 from ..settings import ProjectorSettings
+from .loan import ADVICE, TITLE, Borrower, Loan
+
+log = logging.getLogger(__name__)
+
+# Gives the way to a screen that is already open, or None if there is none to borrow.
+Lender = Callable[[], Loan | None]
 
 _START_S = 30.0
 # In a run, a window that has hung must be replaced before its last mask does harm.
@@ -35,26 +43,63 @@ def find_screens() -> list[ProjectorInfo]:
 
 
 class ScreenProjector:
-    def __init__(self, settings: ProjectorSettings) -> None:
-        self._settings = settings
-        self._worker: Worker | None = None
+    """With a `lender` it borrows the screen, and closing leaves the safe light on it."""
+
+    def __init__(self, settings: ProjectorSettings, lender: Lender | None = None) -> None:
+        self._settings, self._lender = settings, lender
+        self._worker: Worker | Borrower | None = None
         self._info: ProjectorInfo
         self._watched = self._painted = False
 
     def open(self) -> ProjectorInfo:
         """Nothing appears before the first picture is given."""
         self.close()
-        worker = self._worker = _start()
         self._watched = self._painted = False
         try:
-            info: ProjectorInfo = _first_call(worker, "open", self._settings)
+            if borrower := self._borrow():
+                self._worker = borrower
+                info: ProjectorInfo = borrower.call(_PAINT_S, "borrow")
+            else:
+                worker = self._worker = _start()
+                info = _first_call(worker, "open", self._settings)
         except BaseException:
             self.close()
             raise
+        return self._opened(info, self._settings)
+
+    def configure(self, settings: ProjectorSettings) -> ProjectorInfo:
+        """Open with these settings. If their screen is the one in use, its picture stays on."""
+        if self._worker is None:
+            self._settings = settings
+            return self.open()
+        return self._opened(self._worker.call(_PAINT_S, "open", settings), settings)
+
+    def _opened(self, info: ProjectorInfo, settings: ProjectorSettings) -> ProjectorInfo:
         # After a fault, "the second screen" might be another one.
-        self._settings = self._settings.model_copy(update={"screen": info.name})
+        self._settings = settings.model_copy(update={"screen": info.name})
         self._info = info
         return info
+
+    def is_on(self, settings: ProjectorSettings) -> bool:
+        """Whether these settings mean the screen in use."""
+        try:
+            found: ProjectorInfo = self._open_worker().call(_PAINT_S, "find", settings)
+        except DeviceError:
+            return False
+        return found.name == self._info.name
+
+    def is_alive(self) -> bool:
+        """Whether its process answers. One that hangs is ended."""
+        try:
+            self._open_worker().call(_PAINT_S, "ping")
+        except DeviceError:
+            return False
+        return True
+
+    def lend(self) -> Loan:
+        """Let another ScreenProjector, in any process, draw on this screen."""
+        loan: Loan = self._open_worker().call(_PAINT_S, "lend")
+        return loan
 
     def set_safe(self, mask: Mask, after_s: float) -> None:
         self._hand_over(mask).call(_PAINT_S, "set_safe", after_s)
@@ -63,7 +108,14 @@ class ScreenProjector:
     def show(self, mask: Mask) -> None:
         timeout_s = _PAINT_IN_RUN_S if self._watched and self._painted else _PAINT_S
         self._painted = False
-        self._hand_over(mask).call(timeout_s, "show")
+        worker = self._hand_over(mask)
+        try:
+            worker.call(timeout_s, "show")
+        except DeviceError as error:
+            # Its window is gone, and opening again must not lead back to the same process.
+            if isinstance(worker, Borrower) and not isinstance(error, ScreenLostError):
+                worker.kill()
+            raise
         self._painted = True
 
     def identify(self) -> None:
@@ -74,20 +126,36 @@ class ScreenProjector:
         worker, self._worker = self._worker, None
         if worker is None:
             return
-        if hold and self._settings.hold_s:
-            worker.leave()
+        if isinstance(worker, Borrower):
+            with contextlib.suppress(DeviceError):
+                worker.call(_PAINT_S, "give_back")
+            worker.close()
             return
-        with contextlib.suppress(DeviceError):
-            worker.call(_PAINT_IN_RUN_S, "release")
-        worker.close()
+        stays = hold and self._settings.hold_s > 0
+        if not stays:
+            with contextlib.suppress(DeviceError):
+                stays = not worker.call(_PAINT_IN_RUN_S, "release")
+        if stays:
+            worker.leave()
+        else:
+            worker.close()
 
-    def _open_worker(self) -> Worker:
+    def _borrow(self) -> Borrower | None:
+        """None also if the lender's process has died: a run must not wait for its window."""
+        if loan := self._lender and self._lender():
+            try:
+                return Borrower(loan, _PAINT_S)
+            except DeviceError as error:
+                log.warning("The screen cannot be borrowed, so it is opened afresh: %s", error)
+        return None
+
+    def _open_worker(self) -> Worker | Borrower:
         worker = self._worker
         if worker is None:
             raise DeviceError("The projector is not connected. Check its cable and its power.")
         return worker
 
-    def _hand_over(self, mask: Mask) -> Worker:
+    def _hand_over(self, mask: Mask) -> Worker | Borrower:
         worker, info = self._open_worker(), self._info
         if mask.shape != (info.height, info.width):
             raise DeviceError(
@@ -109,8 +177,7 @@ def _start() -> Worker:
             )
         # Wayland lets no window choose its place; its X11 layer does.
         environment["QT_QPA_PLATFORM"] = "xcb" if environment.get("DISPLAY") else "wayland"
-    advice = "If it happens again, update the graphics driver."
-    return Worker("bzloop.drivers.projector.service", "The projector's window", advice, environment)
+    return Worker("bzloop.drivers.projector.service", TITLE, ADVICE, environment)
 
 
 def _first_call(worker: Worker, method: str, *arguments: object) -> Any:

@@ -1,9 +1,13 @@
-"""The projector's process. It falls back to the safe light by itself."""
+"""The projector's process. It falls back to the safe light by itself.
+
+It answers its owner and one borrower at a time, and lives until both have gone.
+"""
 
 import contextlib
 import os
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
@@ -13,6 +17,8 @@ from ..interfaces import DeviceError, MainScreenError, ProjectorInfo, ScreenLost
 from ..ipc.service import Call, Service, deadline
 from ..settings import ProjectorSettings
 from .awake import staying_awake
+from .loan import Loan, offer_loan
+from .native import native_size, wait_for_display
 from .window import MaskWindow, describe, identify_pattern
 
 _COLOURS = {"white": 0x010101, "red": 0x010000, "green": 0x000100, "blue": 0x000001}
@@ -24,34 +30,47 @@ _LONGEST_MS = 2**31 - 1
 class ScreenHost(QObject):
     """Screens are kept by name, since Qt deletes a QScreen when its cable is pulled."""
 
-    called = Signal(object)
-    left = Signal()
+    called = Signal(object, object)
+    left = Signal(object)
 
     def __init__(self, app: QGuiApplication, service: Service, stack: contextlib.ExitStack) -> None:
         super().__init__()
-        self._service, self._stack = service, stack
+        self._owner: Service | None = service
+        self._borrower: Service | None = None
+        self._caller, self._stack = service, stack
+        self._loan: Loan | None = None
+        self._info = ProjectorInfo("", 0, 0)
+        self._sleep_warnings: tuple[str, ...] | None = None
         self._window: MaskWindow | None = None
         self._picture: QImage | None = None
         self._safe: QImage | None = None
-        self._dismissed = self._was_away = False
+        self._dismissed = self._was_away = self._released = False
         self._watchdog = QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer)
         self._watchdog.timeout.connect(self._fall_back)
         self.called.connect(self._answer, Qt.ConnectionType.QueuedConnection)
-        self.left.connect(self._hold, Qt.ConnectionType.QueuedConnection)
+        self.left.connect(self._part, Qt.ConnectionType.QueuedConnection)
         app.screenAdded.connect(self._screen_added)
         app.screenRemoved.connect(self._screen_removed)
         for screen in app.screens():
             screen.geometryChanged.connect(self._follow_soon)
 
-    def listen(self) -> None:
-        for call in self._service.calls():
-            self.called.emit(call)
-        self.left.emit()
+    def listen(self, service: Service) -> None:
+        for call in service.calls():
+            self.called.emit(service, call)
+        self.left.emit(service)
+
+    def ping(self) -> None:
+        """The answer shows that this process is alive."""
 
     def screens(self) -> list[ProjectorInfo]:
-        return [describe(screen) for screen in QGuiApplication.screens()]
+        found = []
+        for screen in QGuiApplication.screens():
+            info = describe(screen)
+            width, height = native_size(screen) or (info.width, info.height)
+            found.append(replace(info, width=width, height=height))
+        return found
 
-    def open(self, settings: ProjectorSettings) -> ProjectorInfo:
+    def find(self, settings: ProjectorSettings) -> ProjectorInfo:
         screens = sorted(self.screens(), key=lambda screen: screen.is_main)
         wanted = (settings.screen or screens[0].name).lower()
         info = next((screen for screen in screens if screen.name.lower() == wanted), None)
@@ -60,12 +79,35 @@ class ScreenHost(QObject):
                 f"There is no screen {settings.screen}. Plug in the projector and switch it on, "
                 f"or set projector.screen to one of: {', '.join(s.name for s in screens)}."
             )
-        self._settings, self._info = settings, info
-        self._require_allowed(info)
-        self._stack.enter_context(staying_awake())
         return info
 
+    def open(self, settings: ProjectorSettings) -> ProjectorInfo:
+        """Called again for the same screen, it leaves the picture on."""
+        self._require_turn()
+        info, old = self.find(settings), self._info
+        _require_allowed(info, settings)
+        if (info.name, info.width, info.height) != (old.name, old.width, old.height):
+            self._clear()
+        if self._sleep_warnings is None:
+            self._sleep_warnings = self._stack.enter_context(staying_awake())
+        self._settings, self._was_away = settings, False
+        self._info = replace(info, warnings=self._sleep_warnings)
+        return self._info
+
+    def lend(self) -> Loan:
+        self._loan = self._loan or offer_loan(self.listen)
+        return self._loan
+
+    def borrow(self) -> ProjectorInfo:
+        self._require_turn()
+        self._borrower = self._caller
+        return self._info
+
+    def give_back(self) -> None:
+        self._part(self._caller)
+
     def set_safe(self, after_s: float) -> None:
+        self._require_turn()
         self._safe = self._tinted(self._handed_over())
         self._watchdog.setInterval(round(min(after_s * 1000, _LONGEST_MS)))
 
@@ -75,17 +117,29 @@ class ScreenHost(QObject):
     def identify(self) -> None:
         self._present(self._tinted(identify_pattern(self._info)))
 
-    def release(self) -> None:
+    def release(self) -> bool:
+        """Returns False if a borrower still has the screen. It is then freed when that leaves."""
+        self._released = True
+        if self._borrower is None:
+            self._clear()
+        return self._borrower is None
+
+    def _clear(self) -> None:
         self._picture = self._safe = None
         self._watchdog.stop()
         self._hide()
 
-    def _answer(self, call: Call) -> None:
-        self._service.answer(self, call)
+    def _answer(self, service: Service, call: Call) -> None:
+        self._caller = service
+        service.answer(self, call)
+
+    def _require_turn(self) -> None:
+        if self._borrower not in (None, self._caller):
+            raise DeviceError("The projector is in use. Stop the run or the preview first.")
 
     def _handed_over(self) -> QImage:
         width, height = self._info.width, self._info.height
-        pixels = self._service.pixels.view((height, width), np.uint8)
+        pixels = self._caller.pixels.view((height, width), np.uint8)
         return QImage(pixels.data, width, height, width, QImage.Format.Format_Grayscale8)
 
     def _tinted(self, gray: QImage) -> QImage:
@@ -97,6 +151,7 @@ class ScreenHost(QObject):
         return image.convertToFormat(QImage.Format.Format_RGB32)
 
     def _present(self, picture: QImage) -> None:
+        self._require_turn()
         self._watchdog.stop()
         patience_s = _FIRST_APPEARANCE_S if self._picture is None else _REAPPEARANCE_S
         self._picture, deadline_s = picture, time.perf_counter() + patience_s
@@ -113,8 +168,7 @@ class ScreenHost(QObject):
                 time.sleep(0.005)
                 QGuiApplication.processEvents()
             window.paint(picture)
-            # Returns once the display has the picture.
-            QGuiApplication.sync()
+            wait_for_display()
         except DeviceError:
             self._hide()
             # This mask will be out of date when the screen returns.
@@ -133,7 +187,7 @@ class ScreenHost(QObject):
         screen, window = self._screen(), self._window
         if window is None or window.place != screen.geometry():
             self._hide()
-            self._require_allowed(describe(screen))
+            _require_allowed(describe(screen), self._settings)
             window = self._window = MaskWindow(screen, picture)
             window.dismissed.connect(self._dismiss, Qt.ConnectionType.QueuedConnection)
         return window
@@ -150,24 +204,18 @@ class ScreenHost(QObject):
                 f"The projector's screen {info.name} is gone. Check its cable and its power."
             )
         now = describe(screen)
-        if (now.width, now.height) != (info.width, info.height):
+        size = (info.width, info.height)
+        differs = (now.width, now.height) != size
+        if differs and native_size(screen) != size:
             raise ScreenLostError(
                 f"The screen {info.name} has changed to {now.width} × {now.height} pixels. "
                 f"Set it back to {info.width} × {info.height}."
             )
-        if screen.devicePixelRatio() % 1:
+        if differs or screen.devicePixelRatio() % 1:
             raise DeviceError(
                 f"The desktop rescales the screen {info.name}. Set that screen's scale to 100%."
             )
         return screen
-
-    def _require_allowed(self, info: ProjectorInfo) -> None:
-        if info.is_main and not self._settings.allow_main_screen:
-            raise MainScreenError(
-                f"The mask would cover your own screen, {info.name}. Connect the projector and "
-                "extend the desktop to it (on Windows: Win+P, Extend), or set "
-                "projector.allow_main_screen to true."
-            )
 
     def _dismiss(self) -> None:
         self._dismissed = True
@@ -205,11 +253,39 @@ class ScreenHost(QObject):
             self._picture = self._safe
             self._follow()
 
-    def _hold(self) -> None:
-        """The owner has gone. Keep the safe light for a while, then go too."""
-        hold_s = 0.0 if self._safe is None or self._dismissed else self._settings.hold_s
+    def _part(self, service: Service) -> None:
+        """The owner or the borrower has gone. After the last, keep the safe light for a while."""
+        if service is self._owner:
+            self._owner = None
+        elif service is self._borrower:
+            self._borrower = None
+        else:
+            return
+        if self._borrower is not None:
+            return
+        # The next borrower may want a picture to stay.
+        self._watchdog.stop()
+        self._watchdog.setInterval(_LONGEST_MS)
         self._fall_back()
-        QTimer.singleShot(round(min(hold_s * 1000, _LONGEST_MS)), self, QGuiApplication.exit)
+        wait_for_display()
+        if self._owner is None:
+            over = self._safe is None or self._dismissed or self._released
+            hold_s = 0.0 if over else self._settings.hold_s
+            QTimer.singleShot(round(min(hold_s * 1000, _LONGEST_MS)), self, self._exit)
+
+    def _exit(self) -> None:
+        # A loop that had the loan may have come for it only after the owner's death.
+        if self._borrower is None:
+            QGuiApplication.exit()
+
+
+def _require_allowed(info: ProjectorInfo, settings: ProjectorSettings) -> None:
+    if info.is_main and not settings.allow_main_screen:
+        raise MainScreenError(
+            f"The mask would cover your own screen, {info.name}. Connect the projector and "
+            "extend the desktop to it (on Windows: Win+P, Extend), or set "
+            "projector.allow_main_screen to true."
+        )
 
 
 def main() -> None:
@@ -218,7 +294,7 @@ def main() -> None:
     app.setQuitOnLastWindowClosed(False)
     stack = contextlib.ExitStack()
     host = ScreenHost(app, service, stack)
-    threading.Thread(target=host.listen, daemon=True).start()
+    threading.Thread(target=host.listen, args=(service,), daemon=True).start()
     app.exec()
     with deadline(4.0):
         stack.close()

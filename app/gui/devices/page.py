@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QPushButton, QSc
 from ....calibration.rig.rig import Rig
 from ....drivers.cameras import find_cameras
 from ....drivers.interfaces import CameraSource, DeviceError, MainScreenError, ProjectorInfo
-from ....drivers.projector.screen import ScreenProjector, find_screens
+from ....drivers.projector.screen import find_screens
 from ....drivers.settings import CameraSettings
 from ....protocols.errors import InputError
 from ....protocols.schema import Protocol
 from ...config.paths import data_folder
+from ...loop.devices import make_projector
 from ...loop.launch import examine
 from ...loop.preflight import Check
 from ...progress import Progress
@@ -40,8 +41,10 @@ class DevicesPage(QWidget):
         self._preview: Preview | None = None
         self._shown = View()
         self.form, self.picture, self.problem = DevicesForm(), LivePicture(), text_label()
-        self.look, self.add = QPushButton("Look for devices"), QPushButton("Add a producer…")
-        self.add.setToolTip("Choose a camera maker's .cti file that was not found by itself.")
+        self.look, self.add = QPushButton("Look for devices"), QPushButton("Add a .cti or .cfg…")
+        self.add.setToolTip(
+            "Choose a camera maker's producer (.cti), or a Micro-Manager configuration (.cfg)."
+        )
         self.preview, self.check = QPushButton(), QPushButton("Check the rig")
         self.check.setToolTip("The checks that the Start button makes, for the present protocol.")
         self._lay_out()
@@ -137,6 +140,8 @@ class DevicesPage(QWidget):
                 return
             # Another camera has other formats and another sensor.
             camera = camera.model_copy(update={"pixel_format": None, "region_px": None})
+            if camera.driver != old.camera.driver:
+                camera = camera.model_copy(update={"nodes": {}})
             rig = rig.replace(camera=camera)
             self.form.show_rig(rig)
         if rig != old:
@@ -154,7 +159,8 @@ class DevicesPage(QWidget):
             self.form.show_rig(self._rig)
 
     def _add_producer(self) -> None:
-        if path := ask_to_open(self, "Add a producer", "GenTL producers (*.cti)"):
+        kinds = "GenTL producers and Micro-Manager configurations (*.cti *.cfg)"
+        if path := ask_to_open(self, "Add a .cti or .cfg", kinds):
             self._producers.append(str(path))
             self._look()
 
@@ -178,12 +184,14 @@ class DevicesPage(QWidget):
 
     def _identify(self, on_main_screen: bool) -> None:
         self._free_real_devices()
-        settings = self._rig.projector
+        rig = self._rig
         if on_main_screen:
-            settings = settings.model_copy(update={"allow_main_screen": True})
+            rig = rig.replace(
+                projector=rig.projector.model_copy(update={"allow_main_screen": True})
+            )
 
         def identify(progress: Progress) -> bool:
-            with contextlib.closing(ScreenProjector(settings)) as projector:
+            with contextlib.closing(make_projector(rig)) as projector:
                 try:
                     projector.open()
                 except MainScreenError:

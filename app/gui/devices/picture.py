@@ -61,7 +61,8 @@ class LivePicture(QWidget):
         x, y = info.offset
         details = "".join(f"; {key}: {value}" for key, value in info.details.items())
         self.read_back.setText(f"Read back: {info.summary}; region from ({x}, {y}){details}.")
-        clipped = frame >= SATURATED * info.max_value
+        full = info.full_scale(frame)
+        clipped = frame >= SATURATED * full
         share = np.count_nonzero(clipped) / frame.size
         if share > _SATURATED_SHARE:
             notes.insert(
@@ -69,13 +70,13 @@ class LivePicture(QWidget):
                 f"{share:.1%} of the pixels are saturated (coloured in the picture). If any lie "
                 "on a bead, shorten the exposure or lower the gain.",
             )
-            self.image.set_image(_marked(frame, clipped, info.max_value), 255)
+            self.image.set_image(_marked(frame, clipped, full), 255)
         else:
-            self.image.set_image(frame, info.max_value)
+            self.image.set_image(frame, full)
         self._markers.show()
         self._warn("\n".join(notes))
         sample = frame[:: len(frame) // 400 + 1, :: len(frame) // 400 + 1]
-        counts, edges = np.histogram(sample, _BINS, (0, info.max_value + 1))
+        counts, edges = np.histogram(sample, _BINS, (0, full + 1))
         self.bars.setData(edges, 100 * counts / sample.size)
         self.histogram.setRange(xRange=(0, edges[-1]), yRange=(0, 115 * counts.max() / sample.size))
 

@@ -7,6 +7,8 @@ from ...session.format import Ending, EventKind, Kind
 from ...session.reader import Session
 from ..widgets.messages import text_label
 
+_COLOURS = {"SIMULATED": palette.YELLOW, "DRY RUN": palette.YELLOW, "LIVE": palette.GREEN}
+
 
 class Banner(QWidget):
     def __init__(self) -> None:
@@ -23,7 +25,7 @@ class Banner(QWidget):
         if self._shown == (badge, text, alarm):
             return
         self._shown = (badge, text, alarm)
-        colour = {"SIMULATED": palette.YELLOW, "LIVE": palette.GREEN}.get(badge, palette.SKY)
+        colour = _COLOURS.get(badge, palette.SKY)
         self.badge.setText(badge)
         self.badge.setStyleSheet(_filled(colour))
         self.words.setText(text)

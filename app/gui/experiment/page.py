@@ -9,6 +9,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QApplication, QStackedWidget, QVBoxLayout, QWidget
 
 from ....calibration.rig.rig import Bead
+from ....drivers.camera.producers import is_test_pattern
 from ....protocols.control.actions import Action
 from ....protocols.control.stimuli import Stimulus
 from ...config.paths import new_session_path
@@ -35,6 +36,8 @@ class ExperimentPage(QWidget):
         self._project, self._runner = project, runner
         self.bar, self.banner, self.viewer = ExperimentBar(), Banner(), Viewer()
         self.editor: Any = None
+        # Asked before the Start button starts a run.
+        self.may_start: Callable[[], bool] = lambda: True
         self._fault: str | None = None
         # What the next run would have used when the session in view was opened.
         self._set_up: object = None
@@ -87,6 +90,8 @@ class ExperimentPage(QWidget):
         remember_session(path)
 
     def _start(self) -> None:
+        if not self.may_start():
+            return
         project = self._project
         path = new_session_path(project.protocol.name, "" if project.rig_file else "demo")
         self.run(
@@ -212,6 +217,8 @@ class ExperimentPage(QWidget):
             if runner.state is State.RUNNING and session:
                 fault = standing_fault(session)
             rig = "a virtual rig: no real beads" if plan.rig.is_virtual else f"'{plan.rig.name}'"
+            if not plan.rig.is_virtual and is_test_pattern(plan.rig.camera.producer):
+                badge, rig = "DRY RUN", "a test pattern: no real beads"
             text = {
                 State.STARTING: "Checking the rig and starting…",
                 State.STOPPING: "Stopping…",
@@ -223,7 +230,7 @@ class ExperimentPage(QWidget):
             if session.ended and self._set_up != project.set_up():
                 text = f"{project.next_step()} Below is the earlier '{session.protocol.name}'."
             if runner.holds_safe_light:
-                text += " The safe light stays on until you set up the rig or close bzloop."
+                text += " The safe light stays on until you close bzloop or change the rig."
         else:
             badge = "SIMULATED" if project.is_virtual else "READY"
             text = project.next_step()

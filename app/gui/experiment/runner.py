@@ -70,7 +70,7 @@ class Runner(QObject):
             self._enter(State.STOPPING)
 
     def release(self) -> None:
-        """End any run and free the devices; the safe light then goes off."""
+        """End any run and free the devices. The projector goes back to its owner."""
         self._timer.stop()
         if self.process:
             self.process.close()
