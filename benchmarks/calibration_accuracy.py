@@ -1,71 +1,39 @@
 """The automatic calibration of random virtual rigs, against their hidden truth.
 
-The plain baseline is the best homography through exact points, straight lines between the same
-readings, and no flat field.
+The rigs have moderate amounts of every effect of real optics, or with --ideal none. The plain
+baseline is the best homography through exact points, straight lines between the same readings,
+and no flat field.
 """
 
 import argparse
+import sys
 from collections import defaultdict
+from pathlib import Path
 
 import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from bzloop.app.calibrate.common import virtual_readings
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
 from bzloop.app.progress import no_progress
-from bzloop.calibration.projection.mask import MaskPainter
 from bzloop.calibration.rig.geometry import ProjectorMap
 from bzloop.calibration.rig.light import LightCalibration
-from bzloop.calibration.rig.rig import Rig, centres
+from bzloop.calibration.rig.rig import Rig, centres, save_rig
 from bzloop.calibration.rig.virtual import VirtualSettings
-from bzloop.calibration.steps.devices import CalibrationDevices
 from bzloop.calibration.steps.lighting import measure_light
-from bzloop.calibration.steps.mapping import measure_map
-from bzloop.calibration.steps.marking import mark_beads
-from bzloop.calibration.steps.readings import with_readings
-from bzloop.protocols.arrays import Floats
-from bzloop.protocols.rules import LightSettings
-from bzloop.sim_backend.virtual_rig.devices import VirtualRig, empty_rig
+from bzloop.calibration.steps.readings import readings_of, with_readings
+from bzloop.calibration.steps.survey import survey_beads
+from bzloop.protocols.library import load_protocol
 from bzloop.sim_backend.virtual_rig.dish import Dish
+from support.calibrated import LIGHT, calibrate, light_errors, lit_points, map_error_px
 
-LIGHT = LightSettings()
-ASKED_MW_CM2 = (LIGHT.low_mw_cm2, 0.27, 0.7, LIGHT.high_mw_cm2)
-METHODS = ("Calibration", "With centre readings only", "Plain baseline")
-
-
-def lit_points(dish: Dish) -> Floats:
-    axes = (np.arange(4.0, n, 8) for n in dish.optics.camera_size)
-    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    return np.asarray(grid[dish.optics.lit(grid, 0)])
-
-
-def map_error_px(rig: Rig, dish: Dish) -> float:
-    """RMS distance from where light was aimed to where it lands, over all that is lit."""
-    assert rig.map is not None
-    aimed = lit_points(dish)
-    landed = dish.optics.map.to_camera(rig.map.to_projector(aimed))
-    return float(np.sqrt(((landed - aimed) ** 2).sum(axis=1).mean()))
-
-
-def light_errors(rig: Rig, dish: Dish) -> tuple[Floats, Floats]:
-    """For each bead and level, through the real mask: the relative error, and if it will do."""
-    painter = MaskPainter(rig, rig.beads, LIGHT)
-    distance, marked = KDTree(centres(rig.beads)).query(dish.positions())
-    errors, good = [], []
-    for asked in ASKED_MW_CM2:
-        levels = painter.levels(np.full(len(rig.beads), asked))
-        dish.project(painter.paint(levels))
-        dish.advance_to(dish.time_s + 0.1)
-        error = np.abs(dish.irradiance / asked - 1)[distance < 2]
-        one_level = np.gradient(np.log(dish.optics.curve))[levels[marked[distance < 2]]]
-        errors.append(error)
-        good.append(error <= np.maximum(0.03, one_level))
-    return np.concatenate(errors), np.concatenate(good).astype(float)
+CELLS, BEADS, FAULTY = 49, 61, 4
 
 
 def baseline(rig: Rig, dish: Dish) -> Rig:
     points = lit_points(dish)
-    homography = cv2.findHomography(points, dish.optics.map.to_projector(points))[0]
+    homography = cv2.findHomography(points, dish.optics.to_projector(points))[0]
     line = np.interp(np.arange(256), *np.array(rig.light.readings).T)
     return rig.replace(
         map=ProjectorMap(
@@ -77,55 +45,87 @@ def baseline(rig: Rig, dish: Dish) -> Rig:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rigs", type=int, default=50)
+    parser.add_argument("--rigs", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--meter-noise", type=float, default=0.003, help="SD, as a share.")
+    parser.add_argument("--ideal", action="store_true", help="Optics without those effects.")
+    parser.add_argument("--lamp-leak", type=float, help="Rigs with their own lamp and this leak.")
+    parser.add_argument(
+        "--save", type=Path, help="Survey each rig too, and save it in this folder."
+    )
     options = parser.parse_args()
     found: dict[str, list[float]] = defaultdict(list)
     for seed in range(options.first_seed, options.first_seed + options.rigs):
-        rig = empty_rig(VirtualSettings(seed=seed, polarity="dark" if seed % 2 else "bright"))
-        virtual, rng = VirtualRig(rig), np.random.default_rng(seed)
-        dish, bench = (
-            virtual.dish,
-            CalibrationDevices(virtual.camera, virtual.projector, virtual.clock, rig, LIGHT),
+        settings = VirtualSettings(
+            seed=seed,
+            bead_count=BEADS,
+            faulty_beads=FAULTY,
+            polarity="dark" if seed % 2 else "bright",
+            realistic=not options.ideal,
+            lamp_leak=options.lamp_leak,
         )
-        rig = mark_beads(bench, rig, len(dish.radii), no_progress).rig
+        made = calibrate(settings, options.meter_noise, cell_count=CELLS)
+        rig, dish = made.rig, made.virtual.dish
+        assert rig.map is not None
+        found["seconds"].append(made.virtual.clock.now())
+        if options.save:
+            options.save.mkdir(parents=True, exist_ok=True)
+            surveyed = survey_beads(made.devices, rig, load_protocol("demo"), CELLS, no_progress)
+            save_rig(surveyed.rig, options.save / f"rig-{seed}.yaml")
         found["centre"] += KDTree(centres(rig.beads)).query(dish.positions())[0].tolist()
         found["false"].append((KDTree(dish.positions()).query(centres(rig.beads))[0] > 2).sum())
-        rig = measure_map(bench, rig, no_progress).rig
-        readings = [
-            reading._replace(mw_cm2=reading.mw_cm2 * rng.normal(1, options.meter_noise))
-            for reading in virtual_readings(rig)
-        ]
-        full = measure_light(bench, with_readings(rig, readings), LIGHT, no_progress).rig
-        found["seconds"].append(virtual.clock.now())
-        found["settling"].append((full.light.settling_s or 0) - dish.optics.latency_s)
-        central = with_readings(rig, [r for r in readings if r.place_px is None])
-        central = measure_light(bench, central, LIGHT, no_progress).rig
-        for method, result in zip(METHODS, (full, central, baseline(full, dish)), strict=True):
-            errors, good = light_errors(result, dish)
+        found["settling"].append(1000 * ((rig.light.settling_s or 0) - dish.optics.latency_s))
+        found["reported"].append(rig.map.error_px or 0)
+        found["stray"].append(100 * (rig.light.stray or 0))
+        found["true stray"].append(100 * dish.optics.stray_share)
+        found["glare"].append(100 * rig.response.glare)
+        found["black"].append(rig.response.black - dish.effects.camera_black)
+        central = with_readings(rig, [r for r in readings_of(rig) if r.place_px is None])
+        methods = {
+            "Calibration": rig,
+            "Without stray light or uneven distortion": rig.replace(
+                map=rig.map.replace(correction=None), light=rig.light.replace(stray=None)
+            ),
+            "With centre readings only": measure_light(
+                made.devices, central, LIGHT, no_progress
+            ).rig,
+            "Plain baseline": baseline(rig, dish),
+        }
+        for method, result in methods.items():
+            errors, steps = light_errors(result, dish)
             found[f"{method} map"].append(map_error_px(result, dish))
-            found[f"{method} light"] += errors.tolist()
-            found[f"{method} good"] += good.tolist()
+            found[f"{method} light"] += errors.ravel().tolist()
+            for limit in (3, 5):
+                good = (errors <= np.maximum(limit / 100, steps)).all(axis=0)
+                found[f"{method} {limit}"] += good.tolist()
 
     print(f"{options.rigs} rigs; meter noise {options.meter_noise:.1%}.\n")
     print(
-        "| Method | Map error, median rig (camera px RMS) | Worst rig | Irradiance within 3% or "
-        "one level | Median error | Worst error |\n|---|---|---|---|---|---|"
+        "| Method | Map error, median rig (camera px RMS) | Worst rig | Beads within 5% or one "
+        "level | Within 3% or one level | Median error | Worst error |\n" + "|---" * 7 + "|"
     )
-    for method in METHODS:
-        maps, light, good_ones = (found[f"{method} {key}"] for key in ("map", "light", "good"))
+    for method in methods:
+        maps, light, five, three = (found[f"{method} {key}"] for key in ("map", "light", 5, 3))
         print(
-            f"| {method} | {np.median(maps):.3f} | {max(maps):.3f} | {sum(good_ones):.0f} of "
-            f"{len(good_ones)} | {np.median(light):.1%} | {max(light):.1%} |"
+            f"| {method} | {np.median(maps):.3f} | {max(maps):.3f} | {sum(five)} of {len(five)} | "
+            f"{sum(three)} | {np.median(light):.1%} | {max(light):.1%} |"
         )
-    centre, late_ms = np.array(found["centre"]), 1000 * np.array(found["settling"])
+    found["stray miss"] = np.subtract(found["stray"], found["true stray"]).tolist()
+    centre = np.array(found["centre"])
     print(
         f"\nBeads found within 0.5 px: {(centre <= 0.5).sum()} of {len(centre)} (median "
-        f"{np.median(centre):.3f} px), with {sum(found['false'])} false ones. Settling time minus "
-        f"the true latency: {late_ms.min():.1f} to {late_ms.max():.1f} ms. The three steps took "
-        f"up to {max(found['seconds']):.0f} s of the rig's time."
+        f"{np.median(centre):.3f} px), with {sum(found['false'])} false ones."
     )
+    for key, title in {
+        "reported": "The map's own figure for its error (px)",
+        "true stray": "True stray light (%)",
+        "stray miss": "Measured minus true stray light (%)",
+        "glare": "Measured glare (%)",
+        "black": "Measured minus true black level (gray levels)",
+        "settling": "Settling time minus the true latency (ms)",
+        "seconds": "The rig's time for the three steps (s)",
+    }.items():
+        print(f"{title}: {min(found[key]):.3g} to {max(found[key]):.3g}")
 
 
 if __name__ == "__main__":

@@ -10,9 +10,15 @@ from ...calibration.rig.bead_files import require_in_picture
 from ...calibration.rig.beads import assign_cells, in_use
 from ...calibration.rig.rig import Bead, Rig, Step, save_rig
 from ...calibration.rig.status import STEPS, bead_warnings, for_camera, outdated_note, state
-from ...calibration.steps.lighting import LightResult, light_warnings, measure_light
+from ...calibration.steps.lighting import LightResult, light_warnings, measure_light, with_dark_spot
 from ...calibration.steps.mapping import MapResult, measure_map
 from ...calibration.steps.marking import BeadsResult, bead_picture, mark_beads
+from ...calibration.steps.optics.camera_filter import (
+    PUT_BACK,
+    TAKE_OUT,
+    map_with_filter_back,
+    map_without_filter,
+)
 from ...calibration.steps.readings import MeterReading, with_readings
 from ...calibration.steps.survey import (
     DEFAULT_LOW_S,
@@ -25,19 +31,30 @@ from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
 from ..config.paths import unused_path
 from ..progress import Progress
-from .common import cell_count, open_calibration_devices, virtual_readings
+from .common import (
+    cell_count,
+    move_virtual_filter,
+    open_calibration_devices,
+    virtual_dark_spot,
+    virtual_readings,
+)
 
 Result = BeadsResult | MapResult | LightResult | SurveyResult
 
 
 @dataclass(frozen=True)
 class Options:
+    """`filter_out` gives the user an instruction, and returns once it has been followed."""
+
     beads: tuple[Bead, ...] | None = None
     readings: Sequence[MeterReading] | None = None
     virtual_meter: bool = False
     low_s: float | None = None
     keep_cells: bool = False
     pictures: Path | None = None
+    dark_spot_mw_cm2: float | None = None
+    background: float | None = None
+    filter_out: Callable[[str], None] | None = None
 
 
 class AutoCalibration:
@@ -61,6 +78,11 @@ class AutoCalibration:
         self._backups: list[Path] = []
         self._pictures: dict[Step, Path] = {}
         self._with_readings(rig)
+        if options.filter_out and not rig.projector.own_lamp:
+            raise InputError(
+                "--filter-out is for a rig with its own lamp. Set projector.own_lamp in the rig "
+                "file, or leave the option out."
+            )
         if "survey" in steps:
             require_duration(self._low_s, protocol)
         for folder in (path.parent, options.pictures):
@@ -80,7 +102,7 @@ class AutoCalibration:
         if step == "beads":
             result = self._beads(progress)
         elif step == "map":
-            result = measure_map(devices, rig, progress)
+            result = self._map(progress)
         elif step == "light":
             rig = self._with_readings(rig)
             result = self._light = measure_light(devices, rig, protocol.light, progress)
@@ -111,10 +133,14 @@ class AutoCalibration:
             "light_unit": "mW/cm²" if light.readings else "pixel value",
             "curve_error": light.curve_error,
             "flat_field_error": light.flat_field_error,
+            "stray_light": light.stray,
+            "camera_black": round(rig.response.black, 2) if rig.response.measured else None,
+            "camera_gamma": rig.response.gamma and round(rig.response.gamma, 3),
             "settling_s": light.settling_s,
             "period_spread": rig.survey.period_spread if rig.survey else None,
             "dead": statuses.count("dead"),
             "self_firing": statuses.count("self-firing"),
+            "faint": statuses.count("faint"),
             "warnings": [warning for warning in warnings if warning],
             "pictures": self._pictures,
             "backups": self._backups,
@@ -131,8 +157,35 @@ class AutoCalibration:
         return BeadsResult(rig.replace(beads=beads), bead_picture(devices, rig, progress))
 
     def _with_readings(self, rig: Rig) -> Rig:
-        readings = virtual_readings(rig) if self._options.virtual_meter else self._options.readings
-        return rig if readings is None else with_readings(rig, readings)
+        """The rig with all that the options give for the light step."""
+        options = self._options
+        readings = virtual_readings(rig) if options.virtual_meter else options.readings
+        dark_spot = options.dark_spot_mw_cm2
+        if options.virtual_meter and rig.projector.own_lamp and dark_spot is None:
+            dark_spot = virtual_dark_spot(rig)
+        if readings is not None:
+            # A dark-spot reading holds only beside the readings that it was taken with.
+            rig = with_dark_spot(with_readings(rig, readings), None)
+        if dark_spot is not None:
+            if not rig.light.readings:
+                raise InputError("--dark-spot needs the meter's other readings. Give --readings.")
+            rig = with_dark_spot(rig, dark_spot)
+        return rig if options.background is None else rig.replace(background=options.background)
+
+    def _map(self, progress: Progress) -> MapResult:
+        devices, instruct = self._devices, self._options.filter_out
+        if instruct is None:
+            return measure_map(devices, self.rig, progress)
+        if not move_virtual_filter(devices, True):
+            instruct(TAKE_OUT)
+        try:
+            unfiltered = map_without_filter(devices, self.rig, progress)
+        except BaseException:
+            self._tell(PUT_BACK)
+            raise
+        if not move_virtual_filter(devices, False):
+            instruct(PUT_BACK)
+        return map_with_filter_back(devices, unfiltered, progress)
 
     def _save(self, rig: Rig) -> None:
         """Whatever the file holds that this calibration did not write is first copied aside."""

@@ -1,5 +1,6 @@
 """The automatic steps of the calibration."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -49,6 +50,18 @@ def calibrate(
     virtual_meter: Annotated[
         bool, typer.Option("--virtual-meter", help="Read a virtual rig's power meter instead.")
     ] = False,
+    dark_spot: Annotated[
+        str | None,
+        typer.Option(metavar="MW_CM2", help="The meter's reading in a black disc on white."),
+    ] = None,
+    background: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Dim the light between beads, to cut stray light."),
+    ] = None,
+    filter_out: Annotated[
+        bool,
+        typer.Option("--filter-out", help="Ask me to take out the camera's filter for the map."),
+    ] = False,
     low_time: Annotated[
         str | None, typer.Option(metavar="S", help="The survey's time at φ_low. Default: 300 s.")
     ] = None,
@@ -70,7 +83,7 @@ def calibrate(
 ) -> None:
     """Calibrate a rig. Finds the beads, maps the projector, measures the light, and surveys."""
     from ...calibration.rig.bead_files import read_beads
-    from ...calibration.rig.rig import load_rig
+    from ...calibration.rig.rig import MIN_BACKGROUND, load_rig
     from ...calibration.rig.status import STEPS, TITLES, merit, state
     from ...calibration.steps.readings import read_readings
     from ...protocols.library import load_protocol
@@ -82,6 +95,9 @@ def calibrate(
         ("--beads", beads, "beads"),
         ("--readings", readings, "light"),
         ("--virtual-meter", virtual_meter, "light"),
+        ("--dark-spot", dark_spot, "light"),
+        ("--background", background, "light"),
+        ("--filter-out", filter_out, "map"),
         ("--low-time", low_time, "survey"),
     ):
         if given and step not in chosen:
@@ -97,10 +113,15 @@ def calibrate(
         beads=read_beads(beads) if beads else None,
         readings=read_readings(readings) if readings else None,
         virtual_meter=virtual_meter,
-        low_s=_seconds(low_time),
+        low_s=_quantity(low_time, "--low-time", "low_s"),
         keep_cells=keep_cells,
         pictures=pictures,
+        dark_spot_mw_cm2=_quantity(dark_spot, "--dark-spot", "dark_spot_mw_cm2"),
+        background=_quantity(background, "--background", "background"),
+        filter_out=_instruct if filter_out else None,
     )
+    if options.background is not None and not MIN_BACKGROUND <= options.background <= 1:
+        raise InputError(f"--background must be from {MIN_BACKGROUND:g} to 1, not {background}.")
     start = practice_rig(loaded, seed, realistic) if practice else load_rig(rig)
     with AutoCalibration(start, rig, loaded, chosen, options, say) as calibration:
         for step in chosen:
@@ -112,10 +133,16 @@ def calibrate(
     emit(summary, as_json, "\n".join([*lines, f"Saved in {rig}"]))
 
 
-def _seconds(text: str | None) -> float | None:
+def _instruct(instruction: str) -> None:
+    say(f"\n{instruction} Then press Enter.")
+    if not sys.stdin.readline():
+        raise InputError("--filter-out needs a keyboard: it waits for the filter to be moved.")
+
+
+def _quantity(text: str | None, option: str, key: str) -> float | None:
     from ...protocols.files.validation import parse_quantity
 
     try:
-        return None if text is None else parse_quantity(text, "low_s")
+        return None if text is None else parse_quantity(text, key)
     except ValueError as error:
-        raise InputError(f"--low-time: {error}") from None
+        raise InputError(f"{option}: {error}") from None

@@ -4,18 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Bools, Floats
 from ...protocols.detection.detector import detect, guess_signs
+from ...protocols.detection.limits import least_amplitude
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
 from ..imaging.photometer import BeadPhotometer
 from ..projection.mask import MaskPainter
 from ..rig.beads import assign_cells, in_use, within_reach
+from ..rig.light import LightScale
 from ..rig.rig import Bead, Rig, SurveyRecord, centres, radii
 from ..rig.status import redone, require_camera, require_map
 from .devices import CalibrationDevices
+from .optics.stray import require_dark_spots
 
 # Time for three firings of a bead whose period is the usual two minutes.
 DEFAULT_LOW_S = 300.0
@@ -28,6 +32,10 @@ _HIGH_PERIODS = 1.3
 _LEAST_CYCLES = 20
 # The detector must see a bead at rest before it can see it fire.
 _RESTING_CYCLES = 6
+_FAINT_ADVICE = (
+    "Choose the camera channel or filter that shows the catalyst's colour change best, use a "
+    "longer exposure with less gain, or use fresh beads."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,30 +81,31 @@ def survey_beads(
             low_s *= 1.5
             signs, fired, periods_s = watch.rhythms()
         low = len(watch.times_s)
-        _require_oscillation(periods_s, fired, low_s)
+        if np.isnan(periods_s).mean() > 0.5:
+            require_dark_spots(devices, rig, light, watch.painter.background)
+        _require_oscillation(rig, periods_s, fired, low_s)
         high_s = _HIGH_PERIODS * float(np.nanquantile(periods_s, 0.95))
         watch.hold(light.high_mw_cm2, high_s, (0.7, 1.0))
     times_s, gray = np.array(watch.times_s), np.array(watch.gray)
-    fired = detect(gray, signs, protocol.detection)
+    fired = detect(gray, signs, protocol.detection, times_s)
     restless = fired[times_s > times_s[low] + _GRACE * np.nanmedian(periods_s)].any(axis=0)
+    least = [least_amplitude(_noise(trace)) for trace in gray[low:].T]
     surveyed = list(rig.beads)
     for column, index in enumerate(indices):
         period_s, seen = periods_s[column], gray[:low, column][~np.isnan(gray[:low, column])]
         alive = not np.isnan(period_s)
+        amplitude = round(np.ptp(np.quantile(seen, [0.02, 0.98])), 1) if len(seen) else None
+        status = "dead" if not alive else "faint" if (amplitude or 0) < least[column] else "good"
         surveyed[index] = surveyed[index].replace(
             period_s=round(period_s, 1) if alive else None,
-            amplitude=round(np.ptp(np.quantile(seen, [0.02, 0.98])), 1) if len(seen) else None,
+            amplitude=amplitude,
             polarity=("bright" if signs[column] > 0 else "dark") if alive else None,
-            status="self-firing" if restless[column] else "good" if alive else "dead",
+            status="self-firing" if restless[column] else status,
         )
     picked = tuple(surveyed)
     if cell_count is not None:
         picked = assign_cells(picked, cell_count, rig.spot_scale, rig.map)
-    if not any(bead.status == "good" for bead in picked):
-        raise InputError(
-            "No bead came to rest in the high light. Raise φ_high, or redo the map and the light "
-            "steps."
-        )
+    _require_good(picked, float(np.median(least)))
     used = [b.period_s for b, use in zip(picked, in_use(picked), strict=True) if use and b.period_s]
     spread = float(np.std(used) / np.mean(used)) if used else 0.0
     record = SurveyRecord(low_s=low_s, high_s=round(high_s), period_spread=round(spread, 4))
@@ -118,6 +127,7 @@ def survey_warnings(rig: Rig) -> list[str]:
     advice = {
         "dead": "fired less than twice. Survey for longer, or lower φ_low.",
         "self-firing": "fired in the high light. Raise φ_high.",
+        "faint": f"are too faint for every firing to be found. {_FAINT_ADVICE}",
     }
     warnings = [
         f"{statuses.count(status)} of {len(statuses)} beads {text}"
@@ -140,7 +150,11 @@ class _Watch:
     ) -> None:
         self._devices, self._settings = devices, rig.projector
         self._cycle_s, self._detection = protocol.timing.period_s, protocol.detection
-        self._painter = MaskPainter(rig, beads, protocol.light)
+        self.painter = MaskPainter(rig, beads, protocol.light)
+        # A mask that leaks past the filter of a rig with its own lamp would look like a firing.
+        scale = LightScale(rig.light, protocol.light, devices.size)
+        own_lamp, low_mw_cm2 = rig.projector.own_lamp, protocol.light.low_mw_cm2
+        self._imaging = scale.even(low_mw_cm2) if own_lamp else self.painter.imaging
         self._photometer = BeadPhotometer(rig.tracking, centres(beads), radii(beads))
         self._count = len(beads)
         self._origin_s = devices.clock.now()
@@ -148,16 +162,13 @@ class _Watch:
         self.gray: list[Floats] = []
 
     def hold(self, light_mw_cm2: float, duration_s: float, shares: tuple[float, float]) -> None:
-        devices, painter, clock = self._devices, self._painter, self._devices.clock
+        devices, painter, clock = self._devices, self.painter, self._devices.clock
         levels = painter.levels(np.full(self._count, light_mw_cm2))
         start_s = due_s = clock.now()
         while due_s < start_s + duration_s:
             devices.reached(float(np.interp(due_s - start_s, (0, duration_s), shares)))
             self.times_s.append(clock.now() - self._origin_s)
-            if self._settings.own_lamp:
-                self.frame = devices.grab()
-            else:
-                self.frame = devices.picture(painter.imaging, self._settings.settle_s)
+            self.frame = devices.picture(self._imaging, self._settings.settle_s)
             reading = self._photometer.read(self.frame)
             if not self.gray:
                 self._require_unsaturated(reading.gray)
@@ -169,8 +180,8 @@ class _Watch:
     def rhythms(self) -> tuple[Floats, Bools, Floats]:
         """Each bead's polarity, firings and period so far. Without a period it is NaN."""
         times_s, gray = np.array(self.times_s), np.array(self.gray)
-        signs = guess_signs(gray)
-        fired = detect(gray, signs, self._detection)
+        signs = guess_signs(gray, times_s)
+        fired = detect(gray, signs, self._detection, times_s)
         periods_s = [_period_s(times_s, *pair) for pair in zip(gray.T, fired.T, strict=True)]
         return signs, fired, np.array(periods_s)
 
@@ -195,11 +206,35 @@ def _period_s(times_s: Floats, gray: Floats, fired: Bools) -> float:
     return float(intervals_s.min()) if len(intervals_s) else np.nan
 
 
-def _require_oscillation(periods_s: Floats, fired: Bools, low_s: float) -> None:
-    if not fired.any():
+def _noise(resting: Floats) -> float:
+    """The standard deviation of a resting bead's gray level. A firing or a drift adds nothing."""
+    steps = np.diff(resting[~np.isnan(resting)])
+    return float(median_abs_deviation(steps, scale="normal") / np.sqrt(2)) if len(steps) else 0.0
+
+
+def _require_good(beads: tuple[Bead, ...], least: float) -> None:
+    statuses = [bead.status for bead in beads]
+    if "good" in statuses:
+        return
+    if statuses.count("faint") > statuses.count("self-firing"):
+        usual = np.median([bead.amplitude or 0 for bead in beads if bead.status == "faint"])
         raise InputError(
-            f"No bead fired in {low_s:g} s of the low light. Lower φ_low, darken the room, and "
-            "check the solution and that the camera's channel shows the catalyst's colour change."
+            f"The beads are too faint: their amplitude is about {usual:.1f} gray levels, and at "
+            f"this camera's noise the detector needs {least:.1f}. {_FAINT_ADVICE}"
+        )
+    raise InputError(
+        "No bead came to rest in the high light. Raise φ_high, or redo the map and the light steps."
+    )
+
+
+def _require_oscillation(rig: Rig, periods_s: Floats, fired: Bools, low_s: float) -> None:
+    if not fired.any():
+        unknown = rig.projector.own_lamp and rig.light.stray is None
+        stray = " The cause may also be stray light: read the meter in the dark spot." * unknown
+        raise InputError(
+            f"No bead fired in {low_s:g} s of the low light, or all were too faint to be seen. "
+            "Lower φ_low, darken the room, focus the projector, and check the solution and that "
+            f"the camera's channel shows the catalyst's colour change.{stray}"
         )
     if np.isnan(periods_s).all():
         raise InputError(

@@ -148,8 +148,8 @@ def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTR
         for cell, (x, y) in enumerate(dish.positions())
     ]
     light = LightCalibration(readings=power_meter(dish), flat_field=flat_field.round(5).tolist())
-    if flare := dish.effects.flare:
-        light = light.replace(stray=round(flare * float(even.mean()), 5))
+    if dish.effects.flare:
+        light = light.replace(stray=round(optics.stray_share, 5))
     return empty_rig(settings).replace(
         geometry=CameraGeometry(width=optics.camera_size[0], height=optics.camera_size[1]),
         map=_true_map(dish),

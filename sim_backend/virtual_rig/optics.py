@@ -124,6 +124,11 @@ class Optics:
             seen = seen * np.float32(1 - flare) + np.float32(self._stray(mask))
         return seen
 
+    @property
+    def stray_share(self) -> float:
+        """In an even picture, the share of the light at the centre that is stray."""
+        return self._effects.flare * float(self._coarse_field.mean())
+
     def _stray(self, mask: Mask) -> float:
         """What the lenses scatter out of the picture falls evenly on the whole dish."""
         if not self._effects.flare:

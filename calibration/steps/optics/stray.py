@@ -14,6 +14,7 @@ import numpy as np
 from ....drivers.interfaces import Mask
 from ....protocols.arrays import Floats
 from ....protocols.errors import InputError
+from ....protocols.rules import LightSettings
 from ...projection.outlines import fill_spots
 from ...rig.beads import within_reach
 from ...rig.light import LightScale
@@ -30,6 +31,8 @@ _REPEATS = 3
 _LEAST_CONTRAST, _LEAST_SWING = 0.08, 0.01
 # No projector scatters more; a larger figure is a fault in the measurement.
 MOST_STRAY = 0.5
+# Beads that do not fire are put down to stray light if it adds this share to the low light.
+_HARMFUL = 0.15
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,32 @@ def light_in_spots(
     brighter = (scale.irradiance(mask[y, x]) - dark_mw_cm2) / (even_mw_cm2 - dark_mw_cm2)
     glare = float(np.median(veil) / (even[::4, ::4] * brighter).mean())
     return SpotLight(mask, max(0.0, mw_cm2), error, float(np.clip(glare, 0, 1)))
+
+
+def require_dark_spots(
+    devices: CalibrationDevices, rig: Rig, light: LightSettings, background: Mask
+) -> None:
+    """Refuse if spots in `background` get much more stray light than the mask makes up for."""
+    scale = LightScale(rig.light, light, devices.size)
+    if rig.projector.own_lamp:
+        return
+    seen = light_in_spots(devices, rig, scale, background, scale.imaging_level)
+    if seen is None:
+        return
+    if scale.calibrated:
+        unforeseen = seen.mw_cm2 - scale.stray * scale.mean(seen.mask)
+        harmful, size = unforeseen > _HARMFUL * light.low_mw_cm2, f"{unforeseen:.2g} mW/cm²"
+        remedy = "do the light step again, which makes up for what is left"
+    else:
+        share = seen.mw_cm2 / np.ptp(scale.irradiance(np.array([0.0, scale.imaging_level])))
+        harmful = share * light.imaging_mw_cm2 > light.low_mw_cm2 / 2
+        size = f"{share:.0%} of the imaging light"
+        remedy = "lower the pixel value for φ_high, or give power-meter readings"
+    if harmful:
+        raise InputError(
+            f"Few beads or none fire, because stray light adds {size} to the dark spots. Clean the "
+            f"projector's lens and the dish, shield shiny parts, and {remedy}."
+        )
 
 
 def _line(even: Floats, added: Floats) -> tuple[float, float] | None:
