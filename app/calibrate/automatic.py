@@ -74,6 +74,7 @@ class AutoCalibration:
         self._count = cell_count(protocol)
         self._low_s = DEFAULT_LOW_S if options.low_s is None else options.low_s
         self._light: LightResult | None = None
+        self._beads_warning = ""
         self._written: bytes | None = None
         self._backups: list[Path] = []
         self._pictures: dict[Step, Path] = {}
@@ -101,6 +102,7 @@ class AutoCalibration:
         result: Result
         if step == "beads":
             result = self._beads(progress)
+            self._beads_warning = result.warning or ""
         elif step == "map":
             result = self._map(progress)
         elif step == "light":
@@ -123,7 +125,7 @@ class AutoCalibration:
         warnings = bead_warnings(rig, self._count) if rig.beads else []
         if state(rig, "light") != "to do" or rig.survey:
             warnings += light_warnings(rig, self._light)
-        warnings += [*survey_warnings(rig), outdated_note(rig)]
+        warnings += [self._beads_warning, *survey_warnings(rig), outdated_note(rig)]
         return {
             "rig": self._path,
             "steps": {step: state(rig, step) for step in STEPS},

@@ -1,6 +1,7 @@
 """Virtual rigs calibrated from nothing, and judged by their hidden truth."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,6 +9,7 @@ from scipy.spatial import KDTree
 from bzloop.app.calibrate.common import virtual_dark_spot, virtual_readings
 from bzloop.app.progress import no_progress
 from bzloop.calibration.projection.mask import MaskPainter
+from bzloop.calibration.rig.beads import within_reach
 from bzloop.calibration.rig.rig import Rig, centres
 from bzloop.calibration.steps.devices import CalibrationDevices
 from bzloop.calibration.steps.lighting import measure_light, with_dark_spot
@@ -86,12 +88,13 @@ def light_errors(rig, dish):
     Each bead gets each of four levels through the real mask: once with all the others, and once
     among beads at all four. A bead that was not marked counts, with whatever light it gets.
     """
-    painter = MaskPainter(rig, rig.beads, LIGHT)
-    marked = KDTree(centres(rig.beads)).query(dish.positions())[1]
+    beads = tuple(compress(rig.beads, within_reach(rig.beads, rig.map)))
+    painter = MaskPainter(rig, beads, LIGHT)
+    marked = KDTree(centres(beads)).query(dish.positions())[1]
     errors, steps = [], []
     for mixed in (0, 1):
         for turn in range(len(ASKED_MW_CM2)):
-            asked = np.take(ASKED_MW_CM2, turn + mixed * np.arange(len(rig.beads)), mode="wrap")
+            asked = np.take(ASKED_MW_CM2, turn + mixed * np.arange(len(beads)), mode="wrap")
             levels = painter.levels(asked)
             dish.project(painter.paint(levels))
             dish.advance_to(dish.time_s + 0.1)
