@@ -1,6 +1,5 @@
 """Calibration without the window: step after step, each saved as soon as it is done."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +29,7 @@ from ...calibration.steps.survey import (
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
 from ..config.paths import unused_path
+from ..config.storage import require_writable
 from ..progress import Progress
 from .common import (
     cell_count,
@@ -206,5 +206,4 @@ def _require_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write in {folder}. Choose a folder that is not read-only.")
+    require_writable(folder)

@@ -47,10 +47,24 @@ class CameraGeometry(Section):
     height: int = Field(ge=1, description="Pixels.")
     offset: tuple[int, int] = Field((0, 0), description="Of the region on the sensor.")
     binning: tuple[int, int] = Field((1, 1), description="Across and down.")
+    mirrored: tuple[bool, bool] | None = Field(
+        None, description="The camera's ReverseX and ReverseY, to be restored. Empty: not known."
+    )
 
     @classmethod
     def of(cls, info: CameraInfo) -> Self:
-        return cls(width=info.width, height=info.height, offset=info.offset, binning=info.binning)
+        return cls(
+            width=info.width,
+            height=info.height,
+            offset=info.offset,
+            binning=info.binning,
+            mirrored=info.mirrored,
+        )
+
+    def fits(self, found: "CameraGeometry") -> bool:
+        """Whether a calibration for this geometry holds for `found`. Unknown mirroring fits any."""
+        mirrored = self.mirrored and (found.mirrored or (False, False))
+        return self == found.model_copy(update={"mirrored": mirrored})
 
 
 class SurveyRecord(Section):
