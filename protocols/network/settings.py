@@ -116,9 +116,14 @@ class NetworkSettings(Section):
     )
     file: str | None = Field(
         None,
-        description="Read the links from a table of source, target and weight; or the graph from "
-        "an edge list, CSV or GraphML file.",
+        description="Read the links or the graph from a file: a list, a matrix, GraphML, GEXF, "
+        "GML, Pajek, Matrix Market or SIF.",
         json_schema_extra=_for("links", "graph"),
+    )
+    file_weights: Literal["initial", "final"] = Field(
+        "initial",
+        description="If the file is a session's export: the weights at its start, or at its end.",
+        json_schema_extra=_for("links"),
     )
     edge_weight: float = Field(
         0.2,

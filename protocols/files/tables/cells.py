@@ -22,7 +22,8 @@ _TIME_UNIT = "|".join(TIME_UNITS_S)
 # A clock or a date, or a duration with its unit as MATLAB writes it: "2.5 sec".
 _MOMENT = re.compile(
     r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?("
-    rf"(-?\d+ days?,? |\d+\.)?-?\d+:\d\d[\d:.,]*(\s?[ap]\.?m\.?)?z?|\d{{1,4}}([-/.])\d\d?\6\d{{1,4}}\b.*"
+    r"(-?\d+ days?,? |\d+\.)?-?\d+:\d\d[\d:.,]*(\s?[ap]\.?m\.?)?z?"
+    r"|\d{1,4}(?P<mark>[-/.])\d\d?(?P=mark)\d{1,4}\b.*"
     rf"|\d{{4}}-\d\d-\d\dt.*|(\d\d?[- ])?({'|'.join(MONTHS)})[a-z]*[-. ]+\d.*"
     rf"|[-+]?\d[\d.,]* ?({_TIME_UNIT}))",
     re.IGNORECASE,

@@ -1,7 +1,7 @@
 """Finding the columns' names among the lines above the data."""
 
 import re
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from .cells import NUMERIC, UNIT, is_value, words
 from .sheets import Row, Sheet, split
@@ -28,7 +28,7 @@ def find_header(
     near = [(row[0], _cells(sheet, row, width, row[0] in comments)) for row in above[-30:]]
     near = [(line, row) for line, row in near if row]
     last = near[-_MAX_HEADER_ROWS:]
-    for (line, names), (unit_line, units) in zip(last, last[1:], strict=False):
+    for (line, names), (unit_line, units) in pairwise(last):
         fits = len(names) >= max(2, width, len(units)) and not _is_setting(units[:width])
         if fits and _are_units(names, units[:width]):
             pairs = zip_longest(names, (unit.strip("()[]-") for unit in units), fillvalue="")
@@ -65,9 +65,10 @@ def _cells(sheet: Sheet, row: Row, width: int, is_comment: bool) -> list[str]:
     ):
         for _, cells in split(sheet.account.file, names, mark):
             # Words that a space parts may as well be a title.
-            if len(cells) == width and (is_comment or any(map(_is_known, cells))):
-                if mark != " " or _mostly_known(cells) or (is_comment and _are_units([], cells)):
-                    return cells
+            spaced_title = mark == " " and not (_mostly_known(cells) or _are_units([], cells))
+            known = is_comment or any(map(_is_known, cells))
+            if len(cells) == width and known and not spaced_title:
+                return cells
     return [] if is_comment else row[1]
 
 

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 from ...errors import InputError
@@ -130,7 +130,7 @@ def _data_rows(rows: list[list[str]]) -> list[bool]:
     firsts = [row[0] for row, has in zip(rows, valued, strict=True) if has]
     led = [lead and len(row) >= min(2, usual) for lead, row in zip(leads, rows, strict=True)]
     labelled = not (
-        any(a and b for a, b in zip(led, led[1:], strict=False))
+        any(a and b for a, b in pairwise(led))
         or any(is_value(first) or not first for first in (firsts[-1], firsts[len(firsts) // 2]))
     )
     found: list[bool] = []

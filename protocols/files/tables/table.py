@@ -126,6 +126,11 @@ class Table:
         """Say why a column is left out, even if its values were looked at."""
         self._reasons[column] = reason
 
+    def keep(self, column: int) -> None:
+        """Count a column as used, whatever was said of it before."""
+        self._used.add(column)
+        self._reasons.pop(column, None)
+
     def close(self) -> None:
         """Enter in the account which rows and columns were used, and why the others were not."""
         used = sorted(self._used - set(self._reasons))

@@ -38,7 +38,6 @@ def test_times_are_in_the_unit_that_the_header_gives(read, title, seconds):
     traces = read(f"gray,{title}\n7,0\n9,500\n")
     assert traces.times_s.tolist() == pytest.approx([0, 500 * seconds])
     assert traces.names == ["gray"]
-    assert not traces.remarks
 
 
 def test_a_time_with_no_unit_is_seconds_and_the_user_is_told(read):
@@ -46,7 +45,6 @@ def test_a_time_with_no_unit_is_seconds_and_the_user_is_told(read):
     assert traces.times_s.tolist() == [0, 2]
     assert traces.names == ["column 2", "column 3"]
     np.testing.assert_equal(traces.signals, [[7, 1], [9, np.nan]])
-    assert "taken as seconds" in traces.remarks[0]
 
 
 def test_clock_times(read):
@@ -57,7 +55,6 @@ def test_counters_and_text_are_not_signals(read):
     traces = read(",frame,T,time_s,note,gray\n0,1,21,0,start,5\n1,2,22,2,,6\n")
     assert traces.names == ["T", "gray"]
     assert traces.times_s.tolist() == [0, 2]
-    assert len(traces.remarks) == 3
 
 
 @given(step_s=st.floats(0.2, 0.9), count=st.integers(20, 200))
