@@ -43,10 +43,12 @@ QT_LIBRARIES = {
     "libxinerama1": "libXinerama.so.1",
     "libxrandr2": "libXrandr.so.2",
 }
-# Debian package -> a file or command from it. The tests build a camera driver and start X servers.
+# Debian package -> a file or command from it. The tests build a camera driver, start X servers
+# and open an export in Octave.
 TEST_TOOLS = {
     "gcc": "gcc",
     "libc6-dev": "/usr/include/stdio.h",
+    "octave": "octave-cli",
     "xvfb": "Xvfb",
     "x11-xserver-utils": "xrandr",
     "xserver-xorg-video-dummy": "/usr/lib/xorg/modules/drivers/dummy_drv.so",

@@ -10,6 +10,10 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __hash__(self) -> int:
+        """Pydantic's own fails on a field that is a mapping."""
+        return hash(tuple(len(v) if isinstance(v, dict) else v for v in vars(self).values()))
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with these fields changed."""
         return self.model_validate({**dict(self), **changes})

@@ -9,6 +9,8 @@ from support.runs import run_virtual
 
 # Widget tests never open on the developer's desktop. Tests of real screens start their own server.
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+# No desktop under Xvfb agrees to stay awake, which a run would warn of.
+os.environ.setdefault("WAKEPY_FAKE_SUCCESS", "1")
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from ...protocols.errors import InputError
+from ...protocols.files.account import collecting_accounts
+from .common import say
 from . import calibrate, devices, fvs, protocols, publish, recover, run, sessions, studies, traces
 
 app = typer.Typer(
@@ -29,6 +31,7 @@ def window(
     from ..config.paths import start_log
 
     start_log()
+    context.with_resource(collecting_accounts(say))
     if version:
         from importlib import metadata
 

@@ -19,7 +19,7 @@ from .common import (
     progress_bar,
     say,
 )
-from .sessions import emit_summary
+from .sessions import Trust, emit_summary
 
 if TYPE_CHECKING:
     from ..loop.launch import Plan
@@ -97,12 +97,17 @@ def resume(
     stimulate: Annotated[
         bool, typer.Option("--stimulate", help="Repeat the protocol's opening stimulus.")
     ] = False,
+    trust: Trust = False,
     speed: Speed = None,
     as_json: Json = False,
 ) -> None:
     """Carry on an interrupted session with its learned weights."""
     from ..loop.launch import resume_plan
+    from ..loop.resume import needs_trust
+    from ..session.reader import Session
 
+    if not trust and (reason := needs_trust(Session(file))):
+        raise InputError(f"{reason} If you trust that code, resume with --trust.")
     headless = _headless(headless)
     _carry_out(resume_plan(file, _speed(speed, headless), stimulate), headless, as_json)
 

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+Trust = Annotated[
+    bool, typer.Option("--trust", help="Run the lab's own rule, in Python, that the session holds.")
+]
+
 
 @app.command()
 def info(file: SessionFile, as_json: Json = False) -> None:
@@ -40,6 +44,7 @@ def replay(
     check: Annotated[
         bool, typer.Option("--verify", help="Recompute the run and compare; exit 1 on a mismatch.")
     ] = False,
+    trust: Trust = False,
     as_json: Json = False,
 ) -> None:
     """Play a session in the window, or verify it."""
@@ -56,7 +61,7 @@ def replay(
             return show_window(session=file)
         say("There is no display, so the session is verified instead of played.")
     with progress_bar("Verifying") as progress:
-        verdict = verify(session, progress)
+        verdict = verify(session, progress, trust)
     total = f"{verdict.cycles} cycles, {verdict.frames} frames, {verdict.mismatches} mismatches."
     emit(asdict(verdict), as_json, "\n".join([*verdict.details, *verdict.notes, total]))
     raise typer.Exit(1 if verdict.mismatches else 0)

@@ -10,6 +10,7 @@ from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
 from ...protocols.control.stimuli import opening_holds
 from ...protocols.errors import InputError
+from ...protocols.own_rule.source import matches_its_file
 from ..config.preferences import recall
 from ..session.format import Ending, Kind
 from ..session.layers import fresh_controller
@@ -32,6 +33,16 @@ def require_resumable(session: Session) -> None:
         raise InputError(f"{session.path} was not run on a rig, so it cannot be resumed.")
     if session.ended == Ending.COMPLETED:
         raise InputError(f"{session.path} ran to its end: there is nothing to resume.")
+
+
+def needs_trust(session: Session) -> str | None:
+    """Why the user must be asked before this session is resumed, if they must."""
+    if not session.holds_code or matches_its_file(session.protocol.rule):
+        return None
+    return (
+        f"Resuming runs the Python code that {session.path.name} holds. It came from "
+        f"{session.protocol.rule.file or 'its protocol'}, which is gone or has been edited."
+    )
 
 
 def resumption(session: Session, stimulate: bool) -> Resumption:

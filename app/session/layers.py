@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,12 +14,14 @@ from ...calibration.projection.mask import MaskPainter
 from ...calibration.rig.rig import polarity_signs, radii
 from ...protocols.arrays import Bools, Floats, Ints
 from ...protocols.control.controller import Controller
+from ...protocols.control.rule import Rule, RuleInput, RuleSetup
+from ...protocols.control.rule_kinds import make_rule
 from ...protocols.control.stdp import Plasticity
 from ..progress import no_progress
 from .format import Kind
 from .reader import Record, Session
 from .sampling import SampledSimulation
-from .stages import Stage
+from .stages import FIRST_VERSION, Stage
 
 # Relative. Two computers' maths libraries may differ in the last digits.
 _TOLERANCE = 1e-9
@@ -74,20 +77,25 @@ class Layer(ABC):
         return marked
 
 
-def layers_of(session: Session) -> list[Layer]:
-    """An import or a re-analysis did not choose its light, so it is checked up to its firings."""
+def layers_of(session: Session, run_rule: bool) -> list[Layer]:
+    """An import or a re-analysis did not choose its light, so it is checked up to its firings.
+
+    Without `run_rule`, the rule's light is taken as it was recorded.
+    """
     if session.kind == Kind.SIMULATION:
-        return [_Simulation(session)]
+        return [_Simulation(session)] if run_rule else []
     layers: list[Layer] = [_GrayLevels(session), _Firings(session)]
     if session.kind in (Kind.LIVE, Kind.VIRTUAL):
-        layers += [_WeightsAndLight(session), _PixelValues(session)]
+        layers += [_WeightsAndLight(session, run_rule), _PixelValues(session)]
     return layers
 
 
-def fresh_controller(session: Session) -> Controller:
+def fresh_controller(
+    session: Session, rule_maker: Callable[[RuleSetup], Rule] = make_rule
+) -> Controller:
     """The controller as it was before the session's first cycle."""
     signs = polarity_signs(session.beads) if session.rig else None
-    return Controller(session.protocol_as_run, session.network, signs)
+    return Controller(session.protocol_as_run, session.network, signs, rule_maker)
 
 
 class _GrayLevels(Layer):
@@ -109,9 +117,11 @@ class _GrayLevels(Layer):
 class _Replay(Layer):
     """Has a controller of its own, which is given the operator's actions as they were recorded."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(
+        self, session: Session, rule_maker: Callable[[RuleSetup], Rule] = make_rule
+    ) -> None:
         super().__init__(session)
-        self._controller = fresh_controller(session)
+        self._controller = fresh_controller(session, rule_maker)
         self._actions = defaultdict(list)
         for event in session.events:
             if event.action:
@@ -147,15 +157,26 @@ class _Painter:
         return self._painter
 
 
+class _RecordedRule:
+    """Stands in for a rule that must not be run."""
+
+    light_mw_cm2: Floats
+
+    def step(self, cycle: RuleInput) -> Floats:
+        return self.light_mw_cm2.copy()
+
+
 class _WeightsAndLight(_Replay):
     stage, result = Stage.CONTROL, "weights and light"
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
+    def __init__(self, session: Session, run_rule: bool) -> None:
+        self._recorded = _RecordedRule()
+        super().__init__(session, make_rule if run_rule else lambda setup: self._recorded)
         self._painter = _Painter(session)
 
     def differences(self, cycle: StoredCycle) -> list[str]:
         controller, sample = self._act(cycle), cycle.record.sample
+        self._recorded.light_mw_cm2 = sample.light_mw_cm2
         decision = controller.respond(
             cycle.time_s, self._marked(cycle.firings["bead"]), sample.gray
         )
@@ -168,6 +189,15 @@ class _WeightsAndLight(_Replay):
         return _failed(
             {
                 "light levels": _same(light, sample.light_mw_cm2),
+                "rule's recorded values": all(
+                    np.allclose(
+                        values,
+                        cycle.record.measurements.get(name, np.inf),
+                        _TOLERANCE,
+                        equal_nan=True,
+                    )
+                    for name, values in decision.measurements.items()
+                ),
                 "weights": self._weights_agree(cycle, decision.changed_links, controller.weights),
             }
         )
@@ -195,7 +225,12 @@ class _Simulation(Layer):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        sampled = SampledSimulation(session.protocol_as_run, session.network)
+        protocol = session.protocol_as_run
+        # The first version had only plain stepping, and so no setting for it.
+        if session.stage_version(Stage.SIMULATION, 0) == FIRST_VERSION:
+            plain = protocol.simulation.replace(stepping="plain")
+            protocol = protocol.model_copy(update={"simulation": plain})
+        sampled = SampledSimulation(protocol, session.network)
         self._cycles = sampled.cycles(session.times_s.tolist(), no_progress)
         self._parted = False
         self._learner: _Learner | None = None

@@ -161,6 +161,14 @@ class Session:
         return self.timeline.at(float(self.times_s[self._index(cycle)]) if len(self.cycles) else 0)
 
     @property
+    def holds_code(self) -> bool:
+        """Whether its light came from a lab's own rule, which is run only if the user trusts it."""
+        return self.protocol.rule.kind == "python" and self.kind not in (
+            Kind.IMPORT,
+            Kind.REANALYSIS,
+        )
+
+    @property
     def paused(self) -> bool:
         """Whether the run was paused in its latest cycle."""
         kinds = (event.action.kind for event in reversed(self.events) if event.action)
@@ -353,6 +361,7 @@ class Session:
             "gap_cycles": int(self.cycles["gap"].sum()),
             "overruns": sum(event.kind == fmt.EventKind.OVERRUN for event in self.events),
             "ended": self.ended,
+            **({"rule_sha256": self.protocol.rule.source_sha256} if self.holds_code else {}),
         }
 
     def _index(self, cycle: int) -> int:

@@ -32,16 +32,22 @@ class Verdict:
                 self.details.append(detail)
 
 
-def verify(session: Session, progress: Progress = no_progress) -> Verdict:
+def verify(session: Session, progress: Progress = no_progress, trust: bool = False) -> Verdict:
     """Look for damage, and recompute each layer from what was recorded of the one before.
 
     A difference is a mismatch if today's code made that layer. If an earlier version or another
-    processor did, it is only noted.
+    processor did, it is only noted. A lab's own rule in the session is run only with `trust`.
     """
     verdict = Verdict(len(session.cycles))
     if not _check_outline(session, verdict):
         return verdict
-    layers, today = layers_of(session), current_versions(session.kind)
+    untrusted = session.holds_code and not trust
+    if untrusted:
+        verdict.notes.append(
+            "The session holds a rule in Python, which was not run, so the light that it chose was "
+            "not recomputed. If you trust that code, verify with --trust."
+        )
+    layers, today = layers_of(session, not untrusted), current_versions(session.kind)
     differing: dict[Layer, list[int]] = {layer: [] for layer in layers}
     first_lost = min((first for first, _ in session.lost_cycles), default=verdict.cycles)
     firings = session.firings[np.argsort(session.firings["cycle"], kind="stable")]

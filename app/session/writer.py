@@ -66,9 +66,8 @@ class SessionWriter:
         self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
         # A live run hands its cycles to one other thread, so that the disk cannot delay a mask.
         self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        self._db.executescript(
-            "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;"
-        )
+        _use_log(self._db, path)
+        self._db.executescript("PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;")
         last = self._db.execute("SELECT cycle, time_s FROM cycles ORDER BY cycle DESC").fetchone()
         self.cycle_count: int = last[0] + 1 if last else 0
         self.time_s: float = last[1] if last else 0.0
@@ -290,6 +289,7 @@ def _write_header(
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "protocol": protocol_text,
         "rig": rig_text,
+        **({"rule_sha256": protocol.rule.source_sha256} if protocol.rule.source else {}),
         "checksum": str(
             fmt.header_checksum(protocol_text, rig_text, network, extras.get("feedback_set", ""))
         ),
@@ -311,4 +311,14 @@ def _write_header(
         )
         db.commit()
         # Set here, so that no later kill can leave a rollback journal for a reader to undo.
-        db.execute("PRAGMA journal_mode=WAL")
+        _use_log(db, path)
+
+
+def _use_log(db: sqlite3.Connection, path: Path) -> None:
+    """Without a write-ahead log, the window's reading would block the loop's writing."""
+    if db.execute("PRAGMA journal_mode=WAL").fetchone()[0] != "wal":
+        db.close()
+        raise RecordingError(
+            f"The disk of {path.parent} cannot keep a session's write-ahead log, as on some "
+            "network shares. Record to a local disk."
+        )

@@ -132,6 +132,9 @@ def rehearse(
     stage = _Stage(rig, progress)
 
     runs = max(_FEWEST_RUNS, round(_OWN_RUNS * share))
+    if not protocol.rule.uses_links:
+        # Its runs are made one after another, and the changes that are tried are the link rule's.
+        runs, suggest = _FEWEST_RUNS, False
     trials = stage.run(protocol, [network] * runs, 0.25 if suggest else 1.0)
     chance = proportion(succeeded(protocol, network, *trial) for trial in trials)
     suggestions: list[Suggestion] = []
@@ -148,6 +151,8 @@ def rehearse(
     basis = _basis(protocol, rig, network.size)
     if duration_s < asked.duration_s:
         basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
+    if protocol.on_death == "stimulate":
+        basis += " The stimulus was not repeated after a death."
     last_s = np.array([times_s.max(initial=0.0) for times_s, _ in trials])
     last_s[last_s >= duration_s - quiet_time_s(protocol)] = duration_s
     return Forecast(chance, goal(protocol), duration_s, last_s, suggestions, basis, advice)

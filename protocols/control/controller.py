@@ -1,6 +1,7 @@
 """The one controller: gray levels in; firings, weights and light out. It is deterministic."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..schema import Protocol
 from ..units import TIME_TOLERANCE_S
 from .actions import Action
 from .death import DeathWatch
-from .link_rule import LinkRule
 from .rule import Rule, RuleInput, RuleSetup
+from .rule_kinds import make_rule
 from .stdp import Plasticity
 from .stimuli import Hold, OperatorHolds, checked_beads, opening_holds, stimulus_holds
 from .timeline import ProtocolTimeline
@@ -32,6 +33,7 @@ class Decision:
     changed_links: Ints
     notices: tuple[tuple[str, str], ...] = ()
     stop: bool = False
+    measurements: dict[str, Floats] = field(default_factory=dict)
 
 
 def scheduled_holds(protocol: Protocol, network: Network) -> list[Hold]:
@@ -62,16 +64,26 @@ def _holds(protocol: Protocol, network: Network, steering: "SteeringSchedule | N
 
 
 class Controller:
-    """`rig_signs` is each bead's surveyed polarity: +1 fires bright, -1 dark."""
+    """`rig_signs` is each bead's surveyed polarity: +1 fires bright, -1 dark.
+
+    The rule is made by `rule_maker` only when it is first needed. So detecting, or taking
+    actions, never runs a user's code.
+    """
 
     def __init__(
-        self, protocol: Protocol, network: Network, rig_signs: Floats | None = None
+        self,
+        protocol: Protocol,
+        network: Network,
+        rig_signs: Floats | None = None,
+        rule_maker: Callable[[RuleSetup], Rule] = make_rule,
     ) -> None:
         self.timeline = ProtocolTimeline(protocol)
         self.network = network
         self.weights = network.weights.copy()
         self.paused = False
-        self._rig_signs = rig_signs
+        self._rig_signs, self._rule_maker = rig_signs, rule_maker
+        self._rule: Rule | None = None
+        self._rule_has_stepped = False
         self.steering = steering_schedule(protocol, network)
         self._holds = _holds(protocol, network, self.steering)
         self._operator_holds = OperatorHolds(network.size)
@@ -81,15 +93,23 @@ class Controller:
     def _forget(self, protocol: Protocol, resumed: bool = False) -> None:
         self._death = DeathWatch(resumed)
         self._repeated_holds: list[Hold] = []
-        self._detector = self._new_detector(protocol)
+        self._detector = Detector(protocol.detection, self._signs(protocol))
         self._plasticity = Plasticity(protocol.stdp, self.network)
-        self._rule: Rule = LinkRule(RuleSetup(protocol, self.network))
+        if self._rule_has_stepped:
+            self._rule, self._rule_has_stepped = None, False
 
-    def _new_detector(self, protocol: Protocol) -> Detector:
-        polarity, signs = protocol.detection.polarity, self._rig_signs
-        if polarity != "rig" or signs is None:
-            signs = np.full(self.network.size, -1.0 if polarity == "dark" else 1.0)
-        return Detector(protocol.detection, signs)
+    def _signs(self, protocol: Protocol) -> Floats:
+        polarity = protocol.detection.polarity
+        if polarity == "rig" and self._rig_signs is not None:
+            return self._rig_signs
+        return np.full(self.network.size, -1.0 if polarity == "dark" else 1.0)
+
+    def prepare_rule(self, time_s: float) -> Rule:
+        """The rule for the cycle at `time_s`. Call it before a run, as it can be slow."""
+        if self._rule is None:
+            protocol = self.timeline.at(time_s)
+            self._rule = self._rule_maker(RuleSetup(protocol, self.network, self._signs(protocol)))
+        return self._rule
 
     def act(self, time_s: float, action: Action) -> None:
         """Apply an operator's action; it takes effect in the step at `time_s`."""
@@ -128,7 +148,7 @@ class Controller:
         """The first half of a cycle: which beads fired."""
         protocol = self.timeline.at(time_s)
         if protocol.detection.polarity != self._detector.settings.polarity:
-            self._detector = self._new_detector(protocol)
+            self._detector = Detector(protocol.detection, self._signs(protocol))
         self._detector.settings = protocol.detection
         return self._detector.update(gray, time_s)
 
@@ -139,19 +159,21 @@ class Controller:
         if beads.size:
             self._plasticity.settings = protocol.stdp
             changed = self._plasticity.update(time_s, fired, self.weights, not self.paused)
-        light = self._rule.step(RuleInput(time_s, gray, fired, self.weights, protocol))
+        seen = RuleInput(time_s, gray, fired, self.weights, protocol)
+        light, self._rule_has_stepped = self.prepare_rule(time_s).step(seen), True
         held = self.held_phi(time_s)
         light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
         if self.paused:
             light[:] = protocol.light.safe_level_mw_cm2
         notices = [("change", text) for text in self._scheduled_changes(time_s, protocol)]
+        notices += [("warning", text) for text in seen.warnings]
         if self._silence_says_nothing(time_s, gray):
             self._death.start_over()
         stop = False
         if self._death.update(time_s, bool(beads.size), light, protocol):
             text, stop = self._answer_death(time_s, protocol)
             notices.append(("death", f"The network has died. {text}"))
-        return Decision(beads, light, changed, tuple(notices), stop)
+        return Decision(beads, light, changed, tuple(notices), stop, seen.measurements)
 
     def _scheduled_changes(self, time_s: float, protocol: Protocol) -> list[str]:
         """Those that have fallen due since the cycle before, in words."""

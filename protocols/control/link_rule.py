@@ -20,6 +20,8 @@ def active_beads(
 
     `times_s` and `beads` are the firings since the run began or was resumed, in order of time.
     """
+    if not rule.uses_links:
+        return np.zeros(size, bool)
     latest_s = now_s + TIME_TOLERANCE_S - rule.link_delay_s
     start, stop = np.searchsorted(times_s, (latest_s - rule.link_time_s, latest_s), "right")
     active = np.zeros(size, bool)
@@ -47,7 +49,13 @@ class LinkRule:
 
 
 def light_range(protocol: Protocol, network: Network) -> tuple[Floats, Floats]:
-    """The least and the most mW/cm² that each bead can be asked, with the starting weights."""
+    """The least and the most mW/cm² that each bead can be asked, with the starting weights.
+
+    Of another rule than the link rule, only the low and the high light are known beforehand.
+    """
+    if not protocol.rule.uses_links:
+        light = protocol.light
+        return np.full(network.size, light.low_mw_cm2), np.full(network.size, light.high_mw_cm2)
     least, most = (
         np.bincount(network.target, part(network.weights, 0), network.size)
         for part in (np.minimum, np.maximum)

@@ -1,7 +1,7 @@
 """What a light rule is: an object with state that is asked for each bead's light in every cycle."""
 
 import typing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import Bools, Floats
 from ..network.network import Network
@@ -13,10 +13,14 @@ CONTROL_VERSION = "1"
 
 @dataclass(frozen=True, eq=False)
 class RuleSetup:
-    """What a rule is made from, at the start of a run and again when the run is resumed."""
+    """What a rule is made from, at the start of a run and again when the run is resumed.
+
+    `signs` is +1 for each bead whose firings look bright, and -1 for dark.
+    """
 
     protocol: Protocol
     network: Network
+    signs: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,8 @@ class RuleInput:
 
     `gray` is each bead's gray level, NaN where it was not seen, and `fired` says which fired in
     this cycle. `weights` is each link's weight after this cycle's learning. `protocol` is the one
-    in force, which can change during a run.
+    in force, which can change during a run. A rule may add to `measurements`, which are recorded,
+    and to `warnings`, which the operator is shown.
     """
 
     time_s: float
@@ -33,6 +38,8 @@ class RuleInput:
     fired: Bools
     weights: Floats
     protocol: Protocol
+    measurements: dict[str, Floats] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Rule(typing.Protocol):

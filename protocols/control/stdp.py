@@ -41,6 +41,8 @@ class Plasticity:
         if settings.pairing == "all":
             faded = np.exp((last_s[fired] - time_s) / settings.tau_s)
             self._tally[fired] = 1 + self._tally[fired] * faded
+        else:
+            self._tally[fired] = 1
         last_s[fired] = time_s
         return changed
 

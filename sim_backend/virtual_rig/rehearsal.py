@@ -68,6 +68,15 @@ def run_trials(
     chemistry: Chemistry = DEFAULT_CHEMISTRY,
 ) -> list[Trial]:
     """One run on each network. All have the same size; `seed` draws the beads and the noise."""
+    if len(networks) > 1 and not protocol.rule.uses_links:
+        # Such a rule may join any bead to any other, so it cannot be given several runs at once.
+        trials: list[Trial] = []
+        for run, network in enumerate(networks):
+            trials += run_trials(
+                protocol, rig, [network], seed * len(networks) + run, chemistry=chemistry
+            )
+            progress((run + 1) / len(networks))
+        return trials
     rng, count, size = np.random.default_rng([seed, 3]), len(networks), networks[0].size
     union, cycle_s = _side_by_side(networks), protocol.timing.period_s
     stimuli = _joint_stimuli(protocol, networks)
@@ -107,7 +116,7 @@ def run_trials(
         fired.append(decision.fired)
         if len(decision.fired):
             stirred_s = max(stirred_s, time_s + links_s)
-        if time_s > stirred_s + _DEAD_AFTER_PERIODS * periods_s.max():
+        if protocol.rule.uses_links and time_s > stirred_s + _DEAD_AFTER_PERIODS * periods_s.max():
             break
         progress((cycle + 1) / cycles)
 

@@ -1,0 +1,1 @@
+"""A lab's own rule, in a Python file of its own. See docs/own-rules.md."""
