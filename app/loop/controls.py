@@ -20,6 +20,10 @@ class Controls:
     def send(self, action: Action) -> None:
         self._actions.append(action)
 
+    def waiting(self) -> list[Action]:
+        """Those that `take` would give, without taking them."""
+        return list(self._actions)
+
     def take(self) -> list[Action]:
         return [self._actions.popleft() for _ in range(len(self._actions))]
 

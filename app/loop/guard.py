@@ -1,6 +1,7 @@
 """The loop's hold on its devices: it gives only frames fit to use, and mends what fails."""
 
 import contextlib
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -10,6 +11,8 @@ from ...calibration.projection.mask import MaskPainter
 from ...drivers.interfaces import DeviceError, Mask, Pixels
 from ..session.format import EventKind
 from .background import BackgroundExecutor
+from .checks.exposure import ExposureWatch
+from .checks.trial import LATE_DISPLAY_S, Pictures
 from .devices import Devices
 
 # The projector shows the safe light by itself after this many periods without a mask.
@@ -19,6 +22,10 @@ _CLOCK_JUMP_S = 2.0
 _LIGHT_JUMP = 2.0
 # Below this share of full scale, a background is mostly noise and tells nothing of the light.
 _DARK_FIELD = 0.05
+# A picture that may have caught the mask is taken again at most this often.
+_MOST_RETAKES = 3
+# The display counts as often late if that happens in this many of so many cycles.
+_OFTEN, _OF_CYCLES = 8, 40
 
 
 def brightness(frame: Pixels) -> float:
@@ -28,6 +35,13 @@ def brightness(frame: Pixels) -> float:
     return float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
 
 
+def _changed_light(way: str) -> str:
+    return (
+        f"The picture is far {way} than before. Check the projector's lamp and shutter, the room's "
+        "light and the camera's view. To go on in this light, stop the run and resume it."
+    )
+
+
 class Guard:
     """`note` records an event. Each fault is noted once, however long it lasts."""
 
@@ -35,6 +49,7 @@ class Guard:
         self,
         devices: Devices,
         painter: MaskPainter,
+        pictures: Pictures,
         period_s: float,
         note: Callable[[EventKind, str], None],
     ) -> None:
@@ -46,8 +61,13 @@ class Guard:
         self._faults: set[str] = set()
         self._brightness = 0.0
         self._wall_offset_s = devices.clock.wall() - devices.clock.now()
-        # When the imaging light of the latest picture was asked for, if there was one.
-        self.lit_s: float | None = None
+        self._own_light = pictures.light
+        self._exposure = ExposureWatch(pictures.steady, pictures.full)
+        self._late: deque[bool] | None = deque(maxlen=_OF_CYCLES)
+        # When the imaging light was asked for, while it is on.
+        self._lit_s: float | None = None
+        # Of the latest picture: how long its light was on, and how often it was taken again.
+        self.imaging_s, self.retakes = 0.0, 0
         devices.projector.set_safe(painter.safe, self._watchdog_s)
 
     @property
@@ -61,7 +81,10 @@ class Guard:
             # A projector that is lost is given the new safe light when it is opened again.
             with contextlib.suppress(DeviceError):
                 self._devices.projector.set_safe(painter.safe, self._watchdog_s)
-            self._brightness *= painter.light.imaging_mw_cm2 / before.light.imaging_mw_cm2
+            changed = painter.imaging[0, 0] != before.imaging[0, 0]
+            if changed and not self._devices.rig.projector.own_lamp:
+                self._brightness = 0.0
+                self._exposure.forget()
 
     def picture(self) -> Pixels | None:
         """A frame exposed wholly under the imaging light, or None."""
@@ -69,33 +92,92 @@ class Guard:
         self._check_clock()
         self._check_camera()
         skip, self._skip = self._skip, False
+        self.imaging_s, self.retakes = 0.0, 0
         if skip or self._camera_lost or self._projector_lost:
             return None
-        settings = devices.rig.projector
-        if not settings.own_lamp:
-            self.lit_s = clock.now()
-            if not self.show(self._painter.imaging):
+        settings, asked_s = devices.rig.projector, clock.now()
+        light = self._own_light if settings.own_lamp else self._painter.imaging
+        if light is not None:
+            if not self.show(light):
                 return None
+            self._lit_s = asked_s
             clock.sleep_until(clock.now() + settings.settle_s)
-        asked_s = clock.now() if self.lit_s is None else self.lit_s
+        frame = self._grab(asked_s)
+        if frame is not None and light is not None:
+            frame = self._without_mask(frame, asked_s)
+        if frame is None or not self._is_lit_as_before(frame):
+            return None
+        self._exposure.accept(frame)
+        return frame
+
+    def picture_under(self, mask: Mask) -> Pixels | None:
+        """A frame exposed wholly under this mask, which stays on; or None after a fault."""
+        clock = self._devices.clock
+        asked_s = clock.now()
+        if not self.show(mask):
+            return None
+        clock.sleep_until(clock.now() + self._devices.rig.projector.settle_s + LATE_DISPLAY_S)
+        return self._grab(asked_s)
+
+    def _grab(self, shown_s: float) -> Pixels | None:
+        devices = self._devices
         try:
             frame = devices.grab(devices.frame_timeout_s(self._period_s))
         except DeviceError as error:
             self._camera_lost = True
-            self._report(str(error))
+            self.report(str(error))
             return None
-        if clock.now() - asked_s >= self._watchdog_s:
-            self._report("The computer stalled during a picture, which is left out.")
+        if devices.clock.now() - shown_s >= self._watchdog_s:
+            self.report("The computer stalled during a picture, which is left out.")
             return None
-        return frame if self._is_lit_as_before(frame) else None
+        return frame
+
+    def _without_mask(self, frame: Pixels, shown_s: float) -> Pixels | None:
+        """This frame, or a later one if the imaging light came late."""
+        exposure, clock = self._exposure, self._devices.clock
+        steady = exposure.is_usual(frame)
+        if steady:
+            exposure.learn_flicker(frame)
+        while not steady and self.retakes < _MOST_RETAKES:
+            if clock.now() - shown_s > self._period_s / 2:
+                break
+            before, again = frame, self._grab(shown_s)
+            if again is None:
+                return None
+            frame, self.retakes = again, self.retakes + 1
+            if self.retakes == 1:
+                exposure.learn_flicker(frame)
+            steady = exposure.is_usual(frame) or exposure.agree(before, frame)
+        if exposure.is_flooded(frame):
+            self.report(_changed_light("brighter"))
+            return None
+        self._count_late(self.retakes > 0 and exposure.is_usual(frame))
+        return frame
+
+    def _count_late(self, late: bool) -> None:
+        if self._late is None:
+            return
+        self._late.append(late)
+        if sum(self._late) >= _OFTEN:
+            self._note(
+                EventKind.WARNING,
+                f"{_OFTEN} of the last {len(self._late)} pictures were taken again, which keeps "
+                "the imaging light on for longer. The display is often late, or the lamp "
+                "flickers. Raise projector.settle_s, and make the exposure a whole number of the "
+                "projector's frames.",
+            )
+            self._late = None
 
     def show(self, mask: Mask) -> bool:
         try:
             self._devices.projector.show(mask)
         except DeviceError as error:
             self._projector_lost = True
-            self._report(str(error))
+            self.report(str(error))
             return False
+        finally:
+            if self._lit_s is not None:
+                self.imaging_s, self._lit_s = self._devices.clock.now() - self._lit_s, None
         return True
 
     def make_safe(self) -> None:
@@ -108,7 +190,7 @@ class Guard:
                 devices.revive_projector(safe, self._watchdog_s)
                 self._projector_lost = False
             except DeviceError as error:
-                self._report(str(error))
+                self.report(str(error))
         if self._camera_lost and self._reviving is None:
             timeout_s = devices.frame_timeout_s(self._period_s)
             self._reviving = self._background.start(lambda: devices.revive_camera(timeout_s))
@@ -116,7 +198,7 @@ class Guard:
     def leave_gap(self, text: str) -> None:
         """The chemistry went on unseen, so the next frame must not be compared with the last."""
         self._skip = True
-        self._report(text)
+        self.report(text)
 
     def all_well(self) -> None:
         if self._faults:
@@ -140,7 +222,7 @@ class Guard:
                 attempt.result()
                 self._camera_lost = False
             except DeviceError as error:
-                self._report(str(error))
+                self.report(str(error))
 
     def _check_clock(self) -> None:
         clock = self._devices.clock
@@ -157,16 +239,13 @@ class Guard:
         full = info.max_value if info else 255
         darker, brighter = now * _LIGHT_JUMP < before, now > before * _LIGHT_JUMP
         if before > _DARK_FIELD * full and (darker or brighter):
-            self._report(
-                f"The picture is far {'darker' if darker else 'brighter'} than before. Check the "
-                "projector's lamp and shutter, the room's light and the camera's view. To go on "
-                "in this light, stop the run and resume it."
-            )
+            self.report(_changed_light("darker" if darker else "brighter"))
             return False
         self._brightness = now
         return True
 
-    def _report(self, text: str) -> None:
+    def report(self, text: str) -> None:
+        """Note a fault, which lasts until `all_well`."""
         if text not in self._faults:
             self._faults.add(text)
             self._note(EventKind.FAULT, text)

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.imaging.photometer import BeadPhotometer
-from ...calibration.projection.mask import MaskPainter
-from ...calibration.rig.rig import Rig, centres, polarity_signs, radii
+from ...calibration.rig.rig import Rig, centres, polarity_signs
 from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import DeviceError
+from ...protocols.arrays import Floats
 from ...protocols.control.controller import Controller, with_feedback_set
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network, build_network
@@ -120,20 +119,19 @@ def run_plan(
             positions = positions if rig.is_virtual or last is None else np.array(last)
             for action in resumed.actions:
                 controls.send(action)
-        painter, doubts = _clear_for_start(plan, network, devices, done_s)
-        photometer = BeadPhotometer(rig.tracking, positions, radii(beads))
+        preflight, checks = _clear_for_start(plan, network, devices, done_s, positions)
         writer = _open_session(plan, rig, network, earlier, protocol.steering.nodes)
         try:
-            loop = Loop(
-                devices, controller, painter, photometer, positions, writer, controls, watcher
-            )
+            loop = Loop(devices, controller, preflight, positions, writer, controls, watcher)
             assert devices.camera_info and devices.projector_info
             names = f"{devices.camera_info.summary}, and {devices.projector_info.name}"
-            writer.begin(f"{opening_words(earlier)} with {names}.")
+            unmeasured = ", ".join(check.name for check in checks if check.status == "skipped")
+            unchecked = f" Could not be checked: {unmeasured}." if unmeasured else ""
+            writer.begin(f"{opening_words(earlier)} with {names}.{unchecked}")
         except BaseException:
             (writer.close if earlier else writer.discard)()
             raise
-        for text in (*warnings, *doubts):
+        for text in (*warnings, *(check.text for check in checks if check.status == "warning")):
             loop.note(EventKind.WARNING, text)
         log.info("Recording to %s", plan.path)
         started = True
@@ -145,23 +143,23 @@ def run_plan(
 
 
 def _clear_for_start(
-    plan: Plan, network: Network, devices: Devices, done_s: float
-) -> tuple[MaskPainter, list[str]]:
-    """Open the devices, raise the first failed check, and return the warnings."""
+    plan: Plan, network: Network, devices: Devices, done_s: float, positions: Floats
+) -> tuple[Preflight, list[Check]]:
+    """Open the devices, and raise the first failed check."""
     # The checks would use up a virtual dish's time and random numbers, so they get a twin.
     tried = make_devices(devices.rig) if devices.rig.is_virtual else devices
     left_s = plan.protocol.timing.duration_s - done_s
-    preflight, warnings = Preflight(plan.protocol, network, tried, plan.path.parent, left_s), []
+    preflight = Preflight(plan.protocol, network, tried, plan.path.parent, left_s, positions)
+    checks = []
     for check in preflight.checks():
         if check.error is not None:
             raise check.error
-        if check.status == "warning":
-            warnings.append(check.text)
+        checks.append(check)
     assert preflight.painter is not None
     if tried is not devices:
         devices.open_projector(preflight.painter.safe, math.inf)
         devices.open_camera()
-    return preflight.painter, warnings
+    return preflight, checks
 
 
 def _open_session(

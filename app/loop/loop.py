@@ -10,19 +10,24 @@ from collections.abc import Callable
 import numpy as np
 
 from ...calibration.imaging.photometer import BeadPhotometer, BeadReading
-from ...calibration.projection.mask import MaskPainter
+from ...calibration.rig.rig import radii
+from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats
 from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
-from ...protocols.control.timeline import with_values
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
 from ...protocols.units import TIME_TOLERANCE_S
 from ..session.format import Cycle, Ending, Event, EventKind, Sample
 from ..session.writer import RecordingError, SessionWriter
+from .checks import record
+from .checks.beads import FadingWatch
+from .checks.levels import beyond_reach, require_unsaturated
+from .checks.watch import LightWatch
 from .controls import Controls
 from .devices import Devices
 from .guard import Guard
+from .preflight import Preflight
 from .recorder import Recorder, Report
 
 log = logging.getLogger(__name__)
@@ -36,25 +41,36 @@ _POLL_S = 0.1
 
 
 class Loop:
-    """Runs open devices until the protocol or the operator ends it, and finishes the session."""
+    """Runs open devices until the protocol or the operator ends it, and finishes the session.
+
+    `preflight` has passed, and `positions` is where the beads are expected.
+    """
 
     def __init__(
         self,
         devices: Devices,
         controller: Controller,
-        painter: MaskPainter,
-        photometer: BeadPhotometer,
+        preflight: Preflight,
         positions: Floats,
         writer: SessionWriter,
         controls: Controls,
         watcher: Callable[[Report], None],
     ) -> None:
-        self._clock, self._controller, self._painter = devices.clock, controller, painter
-        self._photometer, self._controls = photometer, controls
+        assert preflight.painter is not None
+        self._clock, self._controller, self._painter = devices.clock, controller, preflight.painter
+        beads = devices.rig.beads_for(len(positions))
+        self._tracking, self._radii = devices.rig.tracking, radii(beads)
+        self._photometer = BeadPhotometer(self._tracking, positions, self._radii)
+        self._controls, self._trial, self._brightening = controls, preflight.light, 1.0
         self._period_s = controller.timeline.at(0).timing.period_s
         self._real_time = not devices.rig.is_virtual
         self._recorder = Recorder(writer, watcher, self._real_time)
-        self._guard = Guard(devices, painter, self._period_s, self.note)
+        self._guard = Guard(devices, self._painter, preflight.pictures, self._period_s, self.note)
+        self._watch = LightWatch(
+            self._trial, self._radii, preflight.in_view, self._guard, self._clock, self.note
+        )
+        self._fading = FadingWatch(beads, self._period_s)
+        self._marks_lost = False
         self._unseen = BeadReading(np.full(len(positions), np.nan), positions, 1.0)
         self._flagged = np.zeros(len(positions), bool)
         self._events: list[Event] = []
@@ -107,15 +123,27 @@ class Loop:
             self._wait_until(origin_s + min(slot, slots) * period_s)
             if self._controls.ending:
                 return self._controls.ending
-            if slot >= slots:
+            if slot >= slots and self._is_extended(slot * period_s):
+                self._wait_until(origin_s + slot * period_s)
+            elif slot >= slots:
                 return Ending.COMPLETED, f"Completed {duration_s:g} s."
             late_s = clock.now() - (origin_s + slot * period_s)
             if late_s > _LATE_SHARE * period_s:
                 slot += self._overrun(late_s)
                 continue
             self._time_s = slot * period_s
-            self._cycle(late_s)
+            self._cycle(late_s, origin_s + (slot + 1) * period_s)
             slot += 1
+
+    def _is_extended(self, time_s: float) -> bool:
+        """Whether a change that is not yet taken would let the run go on at this time."""
+        for action in self._controls.waiting():
+            with contextlib.suppress(InputError):
+                if action.kind == "change":
+                    later = self._check_change(time_s, action)[0][0]
+                    if later.timing.duration_s > time_s + TIME_TOLERANCE_S:
+                        return True
+        return False
 
     def _overrun(self, late_s: float) -> int:
         missed = math.ceil(late_s / self._period_s)
@@ -133,24 +161,26 @@ class Loop:
             # The last wait is a long one, so that no poll falls just before the deadline.
             self._clock.sleep_until(due_s if due_s - now_s < 1.5 * _POLL_S else now_s + _POLL_S)
 
-    def _cycle(self, late_s: float) -> None:
+    def _cycle(self, late_s: float, next_s: float) -> None:
+        """`next_s` is when the next cycle is due, by the clock."""
         wall_time = self._clock.wall()
         self._take_actions()
-        self._painter = self._painter.for_light(self._protocol.light)
+        self._follow_light()
         controller, painter, guard = self._controller, self._painter, self._guard
-        guard.use(painter)
         frame = guard.picture()
+        if frame is not None and guard.at_fault and not self._may_go_on(frame, next_s):
+            frame = None
         started = time.perf_counter()
-        reading = self._unseen if frame is None else self._photometer.read(frame)
+        frame, reading = self._read(frame)
         decision = controller.step(self._time_s, reading.gray)
         light = painter.within_reach(decision.light_mw_cm2)
         levels = painter.levels(light)
         compute_s = imaging_s = None
         if frame is not None:
-            mask = painter.paint(levels, reading.positions)
+            mask = painter.paint(levels, reading.positions, self._watch.correction_px)
             compute_s = time.perf_counter() - started
-            if guard.show(mask):
-                imaging_s = 0.0 if guard.lit_s is None else self._clock.now() - guard.lit_s
+            if guard.show(mask) and self._check_light(light, frame, reading.positions, next_s):
+                imaging_s = guard.imaging_s
         if gap := imaging_s is None:
             guard.make_safe()
             light = painter.within_reach(np.full_like(light, painter.light.safe_level_mw_cm2))
@@ -158,6 +188,16 @@ class Loop:
         else:
             guard.all_well()
             self._note_flags(reading)
+            dim = light < 1.1 * painter.light.low_mw_cm2 + 0.01 * painter.light.high_mw_cm2
+            if text := self._fading.add(reading.gray, decision.fired, dim):
+                self.note(EventKind.WARNING, text)
+        for kind, text in decision.notices:
+            self.note(EventKind(kind), text)
+        if decision.stop:
+            self._controls.stop(Ending.DIED, "The network died, and the protocol says to stop.")
+        measurements = self._watch.take_measurements()
+        if guard.retakes:
+            measurements[record.RETAKES] = np.array([guard.retakes], float)
         every = self._protocol.recording.frame_every
         cycle = Cycle(
             self._time_s,
@@ -172,25 +212,76 @@ class Loop:
             late_s=late_s,
             imaging_s=imaging_s,
             compute_s=compute_s,
+            measurements=measurements,
         )
         events, self._events = self._events, []
         self._recorder.add(cycle, events)
 
+    def _follow_light(self) -> None:
+        before, self._painter = self._painter, self._painter.for_light(self._protocol.light)
+        if self._painter is not before:
+            self._guard.use(self._painter)
+            self._brightening = self._trial.brightening(self._painter.light)
+
+    def _may_go_on(self, frame: Pixels, next_s: float) -> bool:
+        """Anything may have happened during a fault, so the marks and the mask are checked."""
+        positions = self._unseen.positions
+        if not self._guard.show(self._painter.safe):
+            return False
+        if not self._watch.marks_hold(frame, positions):
+            self._marks_lost = True
+            return False
+        if self._marks_lost:
+            # It may have followed other things in the picture that showed the fault.
+            self._photometer = BeadPhotometer(self._tracking, positions, self._radii)
+            self._marks_lost = False
+        return self._watch.may_go_on(self._painter, frame, positions, next_s)
+
+    def _read(self, frame: Pixels | None) -> tuple[Pixels | None, BeadReading]:
+        """The frame and its reading, or neither if the beads have left their marks."""
+        if frame is None:
+            return None, self._unseen
+        reading = self._photometer.read(frame, self._brightening)
+        just_lost = np.isnan(reading.gray) & ~self._flagged
+        if just_lost.mean() > 0.5 and not self._watch.marks_hold(frame, self._unseen.positions):
+            self._marks_lost = True
+            return None, self._unseen
+        return frame, reading
+
+    def _check_light(self, light: Floats, frame: Pixels, positions: Floats, next_s: float) -> bool:
+        """If it is due, in the time that the cycle has left. Says whether the mask is still on."""
+        painter, watch = self._painter, self._watch
+        if not watch.is_due(next_s):
+            return True
+        return watch.check(painter, light, frame, positions) and self._guard.show(
+            painter.paint(painter.levels(light), positions, watch.correction_px)
+        )
+
     def _take_actions(self) -> None:
         for action in self._controls.take():
+            doubt = None
             try:
-                self._check_change(action)
+                if action.kind == "change":
+                    doubt = self._check_change(self._time_s, action)[1]
                 self._controller.act(self._time_s, action)
             except InputError as error:
-                self.note(EventKind.WARNING, f"Ignored: {error}")
+                outcome = "Not changed" if action.kind == "change" else "Ignored"
+                self.note(EventKind.WARNING, f"{outcome}: {error}")
                 continue
             kind = EventKind.NOTE if action.kind == "note" else EventKind.ACTION
             cycle = self._recorder.cycle_count
             self._events.append(Event(cycle, self._time_s, kind, action.describe(), action))
+            if doubt:
+                self.note(EventKind.WARNING, doubt)
 
-    def _check_change(self, action: Action) -> None:
-        if action.kind == "change":
-            self._painter.for_light(with_values(self._protocol, action.values).light)
+    def _check_change(self, time_s: float, action: Action) -> tuple[list[Protocol], str | None]:
+        """The protocols that would follow, and a warning. InputError if the rig cannot do it."""
+        timeline = self._controller.timeline.after_change(time_s, action.values)
+        later = timeline.turning_points(time_s)
+        doubt = beyond_reach(self._painter, later, self._controller.network)
+        for protocol in later:
+            require_unsaturated(self._trial, protocol.light)
+        return later, doubt
 
     def _note_flags(self, reading: BeadReading) -> None:
         flagged = np.isnan(reading.gray)

@@ -20,8 +20,8 @@ class Lamp:
         self._radii = np.full(len(self._spots), _SPOT_RADIUS_PX)
         self._reference = np.empty(0)
 
-    def calibrate(self, frame: Pixels, bead_gray: float) -> None:
-        """Call this frame's brightness 1. A black or clipped background is of no use."""
+    def calibrate(self, frame: Pixels, bead_gray: float, lamp: float) -> None:
+        """Call this frame's brightness `lamp`. A black or clipped background is of no use."""
         levels = np.nan_to_num(disc_means(frame, self._spots, self._radii))
         full_scale = 2 ** max(8, int(frame.max()).bit_length()) - 1
         usable = (levels > max(8.0, 0.2 * bead_gray)) & (levels < 0.98 * full_scale)
@@ -32,11 +32,12 @@ class Lamp:
         if len(chosen) >= _LEAST_SPOTS:
             chosen = chosen[:: -(-len(chosen) // _SPOTS)]
             self._spots, self._radii = self._spots[chosen], self._radii[chosen]
-            self._reference = levels[chosen]
+            self._reference = levels[chosen] / lamp
 
-    def read(self, frame: Pixels) -> float:
+    def read(self, frame: Pixels, nominal: float) -> float:
+        """`nominal` stands in where the background is of no use."""
         if not len(self._reference):
-            return 1.0
+            return nominal
         ratios = np.sort(disc_means(frame, self._spots, self._radii) / self._reference)
         quarter = len(ratios) // 4
         # The mean of the middle half is as robust, and finer than a median of rounded levels.

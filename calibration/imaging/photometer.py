@@ -48,7 +48,7 @@ class BeadPhotometer:
     """Reads one frame after another. Deterministic, and ready for its first frame at once.
 
     It learns what the beads and the background look like from the frames themselves, so all of
-    them must be taken under the same light.
+    them must be taken under an even light.
     """
 
     def __init__(self, settings: TrackingSettings, positions: Floats, radii: Floats) -> None:
@@ -61,10 +61,11 @@ class BeadPhotometer:
         self._beads_seen = False
         self._checked_gray, self._lowest, self._highest = np.full((3, len(radii)), np.nan)
 
-    def read(self, frame: Pixels) -> BeadReading:
+    def read(self, frame: Pixels, nominal: float = 1.0) -> BeadReading:
+        """`nominal` is how much brighter than at first the imaging light has been set."""
         settings, tracker, frame = self._settings, self._tracker, np.ascontiguousarray(frame)
-        lamp = self._lamp.read(frame)
-        dark = lamp < _LEAST_LAMP
+        lamp = self._lamp.read(frame, nominal)
+        dark = lamp < _LEAST_LAMP * nominal
         flagged = np.full(len(self._radii), dark)
         tracker.catch_up()
         gray = gray_levels(frame, tracker.positions, self._radii)
@@ -73,9 +74,9 @@ class BeadPhotometer:
         # With no bead in sight, what looks like background may be the very thing to measure.
         if not self._beads_seen and tracker.known.any():
             self._beads_seen = True
-            self._lamp.calibrate(frame, float(np.median(np.nan_to_num(gray))))
+            self._lamp.calibrate(frame, float(np.median(np.nan_to_num(gray))), nominal)
         if dark or not settings.cancel_flicker:
-            lamp = 1.0
+            lamp = nominal
         if settings.flag_covered:
             gray[flagged] = np.nan
         return BeadReading(gray / lamp, tracker.positions.copy(), lamp)

@@ -4,32 +4,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.imaging.photometer import BeadPhotometer
-from ...calibration.projection.mask import MaskPainter
-from ...calibration.rig.rig import Bead, centres, radii
-from ...drivers.interfaces import Mask, Pixels
-from ...protocols.control.controller import Controller
-from ...protocols.network.network import Network
-from ...protocols.schema import Protocol
-from ..session.format import encode_frame
-from .devices import Devices
+from ....calibration.imaging.photometer import BeadPhotometer
+from ....calibration.projection.mask import MaskPainter
+from ....calibration.rig.light import LightScale
+from ....calibration.rig.rig import Bead, centres, radii
+from ....drivers.interfaces import Mask, Pixels
+from ....protocols.control.controller import Controller
+from ....protocols.network.network import Network
+from ....protocols.schema import Protocol
+from ...session.format import encode_frame
+from ..devices import Devices
 
 # As many old frames as drivers commonly queue.
 _QUEUED_FRAMES = 3
 _SLOWEST_PROJECTOR_S = 0.3
+# What a picture that need not hurry waits beyond projector.settle_s: two frames of a late display.
+LATE_DISPLAY_S = 0.035
+# With its own lamp, a rig counts as leaking if the high light adds this share to the picture.
+_LEAST_LEAK = 0.002
 
 
 @dataclass(frozen=True, eq=False)
 class Pictures:
-    """`first` is taken as a run takes it; `settled` once the imaging light has long been on;
+    """`first` is taken as a run takes it; `steady` once the imaging light has long been on;
     `other` just before, in a very different light.
+
+    `light` is what the projector must show for a picture, or None if it may keep the mask.
+    `full` is the saturated gray level.
     """
 
     other: Pixels
     first: Pixels
-    settled: Pixels
+    steady: list[Pixels]
+    light: Mask | None
+    full: int
     grab_s: float
     show_s: float
+    timeout_s: float
+
+    @property
+    def settled(self) -> Pixels:
+        return self.steady[-1]
+
+    @property
+    def follows_projector(self) -> bool:
+        """Whether the two lights differ by more than flicker could make them."""
+        flicker = float(np.ptp([_mean(frame) for frame in self.steady]))
+        return abs(self.response) > 0.02 * _mean(self.settled) + 3 * flicker
 
     @property
     def response(self) -> float:
@@ -66,22 +87,27 @@ def take_pictures(devices: Devices, painter: MaskPainter, period_s: float) -> Pi
         grabs_s.append(clock.now() - started_s)
         return frame
 
+    light, contrasting = painter.imaging, _other_light(painter)
     if settings.own_lamp:
-        other, first, settled = grab(), grab(), grab()
-    else:
-        try:
-            show(_other_light(painter), settings.settle_s + _SLOWEST_PROJECTOR_S)
-            for _ in range(_QUEUED_FRAMES + 1):
-                other = grab()
-            show(painter.imaging, settings.settle_s)
-            first = grab()
-            clock.sleep_until(clock.now() + _SLOWEST_PROJECTOR_S)
-            for _ in range(_QUEUED_FRAMES + 1):
-                settled = grab()
-        finally:
-            show(painter.safe, 0)
-    # The best of several, so that a passing hiccup does not refuse a good rig.
-    return Pictures(other, first, settled, min(grabs_s), min(shows_s, default=0.0))
+        # If the mask leaks into the camera, it gives way to the light that disturbs least.
+        scale = LightScale(devices.rig.light, painter.light, painter.safe.shape[::-1])
+        light, contrasting = map(scale.even, (painter.light.low_mw_cm2, painter.light.high_mw_cm2))
+    try:
+        show(contrasting, settings.settle_s + _SLOWEST_PROJECTOR_S)
+        for _ in range(_QUEUED_FRAMES + 1):
+            other = grab()
+        show(light, settings.settle_s)
+        first = grab()
+        clock.sleep_until(clock.now() + _SLOWEST_PROJECTOR_S)
+        steady = [grab() for _ in range(_QUEUED_FRAMES + 1)]
+    finally:
+        show(painter.safe, 0)
+    unseen = settings.own_lamp and abs(_mean(other) / max(_mean(steady[-1]), 1) - 1) < _LEAST_LEAK
+    assert devices.camera_info is not None
+    full = min(map(devices.camera_info.full_scale, (other, steady[-1])))
+    # The best of several times, so that a passing hiccup does not refuse a good rig.
+    times_s = min(grabs_s), min(shows_s), timeout_s
+    return Pictures(other, first, steady, None if unseen else light, full, *times_s)
 
 
 def _other_light(painter: MaskPainter) -> Mask:
