@@ -1,4 +1,4 @@
-"""The Oregonator network: speed beside Brian2, cost against size, and the period against Radau.
+"""The Oregonator network: speed beside Brian2, accuracy, and cost against size.
 
 Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of its own:
 
@@ -6,50 +6,68 @@ Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of it
     ../brian2/bin/pip install "brian2==2.9.*" "numpy<2.3" setuptools
     python benchmarks/simulation.py --brian2-python ../brian2/bin/python
 
-Both run on one core at a step of 0.001, in the same precision. Times are CPU time of the stepping
-alone, the best of ten. The stimulus, the first 0.25 time units, is not timed.
+Both run on one core in double precision, in turns. Times are processor time, the best of seven.
 """
 
 import argparse
+import contextlib
 import itertools
 import json
+import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from bzloop.app.studies import estimates
 from bzloop.app.studies.page import markdown_table
+from bzloop.app.studies.simulate import simulate
 from bzloop.protocols.control.stimuli import stimulus_holds
 from bzloop.protocols.library import load_protocol
-from bzloop.protocols.network.network import build_network
+from bzloop.protocols.network.network import Network, build_network
 from bzloop.protocols.schema import Protocol
 from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import start_simulation
 from bzloop.sim_backend.models.oregonator import EPSILON, REST, STEP, F, Q
 
-REPEATS = 10
+REPEATS = 7
+NETWORKS = 30
 STIMULUS = 0.25
 STDP = ("stdp.enabled=true", "stdp.potentiation=0.019", "stdp.depression=0.2", "stdp.tau_s=4 tu")
+STEPPINGS = ("plain", "adaptive")
 
 
-def ours(protocol: Protocol, start: float, end: float) -> tuple[int, float]:
-    """The firings up to `end`, and the seconds from `start` to `end`."""
-    network, seconds = build_network(protocol.network, protocol.seed), []
-    for _ in range(REPEATS):
-        simulation = start_simulation(protocol, network)
-        firings = len(simulation.advance(start * TU)[0])
+def cases(duration: float) -> Iterator[tuple[str, list[str]]]:
+    for rule, learns in itertools.product(("continuous", "discrete"), (False, True)):
+        sets = [f"rule.kind={rule}", f"timing.duration_s={duration} tu", *STDP * learns]
+        yield f"{rule}, {'STDP' if learns else 'fixed'}", sets
+
+
+def stepping(protocol: Protocol, network: Network, start: float, end: float) -> tuple[int, float]:
+    """The firings up to `end`, and the seconds from `start` to `end`, with no sampling."""
+    simulation = start_simulation(protocol, network)
+    firings = len(simulation.advance(start * TU)[0])
+    began = time.process_time()
+    firings += len(simulation.advance(end * TU)[0])
+    return firings, time.process_time() - began
+
+
+def recorded(protocol: Protocol) -> tuple[Any, Any, float]:
+    """What `bzloop simulate` does: its firings, its stepping and sampling, and its whole time."""
+    with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        firings += len(simulation.advance(end * TU)[0])
-        seconds.append(time.process_time() - began)
-    return firings, min(seconds)
+        outcome = simulate(protocol, Path(folder, "run.bzs"))
+        return outcome["firings"], outcome["run_cpu_seconds"], time.process_time() - began
 
 
-def brian2(python: str, protocol: Protocol, duration: float) -> Any:
-    network = build_network(protocol.network, protocol.seed)
+@contextlib.contextmanager
+def brian2(python: str, protocol: Protocol, network: Network) -> Iterator[Callable[[], Any]]:
+    """Gives a function that runs the network once in Brian2."""
     free = np.ones(network.size)
     free[stimulus_holds(protocol.stimuli, network)[0].beads] = 0
     with tempfile.TemporaryDirectory() as folder:
@@ -61,8 +79,8 @@ def brian2(python: str, protocol: Protocol, duration: float) -> Any:
             free=free,
             size=network.size,
             rest=REST,
-            single=protocol.simulation.precision == "single",
             step=STEP,
+            discrete=protocol.rule.kind == "discrete",
             threshold=protocol.rule.threshold,
             link_time=protocol.rule.link_time_s / TU,
             learns=protocol.stdp.enabled,
@@ -70,37 +88,81 @@ def brian2(python: str, protocol: Protocol, duration: float) -> Any:
             depression=protocol.stdp.depression,
             tau=protocol.stdp.tau_s / TU,
             stimulus=STIMULUS,
-            duration=duration,
-            repeats=REPEATS,
+            duration=protocol.timing.duration_s / TU,
         )
         command = [python, str(Path(__file__).with_name("simulation_brian2.py")), folder]
-        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-    return json.loads(done.stdout.splitlines()[-1])
+        pipe = subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
+
+            def run() -> Any:
+                assert peer.stdin and peer.stdout
+                print(file=peer.stdin, flush=True)
+                return json.loads(next(line for line in peer.stdout if line.startswith("{")))
+
+            yield run
 
 
-def speed(python: str | None, duration: float) -> str:
+def speed(python: str, duration: float) -> str:
     rows = []
-    for precision, learns in itertools.product(("double", "single"), (False, True)):
-        name = f"{precision}, {'STDP' if learns else 'fixed weights'}"
-        sets = [f"simulation.precision={precision}", *STDP * learns]
+    for name, sets in cases(duration):
         protocol = load_protocol("ke2014-fig1", sets)
-        billions = 900 * (duration - STIMULUS) / STEP / 1e9
-        firings, seconds = ours(protocol, STIMULUS, duration)
-        rows.append((name, "bzloop", firings, f"{seconds:.3f}", f"{billions / seconds:.2f}", "1"))
-        if python:
-            peer = brian2(python, protocol, duration)
-            slow = min(peer["seconds"])
-            figures = (f"{slow:.3f}", f"{billions / slow:.2f}", f"{slow / seconds:.1f}")
-            rows.append((name, f"Brian2 {peer['version']}", peer["firings"], *figures))
+        plain = load_protocol("ke2014-fig1", [*sets, "simulation.stepping=plain"])
+        network, turns = build_network(protocol.network, protocol.seed), []
+        with brian2(python, protocol, network) as run_peer:
+            for _ in range(REPEATS):
+                peer = run_peer()
+                firings, *seconds = recorded(protocol)
+                plain_firings, plain_s = stepping(plain, network, 0, duration)
+                alone_s = stepping(protocol, network, 0, duration)[1]
+                turns.append((peer["seconds"], *seconds, alone_s, plain_s))
+        peer_s, *ours_s = np.min(turns, axis=0)
+        rows.append(
+            (
+                name,
+                f"{peer['firings']} / {plain_firings} / {firings}",
+                f"{peer_s:.3f}",
+                *(f"{seconds:.3f} ({peer_s / seconds:.1f}×)" for seconds in ours_s),
+            )
+        )
     header = (
-        "Precision and weights",
-        "Simulator",
-        "Firings",
-        "Seconds",
-        "10⁹ node-steps/s",
-        "Relative time",
+        "Rule and weights",
+        "Firings: Brian2 / plain / adaptive",
+        f"Brian2 {peer['version']} (s)",
+        "Stepping and sampling",
+        "With the session written",
+        "Stepping alone",
+        "Plain stepping alone",
     )
     return markdown_table(header, rows)
+
+
+def _measures(protocol: Protocol, seed: int) -> tuple[float, float, float | None]:
+    """Firings, the time by which half of the nodes have fired, and the mean weight."""
+    network = build_network(protocol.network, seed)
+    simulation = start_simulation(protocol, network)
+    times_s, nodes = simulation.advance(protocol.timing.duration_s)
+    first_s = np.sort(times_s[np.unique(nodes, return_index=True)[1]])
+    wave = first_s[network.size // 2] / TU if len(first_s) > network.size // 2 else np.nan
+    return len(nodes), wave, network.mean_excitatory(simulation.weights())
+
+
+def accuracy(duration: float) -> str:
+    """The intervals are of the differences between the two runs of each network."""
+    rows = []
+    for name, sets in cases(duration):
+        protocols = (
+            load_protocol("ke2014-fig1", [*sets, f"simulation.stepping={way}"]) for way in STEPPINGS
+        )
+        plain, adaptive = (
+            np.array([_measures(protocol, seed) for seed in range(1, NETWORKS + 1)], float)
+            for protocol in protocols
+        )
+        means = np.nanmean(plain, axis=0)
+        differences = map(estimates.mean, (100 * (adaptive - plain) / means).T)
+        pairs = zip(means, differences, strict=True)
+        rows.append((name, *(f"{mean:.5g}; {off.text('+z.2f')}" for mean, off in pairs)))
+    header = ("Firings", "First wave (time units)", "Mean weight")
+    return markdown_table(("Rule and weights", *(f"{text}; % off" for text in header)), rows)
 
 
 def scaling() -> str:
@@ -115,7 +177,8 @@ def scaling() -> str:
         ]
         grid = protocol.network.replace(rows=side, columns=side, link_count=25 * size)
         end = 10 + max(10.0, 3e5 / size)
-        firings, seconds = ours(protocol.replace(network=grid, stimuli=stimuli), 10, end)
+        protocol, network = protocol.replace(network=grid, stimuli=stimuli), build_network(grid, 1)
+        firings, seconds = min(stepping(protocol, network, 10, end) for _ in range(3))
         cost_ns = 1e9 * seconds / (size * (end - 10) / STEP)
         rows.append(
             (f"{size:,}", f"{25 * size:,}", f"{firings / size / end:.2f}", f"{cost_ns:.2f}")
@@ -135,11 +198,15 @@ def period() -> str:
         slope, (0, 30), [REST, REST], "Radau", events=firing, rtol=1e-9, atol=1e-12
     ).t_events[0]
     exact = float(np.diff(crossings[2::2]).mean())
-    protocol = load_protocol("ke2014-fig1", ["stimuli.0.duration_s=30 tu", "network.link_count=0"])
-    times_s, nodes = start_simulation(protocol, build_network(protocol.network, 1)).advance(30 * TU)
-    found = float(np.diff(times_s[nodes == nodes[0]][1:]).mean() / TU)
-    row = (f"{exact:.4f}", f"{found:.4f}", f"{found / exact - 1:+.2%}")
-    return markdown_table(("Period by Radau", "By bzloop", "Difference"), [row])
+    row = [f"{exact:.4f}"]
+    for way in STEPPINGS:
+        lone = ["stimuli.0.duration_s=30 tu", "network.link_count=0", f"simulation.stepping={way}"]
+        protocol = load_protocol("ke2014-fig1", lone)
+        simulation = start_simulation(protocol, build_network(protocol.network, 1))
+        times_s, nodes = simulation.advance(30 * TU)
+        found = float(np.diff(times_s[nodes == nodes[0]][1:]).mean() / TU)
+        row.append(f"{found:.4f} ({found / exact - 1:+.2%})")
+    return markdown_table(("Period by Radau", "Plain stepping", "Adaptive stepping"), [row])
 
 
 def main() -> None:
@@ -148,12 +215,21 @@ def main() -> None:
     )
     parser.add_argument("--brian2-python", help="the Python of Brian2's environment")
     parser.add_argument("--duration", type=float, default=300, help="in time units")
+    parts = ("speed", "accuracy", "scaling")
+    parser.add_argument("--only", choices=parts, help="run this part alone")
     options = parser.parse_args()
     print(f"900 nodes, 22,500 links, {options.duration:g} time units.\n")
-    print(speed(options.brian2_python, options.duration), end="\n\n", flush=True)
-    if not options.brian2_python:
-        print("Brian2 was not run: give --brian2-python.\n")
-    print(scaling(), period(), sep="\n\n")
+    if options.only in (None, "speed"):
+        if options.brian2_python:
+            print(speed(options.brian2_python, options.duration), end="\n\n", flush=True)
+        else:
+            print("Brian2 was not run: give --brian2-python.\n")
+    if options.only in (None, "accuracy"):
+        print(period(), accuracy(options.duration), sep="\n\n", end="\n\n", flush=True)
+    if options.only in (None, "scaling"):
+        print(scaling(), end="\n\n")
+    if hasattr(os, "getloadavg"):
+        print(f"Load: {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores.")
 
 
 if __name__ == "__main__":

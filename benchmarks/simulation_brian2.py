@@ -1,6 +1,7 @@
 """The peer of simulation.py, which runs it in Brian2's own environment. It imports no bzloop.
 
-Its one argument is a folder that holds network.npz. It prints one line of JSON.
+Its one argument is a folder that holds network.npz. For each line on its input it runs the
+network once, and prints one line of JSON.
 """
 
 import json
@@ -14,10 +15,14 @@ import numpy as np
 # The same semi-implicit step as ours, with one division. One time unit is written as one second.
 STEP = """
 a = u + 0.002
-b = h * (free * clip(threshold - drive, 0, inf) + 1.4 * v)
+b = h * (free * ({rule}) + 1.4 * v)
 v += step * (u - v)
 u = ((u + h * (u - u * u)) * a + b * 0.002) / (a + b)
 """
+RULES = {
+    "continuous": "clip(threshold - drive, 0, inf)",
+    "discrete": "0.15 * int(threshold - drive >= -1e-9)",
+}
 # Links are event-driven here too: summing them at every step would be far slower.
 FIXED = {"on": "drive_post += w", "off": "drive_post -= w"}
 DEPRESS = """
@@ -40,7 +45,7 @@ def main(folder: Path) -> None:
     names: dict[str, Any] = {key: float(data[key]) for key in data if data[key].ndim == 0}
     names |= {"h": names["step"] / 0.01}
     b2.set_device("cpp_standalone", build_on_run=False)
-    b2.prefs.core.default_float_dtype = np.float32 if names["single"] else np.float64
+    b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j1"]
     b2.defaultclock.dt = names["step"] * b2.second
     nodes = b2.NeuronGroup(
         int(names["size"]),
@@ -49,7 +54,9 @@ def main(folder: Path) -> None:
         refractory="v >= 0.1",
         reset="fired = t_in_timesteps",
     )
-    nodes.run_regularly(STEP, when="groups")
+    nodes.run_regularly(
+        STEP.format(rule=RULES["discrete" if names["discrete"] else "continuous"]), when="groups"
+    )
     nodes.u = nodes.v = names["rest"]
     nodes.fired = -(10**9)
     nodes.free = data["free"]
@@ -76,13 +83,12 @@ def main(folder: Path) -> None:
     nodes.free = 1
     network.run((names["duration"] - names["stimulus"]) * b2.second, namespace=names)
     b2.device.build(directory=str(folder / "build"), run=False)
-    seconds = []
-    for _ in range(int(names["repeats"])):
+    for _ in sys.stdin:
         b2.device.run(with_output=False)
-        # Brian2's own clock around its last run: no compiling, loading or saving.
-        seconds.append(b2.device._last_run_time)
-    result = {"version": b2.__version__, "firings": int(monitor.num_spikes), "seconds": seconds}
-    print(json.dumps(result))
+        # Brian2's own std::clock around its last run: processor time, with no loading or saving.
+        seconds = b2.device._last_run_time
+        result = {"version": b2.__version__, "firings": int(monitor.num_spikes), "seconds": seconds}
+        print(json.dumps(result), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,9 @@
 """Commands that simulate: one run, many runs, a rehearsal, a paper."""
 
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +14,7 @@ from .common import Json, ProtocolName, Seed, Sets, emit, overrides, progress_ba
 
 if TYPE_CHECKING:
     from ...protocols.schema import Protocol
+    from ..studies.jobs import Mapper
 
 app = typer.Typer()
 
@@ -43,6 +48,54 @@ def _load(name: str, sets: list[str] | None, seed: int | None, duration: str | N
         raise InputError(f"--duration {duration}: give a time above 0, up to 10⁸ s.") from None
 
 
+@contextlib.contextmanager
+def _stoppable(what_is_kept: Callable[[], str]) -> Iterator[None]:
+    """End on SIGTERM as tidily as on Ctrl-C, and say after either how to go on."""
+    received = signal.SIGINT
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal received
+        received = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") * in_main)
+    # One that is ignored, as under nohup, stays ignored.
+    taken = [n for n in numbers if n and signal.getsignal(n) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Stopped. {what_is_kept()}")
+        raise typer.Exit(128 + received) from None
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _kept_of_session(path: Path) -> str:
+    from ..session.reader import Session
+
+    if not path.exists():
+        return "Nothing had been written yet."
+    session = Session(path)
+    entry, whole_s = session.protocol.simulation.entry, session.protocol.timing.duration_s
+    reached_s = session.times_s.max(initial=0.0)
+    return (
+        f"{path} holds the first {reached_s / entry.time_unit_s:g} of "
+        f"{whole_s / entry.time_unit_s:g} {entry.time_label}, and opens like any session. A "
+        "simulation cannot be resumed: for the whole run, repeat the command with another --out."
+    )
+
+
+def _kept_in_journal(journal: Path, mapper: "Mapper") -> str:
+    return (
+        f"The finished runs, {mapper.computed:,} of them new, are kept in {journal}. "
+        "Repeat the same command to carry on."
+    )
+
+
 @app.command()
 def simulate(
     protocol: ProtocolName,
@@ -64,13 +117,14 @@ def simulate(
 
     loaded = _load(protocol, sets, seed, duration)
     path = out or new_session_path(loaded.name, "simulations")
-    with progress_bar("Simulating") as progress:
+    with _stoppable(lambda: _kept_of_session(path)), progress_bar("Simulating") as progress:
         outcome = run(loaded, path, progress)
     result = {"file": path, **outcome}
     if not has_rhythms(loaded):
         emit(result, as_json)
         return
-    with progress_bar("Measuring") as progress:
+    whole = f"{path} holds the whole run. Only the measuring of its rhythms was left out."
+    with _stoppable(lambda: whole), progress_bar("Measuring") as progress:
         rhythms = measure_rhythms(loaded, build_network(loaded.network, loaded.seed), progress)
     emit(result | {"rhythms": list(map(asdict, rhythms))} if as_json else result, as_json)
     for rhythm in [] if as_json else rhythms:
@@ -119,8 +173,10 @@ def sweep(
         say("network.seed is set, so every seed runs the same network.")
     folder, runs = sweep_folder(loaded, axes, out, overwrite), len(protocols) * seeds
     say(f"{runs} runs, kept in {folder}")
+    mapper = Mapper(workers, scheduler, folder / JOURNAL, say)
     with (
-        Mapper(workers, scheduler, folder / JOURNAL, say) as mapper,
+        _stoppable(lambda: _kept_in_journal(folder / JOURNAL, mapper)),
+        mapper,
         progress_bar("Sweeping") as bar,
     ):
         results = Results(axes, numbers, sweeps.sweep(protocols, numbers, mapper, bar))
@@ -192,7 +248,8 @@ def reproduce(
     journal = folder / f"{name}.journal"
     if journal.exists():
         say(f"Carrying on from {journal}")
-    with Mapper(workers, scheduler, journal, say) as mapper:
+    mapper = Mapper(workers, scheduler, journal, say)
+    with _stoppable(lambda: _kept_in_journal(journal, mapper)), mapper:
         page = papers.reproduce(name, folder, mapper, full, progress_bar)
     journal.unlink(missing_ok=True)
     result = {"page": page.path, "comparisons": [asdict(row) for row in page.comparisons]}
