@@ -143,6 +143,8 @@ def doctor(
     ready = not any(check.status == "failed" for check in checks)
     lines = [f"{check.status:<8} {check.name:<12} {check.text}" for check in checks]
     lines.append("Ready to run." if ready else "Not ready: put right what failed, and check again.")
+    if ready and (skipped := [check.name for check in checks if check.status == "skipped"]):
+        lines[-1] += f" Not measured: {', '.join(skipped)}."
     rows = [{"name": check.name, "status": check.status, "text": check.text} for check in checks]
     result: dict[str, object] = {"ready": ready, "checks": rows}
     if bundle is not None:
