@@ -133,7 +133,8 @@ def make_devices(rig: Rig, speed: float = math.inf, lender: Lender | None = None
         return Devices(rig, virtual.camera, virtual.projector, virtual.clock)
     from ...drivers.cameras import make_camera
 
-    return Devices(rig, make_camera(rig.camera), make_projector(rig, lender), SystemClock())
+    camera = make_camera(rig.camera.with_mirroring(rig.geometry.mirrored if rig.geometry else None))
+    return Devices(rig, camera, make_projector(rig, lender), SystemClock())
 
 
 def make_projector(rig: Rig, lender: Lender | None = None) -> ScreenProjector:
@@ -156,13 +157,17 @@ def require_geometry(rig: Rig, info: CameraInfo) -> None:
         return (
             f"{geometry.width} × {geometry.height} pixels from {geometry.offset}, "
             f"binned {geometry.binning[0]} × {geometry.binning[1]}"
+        ) + "".join(
+            f", mirrored in {axis}"
+            for axis, on in zip("xy", geometry.mirrored or (), strict=False)
+            if on
         )
 
     found = CameraGeometry.of(info)
-    if rig.geometry is not None and rig.geometry != found:
+    if rig.geometry is not None and not rig.geometry.fits(found):
         raise DeviceError(
             f"The camera gives {words(found)}, but the rig was calibrated for "
-            f"{words(rig.geometry)}. Restore the region and binning, or calibrate again."
+            f"{words(rig.geometry)}. Restore the region, binning and mirroring, or calibrate again."
         )
     for bead in rig.beads:
         if not (0 <= bead.x < info.width and 0 <= bead.y < info.height):

@@ -37,6 +37,8 @@ _STEEPEST_POWER = 7.0
 # Leaving a reading out doubles the gap, so this stands for a curve that is good to 3%.
 _CURVE_ERROR = 0.06
 _FLAT_FIELD_ERROR = 0.05
+# A share of the mask's mean. At the paper's light levels, this is 3% of φ_low.
+_STRAY_ERROR = 0.002
 # The map's error, in bead radii. The step itself passes up to 0.15, or 0.375 from clicks.
 _MAP_DOUBTFUL, _MAP_USELESS = 0.3, 1.0
 # Standard deviation over mean. The survey picks beads within a few percent when it has a choice.
@@ -89,13 +91,16 @@ def merit(rig: Rig, step: Step) -> str:
         parts = [f"{len(light.readings)} readings" if light.readings else "pixel values only"]
         for name, error in (("curve", light.curve_error), ("flat field", light.flat_field_error)):
             parts += [] if error is None or not light.readings else [f"{name} ±{error:.1%}"]
-        if light.settling_s is not None and not rig.projector.own_lamp:
+        if light.stray is not None and light.readings:
+            parts.append(f"stray light {light.stray:.1%}")
+        if light.settling_s:
             parts.append(f"settles in {1000 * light.settling_s:.0f} ms")
         return ", ".join(parts)
     periods = [bead.period_s for bead in rig.beads if bead.period_s and bead.cell is not None]
     statuses = [bead.status for bead in rig.beads]
     parts = [f"period {np.mean(periods):.0f} ± {np.std(periods):.1f} s"] if periods else []
     parts += [f"{statuses.count(fault)} {fault}" for fault in ("dead", "self-firing")]
+    parts += [f"{statuses.count('faint')} faint"] if "faint" in statuses else []
     return ", ".join(parts)
 
 
@@ -167,6 +172,11 @@ def _light_doubts(light: LightCalibration) -> list[str]:
             f"The light away from the centre may be wrong by {light.flat_field_error:.0%}. Read "
             "the power meter there, and do the Light step again."
         )
+    if (light.stray_error or 0) > _STRAY_ERROR:
+        doubts.append(
+            "The stray light is uncertain. Read the power meter in the dark spot, and do the "
+            "Light step again."
+        )
     return doubts
 
 
@@ -175,7 +185,7 @@ def _survey_doubts(beads: tuple[Bead, ...]) -> list[str]:
     doubts = [
         f"The survey found {statuses.count(fault)} of the beads in use {fault}. Assign the cells "
         "again, or survey other beads."
-        for fault in ("dead", "self-firing")
+        for fault in ("dead", "self-firing", "faint")
         if fault in statuses
     ]
     periods_s = [bead.period_s for bead in beads if bead.period_s]
@@ -205,11 +215,11 @@ def bead_warnings(rig: Rig, cell_count: int) -> list[str]:
 
 
 def require_camera(rig: Rig, geometry: CameraGeometry) -> None:
-    if rig.geometry not in (None, geometry) and (rig.beads or rig.map):
+    if rig.geometry and not rig.geometry.fits(geometry) and (rig.beads or rig.map):
         raise InputError(
-            "The camera's size, region or binning has changed since this rig was calibrated, so "
-            "its beads and its map no longer fit. Restore the camera, or redo both of those steps, "
-            "the beads first."
+            "The camera's size, region, binning or mirroring has changed since this rig was "
+            "calibrated, so its beads and its map no longer fit. Restore the camera, or redo both "
+            "of those steps, the beads first."
         )
 
 
@@ -226,6 +236,6 @@ def require_map(rig: Rig, projector_size: tuple[int, int]) -> ProjectorMap:
 
 def for_camera(rig: Rig, geometry: CameraGeometry) -> Rig:
     """The rig for this camera geometry, without the beads and the map made for another."""
-    if rig.geometry not in (None, geometry):
+    if rig.geometry and not rig.geometry.fits(geometry):
         rig = outdate(rig.replace(beads=(), map=None), "light", "survey")
     return rig.replace(geometry=geometry)

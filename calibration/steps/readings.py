@@ -11,7 +11,8 @@ from scipy.optimize import isotonic_regression
 
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
-from ...protocols.files.tables import Table, read_table
+from ...protocols.files.account import listed, quoted
+from ...protocols.files.tables import Table, reading_table
 from ..rig.rig import Rig
 from ..rig.status import curve_error, outdate, require_smooth
 
@@ -25,6 +26,7 @@ _NOISE_SHARE, _NOISE_FLOOR = 0.05, 0.002
 _WATTS = {"": 1e3, "m": 1.0, "u": 1e-3, "µ": 1e-3, "μ": 1e-3, "n": 1e-6}
 _AREAS = {"cm": 1.0, "m": 1e-4, "mm": 100.0}
 _UNIT = re.compile(r"(?<![^\W_])([muµμn]?)[ _]?w(?:[\W_]*(?:per.)?(cm|mm|m)[\W_]*[2²]|(?![^\W_]))")
+_UNIT_LINE = re.compile(r"\W*(?:\w+ )?units?\b", re.IGNORECASE)
 _IRRADIANCE = ("irradiance", "intensity", "light", "reading")
 
 
@@ -70,10 +72,19 @@ def with_readings(rig: Rig, readings: Sequence[MeterReading]) -> Rig:
 
 
 def read_readings(path: Path) -> list[MeterReading]:
-    """Columns: pixel value, irradiance and, for readings away from the centre, x and y."""
-    table = read_table(path)
+    """Columns: pixel value, irradiance and, for readings away from the centre, x and y.
+
+    What had to be guessed goes into the file's account (`protocols.files.account`).
+    """
+    with reading_table(path) as table:
+        return _readings_in(table)
+
+
+def _readings_in(table: Table) -> list[MeterReading]:
     if len(table.rows) > MAX_READINGS:
-        raise InputError(f"{path} has {len(table.rows)} readings; the limit is {MAX_READINGS}.")
+        raise InputError(
+            f"{table.path} has {len(table.rows)} readings; the limit is {MAX_READINGS}."
+        )
     names = ("pixel value", "level", "pixel", "gray", "grey")
     level_column = table.require(0, *names)
     levels = table.whole_numbers(level_column).tolist()
@@ -99,7 +110,7 @@ def _irradiance_column(table: Table, level_column: int) -> tuple[int, float]:
     units = [_UNIT.search(title.lower()) for title in table.header or ()]
     for column, unit in enumerate(units):
         if unit and unit[2] and column != level_column:
-            return column, _WATTS[unit[1]] * _AREAS[unit[2]]
+            return column, _factor(unit)
     if any(units):
         raise InputError(
             f"{table.path} gives power, not irradiance. Divide it by the lit area of the sensor, "
@@ -111,7 +122,38 @@ def _irradiance_column(table: Table, level_column: int) -> tuple[int, float]:
             f"{table.path}: the unit of '{table.header[column]}' is not known. Give mW/cm2, "
             "µW/cm2 or W/m2."
         )
-    return column, 1.0
+    return column, _factor_from_above(table)
+
+
+def _factor_from_above(table: Table) -> float:
+    """For a column that names no unit: a meter's own file may give it in a line above."""
+    lines = [" ".join(cells) for cells in table.above]
+    declared = [line for line in lines if _UNIT_LINE.match(line)]
+    found = {
+        _factor(unit): line
+        for line in declared or lines
+        for unit in _UNIT.finditer(line.lower())
+        if unit[2]
+    }
+    remedy = "name the column with its unit, such as 'mW/cm2', 'µW/cm2' or 'W/m2'"
+    if len(found) > 1:
+        raise InputError(
+            f"{table.path} names several units above its table "
+            f"({listed(map(quoted, dict.fromkeys(found.values())))}). In a first row, {remedy}."
+        )
+    if declared and not found:
+        raise InputError(
+            f"{table.path}: {quoted(declared[0])} is no unit of irradiance. Convert the readings "
+            f"(divide a power by the lit area of the sensor), and {remedy}."
+        )
+    factor, line = next(iter(found.items()), (1.0, None))
+    guess = f"in the unit of the line {quoted(line)}" if line else "in mW/cm²"
+    table.account.guessed.append(f"the readings are {guess}. If not, {remedy}")
+    return factor
+
+
+def _factor(unit: re.Match[str]) -> float:
+    return _WATTS[unit[1]] * _AREAS[unit[2]]
 
 
 def _monotone(readings: Floats) -> tuple[Floats, Floats]:

@@ -51,8 +51,9 @@ class BeadsStep(StepView):
         before = self.calibration.rig
         after = for_camera(before, geometry)
         question = (
-            "The camera's size, region or binning has changed since this rig was calibrated, so "
-            "its beads and its map no longer fit. Drop them and calibrate afresh?"
+            "The camera's size, region, binning or mirroring has changed since this rig was "
+            "calibrated, so its beads and its map no longer fit. Drop them and calibrate "
+            "afresh?"
         )
         kept = (after.beads, after.map) == (before.beads, before.map)
         if kept or confirm(self, "The camera has changed", question, "Calibrate afresh"):

@@ -4,19 +4,34 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtGui import QHideEvent
-from PySide6.QtWidgets import QFormLayout, QGridLayout, QPushButton, QSpinBox, QWidget
+from PySide6.QtWidgets import (
+    QDoubleSpinBox,
+    QFormLayout,
+    QGridLayout,
+    QPushButton,
+    QSpinBox,
+    QWidget,
+)
 
-from ....calibration.rig.rig import Rig
+from ....calibration.rig.rig import MIN_BACKGROUND, Rig
 from ....calibration.rig.status import outdate
 from ....calibration.steps.flat_field import meter_places
-from ....calibration.steps.lighting import LightResult, light_warnings, measure_light, meter_picture
+from ....calibration.steps.lighting import (
+    LightResult,
+    light_warnings,
+    measure_light,
+    meter_picture,
+    with_dark_spot,
+)
+from ....calibration.steps.optics.stray import dark_spot_picture
 from ....calibration.steps.readings import MeterReading, read_readings, readings_of, with_readings
-from ....drivers.interfaces import DeviceError
+from ....drivers.interfaces import DeviceError, Mask
 from ....protocols.errors import InputError
-from ...calibrate.common import virtual_readings
+from ....protocols.files.account import collecting_accounts
+from ...calibrate.common import virtual_dark_spot, virtual_readings
 from ..widgets.messages import allow, ask_to_open, confirm, guarded, show_error
 from .light_plots import LightPlots
-from .readings_table import ReadingsTable
+from .readings_table import DARK_SPOT, Place, ReadingsTable
 from .state import CalibrationState
 from .step import StepView
 
@@ -42,10 +57,10 @@ class LightStep(StepView):
         self.add, self.clear = QPushButton("Add a row"), QPushButton("Clear")
         self.virtual_meter = QPushButton("Read the virtual power meter")
         self.levels = {key: QSpinBox() for key in _PIXEL_VALUES}
-        self._pixel_values = QWidget()
+        self._pixel_values, self.background = QWidget(), QDoubleSpinBox()
         self.result: LightResult | None = None
         # The table's latest good readings, until they are saved, and the optics they were read on.
-        self._draft: Sequence[MeterReading] | None = None
+        self._draft: tuple[Sequence[MeterReading], float | None] | None = None
         self._optics: object = None
         # What had to be guessed in reading a file.
         self._guesses: list[str] = []
@@ -62,11 +77,8 @@ class LightStep(StepView):
         self.add.clicked.connect(self.table.add_row)
         self.clear.clicked.connect(self._clear)
         self.load.clicked.connect(guarded(self, "Load readings", self._ask_file))
-        self.virtual_meter.clicked.connect(
-            guarded(
-                self, "Virtual power meter", lambda: self._take(virtual_readings(calibration.rig))
-            )
-        )
+        self.virtual_meter.clicked.connect(guarded(self, "Virtual power meter", self._read_virtual))
+        self.background.valueChanged.connect(self._set_background)
 
     @property
     def unsaved(self) -> bool:
@@ -83,11 +95,14 @@ class LightStep(StepView):
         )
 
     def load_file(self, path: Path) -> None:
-        self._take(read_readings(path))
+        with collecting_accounts() as accounts:
+            readings = read_readings(path)
+        guesses = [f"{path.name}: {doubt}" for account in accounts for doubt in account.doubts()]
+        self._take(readings, self._drafted().light.dark_spot_mw_cm2, guesses)
 
     def refresh(self) -> None:
         rig, self._optics = self._drafted(), _optics_of(self.calibration.rig)
-        content = (readings_of(rig), meter_places(rig))
+        content = _table_of(rig)
         if content != self._shown:
             self._shown, self._problem = content, None
             self.table.fill(*content)
@@ -100,6 +115,9 @@ class LightStep(StepView):
             box.setMaximum(rig.light.high_level - 1 if key == "low_level" else 255)
             box.setValue(getattr(rig.light, key))
             box.blockSignals(False)
+        self.background.blockSignals(True)
+        self.background.setValue(rig.background)
+        self.background.blockSignals(False)
         self._plots.show_light(rig, self.calibration.protocol.light, self.result)
 
     def forget(self) -> None:
@@ -146,6 +164,13 @@ class LightStep(StepView):
         for column, button in enumerate((self.add, self.load, self.clear)):
             grid.addWidget(button, 1, column)
         grid.addWidget(self._pixel_values, 2, 0, 1, 3)
+        self.background.setRange(MIN_BACKGROUND, 1)
+        self.background.setSingleStep(0.1)
+        self.background.setKeyboardTracking(False)
+        allow(self.background, None, "A share of the safe light. Less gives less stray light.")
+        between = QFormLayout()
+        between.addRow("Light between the beads", self.background)
+        grid.addLayout(between, 3, 0, 1, 3)
         self.controls.insertWidget(0, self.shine)
         self.controls.insertWidget(1, self.virtual_meter)
         self.body.addWidget(side)
@@ -153,24 +178,32 @@ class LightStep(StepView):
 
     def _drafted(self) -> Rig:
         rig = self.calibration.rig
-        return rig if self._draft is None else with_readings(rig, self._draft)
+        return rig if self._draft is None else _with_table(rig, *self._draft)
 
     def _typed(self) -> None:
         try:
-            readings = self.table.readings()
-            with_readings(self.calibration.rig, readings)
-            self._draft, self._problem = readings, None
+            draft = self.table.readings(), self.table.dark_spot()
+            _with_table(self.calibration.rig, *draft)
+            self._draft, self._problem = draft, None
         except InputError as error:
             self._problem = str(error)
-        rig = self._drafted()
-        self._shown = (readings_of(rig), meter_places(rig))
+        self._shown = _table_of(self._drafted())
         self.calibration.changed.emit()
 
-    def _take(self, readings: Sequence[MeterReading], guesses: Sequence[str] = ()) -> None:
-        with_readings(self.calibration.rig, readings)
-        self._draft, self._guesses = readings, list(guesses)
+    def _take(
+        self, readings: Sequence[MeterReading], dark_spot: float | None, guesses: list[str]
+    ) -> None:
+        _with_table(self.calibration.rig, readings, dark_spot)
+        self._draft, self._guesses = (readings, dark_spot), guesses
         self._shown = self._problem = None
         self.calibration.changed.emit()
+
+    def _read_virtual(self) -> None:
+        rig = self.calibration.rig
+        self._take(virtual_readings(rig), virtual_dark_spot(rig), [])
+
+    def _set_background(self, share: float) -> None:
+        self.calibration.edit(self.calibration.rig.replace(background=share))
 
     def _ask_file(self) -> None:
         if path := ask_to_open(self, "Load readings", "Tables (*.csv *.tsv *.txt)"):
@@ -182,7 +215,7 @@ class LightStep(StepView):
             self, "Clear the readings?", text, "Clear"
         ):
             self._draft, self._guesses, self._shown = None, [], None
-            self.calibration.edit(with_readings(self.calibration.rig, []))
+            self.calibration.edit(_with_table(self.calibration.rig, [], None))
 
     def _set_level(self, key: str, level: int) -> None:
         rig = self.calibration.rig
@@ -200,7 +233,7 @@ class LightStep(StepView):
         try:
             row = self.table.current() if self.shine.isChecked() else None
             self.shine.setChecked(row is not None)
-            calibration.hold(None if row is None else lambda size: meter_picture(size, *row))
+            calibration.hold(None if row is None else lambda size: _picture(size, *row))
         except DeviceError as error:
             self.shine.setChecked(False)
             show_error(self, "Show the light", error)
@@ -209,6 +242,18 @@ class LightStep(StepView):
     def _measured(self, result: LightResult) -> None:
         self.result, self._draft = result, None
         self.calibration.edit(result.rig)
+
+
+def _with_table(rig: Rig, readings: Sequence[MeterReading], dark_spot_mw_cm2: float | None) -> Rig:
+    return with_dark_spot(with_readings(rig, readings), dark_spot_mw_cm2)
+
+
+def _table_of(rig: Rig) -> tuple[list[MeterReading], Sequence[tuple[int, int]], float | None]:
+    return readings_of(rig), meter_places(rig), rig.light.dark_spot_mw_cm2
+
+
+def _picture(size: tuple[int, int], level: int, place: Place) -> Mask:
+    return dark_spot_picture(size) if place == DARK_SPOT else meter_picture(size, level, place)
 
 
 def _optics_of(rig: Rig) -> object:

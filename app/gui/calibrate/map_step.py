@@ -5,11 +5,22 @@ from PySide6.QtWidgets import QPushButton
 
 from ....calibration.rig.rig import centres, radii
 from ....calibration.rig.status import bead_warnings
+from ....calibration.steps.devices import CalibrationDevices
 from ....calibration.steps.mapping import MapResult, marker_pictures, measure_map
-from ....drivers.interfaces import Pixels
+from ....calibration.steps.optics.camera_filter import (
+    PUT_BACK,
+    TAKE_OUT,
+    UnfilteredMap,
+    map_with_filter_back,
+    map_without_filter,
+)
+from ....drivers.interfaces import DeviceError, Pixels
+from ....protocols.errors import InputError
 from ... import palette
+from ...calibrate.common import move_virtual_filter
+from ...progress import Cancelled, Progress
 from ..widgets.image_view import BeadMarkers, ImageView
-from ..widgets.messages import allow
+from ..widgets.messages import allow, confirm, message_box
 from ..widgets.plots import make_plot
 from .matching import MatchingDialog
 from .state import CalibrationState
@@ -30,6 +41,10 @@ class MapStep(StepView):
         allow(self.by_hand, None, "For when the automatic map is refused.")
         self.by_hand.clicked.connect(self._show_crosses)
         self.controls.addWidget(self.by_hand)
+        self.unfiltered = QPushButton("Measure with the filter out…")
+        allow(self.unfiltered, None, "For a camera whose filter blocks the projector's light.")
+        self.unfiltered.clicked.connect(self._take_filter_out)
+        self.controls.addWidget(self.unfiltered)
         self.view, self._markers = ImageView(), BeadMarkers()
         self.view.addItem(self._markers, ignoreBounds=True)
         self._plot = make_plot(
@@ -49,6 +64,7 @@ class MapStep(StepView):
         )
 
     def refresh(self) -> None:
+        self.unfiltered.setVisible(self.calibration.rig.projector.own_lamp)
         result = self.result
         if result is None or result.rig.map != self.calibration.rig.map:
             self.view.set_image(None)
@@ -79,6 +95,35 @@ class MapStep(StepView):
     def _found(self, result: MapResult) -> None:
         self.result = result
         self.calibration.edit(result.rig)
+
+    def _take_filter_out(self) -> None:
+        rig = self.calibration.rig
+
+        def measure(devices: CalibrationDevices, progress: Progress) -> UnfilteredMap | None:
+            """However it ends, the user must hear that the filter is to go back."""
+            move_virtual_filter(devices, out=True)
+            try:
+                return map_without_filter(devices, rig, progress)
+            except (InputError, DeviceError) as error:
+                raise type(error)(f"{error} {PUT_BACK}") from None
+            except Cancelled:
+                return None
+            finally:
+                move_virtual_filter(devices, out=False)
+
+        if confirm(self, "Take the filter out", TAKE_OUT, "It is out"):
+            self.calibration.run(self, "Measuring the map", measure, self._put_filter_back)
+
+    def _put_filter_back(self, half: UnfilteredMap | None) -> None:
+        if half is None:
+            message_box(self, "The map was not changed", PUT_BACK).open()
+        elif confirm(self, "Put the filter back", PUT_BACK, "It is back", "Drop this map"):
+            self.calibration.run(
+                self,
+                "Finishing the map",
+                lambda devices, progress: map_with_filter_back(devices, half, progress),
+                self._found,
+            )
 
     def _show_crosses(self) -> None:
         self.calibration.run(self, "Projecting crosses", marker_pictures, self._match)

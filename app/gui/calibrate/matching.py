@@ -11,8 +11,11 @@ from ....calibration.steps.mapping import MapResult, map_from_clicks, marker_pla
 from ....drivers.interfaces import Pixels
 from ... import palette
 from ..widgets.image_view import BeadMarkers, ImageView
-from ..widgets.messages import allow, text_label
+from ..widgets.messages import allow, confirm, text_label
 from .state import CalibrationState
+
+# The share of test spots that must land, as for the automatic map.
+_LEAST_LANDED = 0.8
 
 
 class MatchingDialog(QDialog):
@@ -93,5 +96,13 @@ class MatchingDialog(QDialog):
         )
 
     def _fitted(self, result: MapResult) -> None:
-        self._found(result)
-        self.accept()
+        landed = result.landed
+        text = (
+            f"The camera saw only {landed.sum()} of {len(landed)} test spots land where this map "
+            "aimed them. Keep it only if the spots are too faint for the camera, and you can see "
+            "that they lie on the beads."
+        )
+        passed = landed.mean() >= _LEAST_LANDED
+        if passed or confirm(self, "The map failed its test", text, "Keep it", "Click again"):
+            self._found(result)
+            self.accept()

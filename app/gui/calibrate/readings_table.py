@@ -16,6 +16,8 @@ from ....protocols.errors import InputError
 from ....protocols.files.validation import parse_quantity
 
 Place = tuple[int, int] | None
+# The row for the reading in a black disc on white, which gives the stray light.
+DARK_SPOT: Place = (-1, -1)
 
 _PLACE, _LEVEL, _VALUE = range(3)
 
@@ -35,7 +37,12 @@ class ReadingsTable(QTableWidget):
         self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.itemChanged.connect(lambda: self.edited.emit())
 
-    def fill(self, readings: Sequence[MeterReading], places: Sequence[tuple[int, int]]) -> None:
+    def fill(
+        self,
+        readings: Sequence[MeterReading],
+        places: Sequence[tuple[int, int]],
+        dark_spot_mw_cm2: float | None,
+    ) -> None:
         """Show these readings among the suggested levels and, if none is off centre, `places`."""
         central = {r.level: f"{r.mw_cm2:.10g}" for r in readings if r.place_px is None}
         levels = central if len(central) >= len(SUGGESTED_LEVELS) else {*central, *SUGGESTED_LEVELS}
@@ -44,6 +51,7 @@ class ReadingsTable(QTableWidget):
         rows += field
         unread = [place for place in places if place not in [row[0] for row in field]]
         rows += [(place, max(levels), "") for place in unread[: max(0, len(places) - len(field))]]
+        rows.append((DARK_SPOT, 0, "" if dark_spot_mw_cm2 is None else f"{dark_spot_mw_cm2:.10g}"))
         self._places = []
         self.setRowCount(0)
         for place, level, value in rows:
@@ -61,8 +69,13 @@ class ReadingsTable(QTableWidget):
         return [
             MeterReading(self._level(row), self._number(row, _VALUE, "light_mw_cm2"), place)
             for row, place in enumerate(self._places)
-            if self._text(row, _VALUE)
+            if self._text(row, _VALUE) and place != DARK_SPOT
         ]
+
+    def dark_spot(self) -> float | None:
+        """That row's reading in mW/cm², if it has one. Raises InputError."""
+        row = self._places.index(DARK_SPOT)
+        return self._number(row, _VALUE, "light_mw_cm2") if self._text(row, _VALUE) else None
 
     def current(self) -> tuple[int, Place] | None:
         """The pixel value and the place of the cursor's row, if it has a pixel value."""
@@ -85,6 +98,10 @@ class ReadingsTable(QTableWidget):
         name = QTableWidgetItem("centre" if place is None else f"{place[0]}, {place[1]}")
         name.setFlags(name.flags() & ~Qt.ItemFlag.ItemIsEditable)
         for column, item in enumerate((name, QTableWidgetItem(level), QTableWidgetItem(value))):
+            if place == DARK_SPOT and column != _VALUE:
+                item.setText(("dark spot", "0")[column])
+                item.setFlags(name.flags())
+                item.setToolTip("Optional: a black disc on white, which shows the stray light.")
             self.setItem(row, column, item)
         self.blockSignals(False)
 

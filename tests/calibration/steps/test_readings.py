@@ -17,6 +17,7 @@ from bzloop.calibration.steps.readings import (
     with_readings,
 )
 from bzloop.protocols.errors import InputError
+from bzloop.protocols.files.account import collecting_accounts
 from bzloop.protocols.rules import LightSettings
 
 LEVELS = np.arange(256.0)
@@ -96,6 +97,24 @@ def test_readings_read_as_people_save_them(tmp_path, text, encoding):
     assert read_readings(path) == [MeterReading(0, 0.005), MeterReading(255, 2.1)]
 
 
+@pytest.mark.parametrize(
+    ("text", "guess"),
+    [
+        ("# pixel value,W/m2\n0,0.05\n255,21\n", None),
+        ("x,y,pixel value,mW/cm2\n,,0,0.005\n,,255,2.1\n", None),
+        ("Meter: A1\nUnit: uW/cm2\n0,5\n255,2100\n", "'Unit: uW/cm2'"),
+        ("Range;30 W/m2\nUnit;uW/cm2\nlevel;reading\n0;5\n255;2100\n", "'Unit uW/cm2'"),
+        ("Lamp of 200 W\n0,0.005\n255,2.1\n", "are in mW/cm²"),
+    ],
+)
+def test_the_unit_is_found_where_meters_write_it_and_a_guess_is_told(tmp_path, text, guess):
+    (path := tmp_path / "meter.csv").write_text(text)
+    with collecting_accounts() as accounts:
+        assert read_readings(path) == [MeterReading(0, 0.005), MeterReading(255, 2.1)]
+    told = " ".join(accounts[0].guessed)
+    assert guess in told if guess else "the readings are" not in told
+
+
 def test_a_file_can_hold_readings_away_from_the_centre(tmp_path):
     (path := tmp_path / "meter.csv").write_text("level,mW/cm2,x,y\n0,0.1,,\n255,2,,\n255,1.8,9,7\n")
     assert with_readings(Rig(), read_readings(path)).light.field_readings == ((9, 7, 255, 1.8),)
@@ -106,6 +125,8 @@ def test_a_file_can_hold_readings_away_from_the_centre(tmp_path):
     [
         ("level,Power (mW)\n0,1\n255,2\n", "power, not irradiance"),
         ("level,light lux\n0,1\n255,2\n", "unit of 'light lux' is not known"),
+        ("Unit: mW\n0,1\n255,2\n", "'Unit: mW' is no unit of irradiance"),
+        ("Range 30 W/m2\nZero 2 uW/cm2\n0,1\n255,2\n", "several units"),
         ("0,1\n256,2\n", "line 2: the pixel value 256"),
         ("0.5,1\n1,2\n", "whole number"),
         ("level,mW/cm2,x,y\n0,1,,\n255,2,3,\n", "line 3: give both x and y"),

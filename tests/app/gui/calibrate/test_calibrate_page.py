@@ -137,7 +137,7 @@ def test_no_part_of_a_table_with_a_slip_reaches_the_rig_or_a_run(qtbot, monkeypa
     assert not page.light.unsaved
 
 
-def test_a_refused_map_can_be_clicked_instead(qtbot, page, optics):
+def test_a_refused_map_can_be_clicked_instead(qtbot, page, optics, monkeypatch):
     optics.gain = 0.04
     click(qtbot, page.buttons["map"])
     do(qtbot, page, page.map.start)
@@ -151,6 +151,12 @@ def test_a_refused_map_can_be_clicked_instead(qtbot, page, optics):
     click(qtbot, dialog.skip)
     for place in marker_places(optics.size)[1:8]:
         click_at(qtbot, dialog.view, *points[np.hypot(*(lit_by - place).T).argmin()])
+    asked, optics.gain = answer(monkeypatch, "Click again"), 0.0
+    with qtbot.assertNotEmitted(page.rig_changed):
+        click(qtbot, dialog.finish)
+        wait_until(qtbot, lambda: asked)
+    assert "test spots" in asked[0]
+    optics.gain = 0.04
     with qtbot.waitSignal(page.rig_changed, timeout=60_000) as signal:
         click(qtbot, dialog.finish)
     assert np.abs(signal.args[0].map.to_projector(points) - lit_by).mean() < 1
