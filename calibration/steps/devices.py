@@ -56,6 +56,8 @@ class CalibrationDevices:
             self.close()
             raise
         self.geometry = CameraGeometry.of(self.camera_info)
+        # The gray level of saturation. Some cameras show the true one only by reaching it.
+        self.white = self.camera_info.max_value
         self.binning = -(-max(self.geometry.width, self.geometry.height) // _SMALL_PX)
 
     @property
@@ -126,6 +128,8 @@ class CalibrationDevices:
         frame = self._camera.grab(_FRAME_TIMEOUT_S + self._exposure_s)
         if frame.shape != (self.geometry.height, self.geometry.width):
             raise DeviceError("The camera's frames changed size. Restore its region.")
+        full_scale = self.camera_info.full_scale(frame)
+        self.white = full_scale if frame.max() > self.white else min(self.white, full_scale)
         return frame
 
     def picture(self, mask: Mask, wait_s: float | None = None) -> Pixels:
@@ -136,12 +140,11 @@ class CalibrationDevices:
 
     def small(self, frame: Pixels) -> Floats:
         """The frame binned by `binning`, as shares of the camera's range."""
-        return binned(frame.astype(np.float32), self.binning) / self.camera_info.max_value
+        return binned(frame.astype(np.float32), self.binning) / self.white
 
     def linear(self, frame: Pixels, response: CameraResponse) -> Floats:
         """`small`, with the camera's black level and nonlinearity taken out."""
-        white = self.camera_info.max_value
-        return response.linear(self.small(frame) * white) / white
+        return response.linear(self.small(frame) * self.white) / self.white
 
     def grid(self) -> Floats:
         """The camera (x, y) of each pixel of a small frame."""
@@ -163,17 +166,18 @@ class CalibrationDevices:
                 "The camera is saturated even while the projector shows black. Darken the room, "
                 "or shorten the exposure on the Devices page."
             )
-        dark, rises = self.small(black), {}
+        frames = {}
 
         def rise(frame: Pixels) -> float:
-            return float(np.quantile((self.small(frame) - dark)[::2, ::2], 0.995))
+            return float(np.quantile((self.small(frame) - self.small(black))[::2, ::2], 0.995))
 
         self.show(self.uniform(255))
         shown_s = self.clock.now()
         for delay_s in MAX_LAG_S / 2.0 ** np.arange(5, -1, -1):
             self.wait_until(shown_s + delay_s)
             began_s = self.clock.now() - shown_s
-            rises[began_s] = rise(self.grab())
+            frames[began_s] = self.grab()
+        rises = {began_s: rise(frame) for began_s, frame in frames.items()}
         full = rises[max(rises)]
         if full < 0.06 and self._own_lamp:
             raise ProjectorUnseenError(

@@ -187,7 +187,7 @@ class _Watch:
 
     def _require_unsaturated(self, gray: Floats) -> None:
         """A saturated bead cannot be seen to fire, and would pass for dead."""
-        count = (gray >= 0.97 * self._devices.camera_info.max_value).sum()
+        count = (gray >= 0.97 * self._devices.white).sum()
         if count > len(gray) / 10:
             raise InputError(
                 f"{count} of {len(gray)} beads saturate the camera in the imaging light. Shorten "

@@ -27,6 +27,7 @@ class Optics:
         size=(320, 240),
         distortion=0.0,
         ripple_px=0.0,
+        ripple_length_px=88.0,
         blur_px=0.8,
         gain=1.5,
         room=0.0,
@@ -41,6 +42,7 @@ class Optics:
     ):
         self.view, self.size, self.max_value = view, size, max_value
         self.distortion, self.ripple_px, self.blur_px = distortion, ripple_px, blur_px
+        self.ripple_length_px = ripple_length_px
         self.gain, self.room, self.flicker = gain, room, flicker
         self.lag_s, self.scan_s, self.stale_frames, self.field = lag_s, scan_s, stale_frames, field
         own = np.float32([(0, 0), (1, 0), (1, 1), (0, 1)]) * np.float32(view)
@@ -65,7 +67,8 @@ class Optics:
         )
         offset = flat - np.divide(self.size, 2)
         squared = (offset**2).sum(axis=-1, keepdims=True) / (np.hypot(*self.size) / 2) ** 2
-        return flat + offset * self.distortion * squared + self.ripple_px * np.sin(points / 14)
+        ripple = self.ripple_px * np.sin(2 * np.pi * points / self.ripple_length_px)
+        return flat + offset * self.distortion * squared + ripple
 
     def true_field(self, projector_points):
         return self.field(*np.moveaxis(2 * projector_points / self.size - 1, -1, 0))

@@ -41,8 +41,8 @@ def measure_response(
     for done, index in enumerate(order):
         devices.reached(float(np.interp(done, (0, len(order)), shares)))
         frame = devices.picture(devices.uniform(int(levels[index])))
-        gray[index] = devices.small(frame)[chosen].mean() * devices.camera_info.max_value
-    return fit_response(gray, scale.irradiance(levels), devices.camera_info.max_value)
+        gray[index] = devices.small(frame)[chosen].mean() * devices.white
+    return fit_response(gray, scale.irradiance(levels), devices.white)
 
 
 def fit_response(gray: Floats, light: Floats, max_value: int) -> CameraResponse:

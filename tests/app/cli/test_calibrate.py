@@ -99,3 +99,17 @@ def test_the_map_is_found_through_a_real_producer_and_a_real_screen(tmp_path, pr
     beads = centres(true.beads)
     landed = true.map.to_camera(load_rig(bench.rig_file).map.to_projector(beads))
     assert np.hypot(*(landed - beads).T).max() < 0.3
+
+
+def test_a_filtered_rig_is_mapped_with_the_filter_out_and_a_refused_step_saves_nothing(tmp_path):
+    lamp = "projector: {own_lamp: true}\nvirtual: {lamp_leak: 0, flare: 0.08, bead_count: 12}\n"
+    (rig := tmp_path / "rig.yaml").write_text(BY_HAND + lamp)
+    with pytest.raises(InputError, match="--filter-out"):
+        calibrate("beads", "map", "--rig", rig, *SMALL)
+    assert calibrate("map", "--rig", rig, "--filter-out")["map_error_px"] < 0.3
+    mapped = rig.read_bytes()
+    with pytest.raises(InputError, match="stray light"):
+        calibrate("light", "--rig", rig, "--virtual-meter")
+    assert rig.read_bytes() == mapped
+    result = calibrate("light", "--rig", rig, "--virtual-meter", "--background", "0,4")
+    assert result["stray_light"] == pytest.approx(0.074, abs=0.005)

@@ -128,11 +128,13 @@ def test_the_wait_is_set_from_the_measured_settling(mapped, lag_s, scan_s, flick
     assert any("slows the beads" in w for w in light_warnings(result.rig, result)) == (lag_s > 0.3)
 
 
-def test_a_rig_with_its_own_lamp_has_no_settling_to_measure(mapped):
+def test_under_a_rigs_own_lamp_settling_is_measured_only_if_the_camera_sees_the_projector(mapped):
     rig = mapped.replace(projector=ProjectorSettings(own_lamp=True))
-    result = measured(Optics(room=0.6, gain=0.1), rig)
-    assert state(result.rig, "light") == "done"
-    assert result.rig.projector == rig.projector
+    leaking = measured(Optics(room=0.6, gain=0.1, lag_s=0.08), rig).rig
+    assert leaking.light.settling_s == pytest.approx(0.08, abs=0.004)
+    filtered = measured(Optics(room=0.6, gain=0.0), rig).rig
+    assert state(filtered, "light") == "done"
+    assert filtered.projector == rig.projector
 
 
 def test_redoing_a_step_outdates_those_that_rest_on_it():

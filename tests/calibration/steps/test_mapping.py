@@ -1,5 +1,7 @@
 """The map from projected patterns and from clicks, against optics of known shape."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -21,6 +23,7 @@ AWKWARD = {
         "corners": ((80, 50), (360, 50), (360, 260), (80, 260)),
         "distortion": 0.04,
     },
+    "wavy": {"ripple_px": 2, "ripple_length_px": 160},
     "soft focus": {"blur_px": 3},
     "room light and flicker": {"room": 0.4, "flicker": 0.1},
     "slow projector": {"lag_s": 0.5},
@@ -65,7 +68,7 @@ def test_the_map_needs_no_marked_beads():
         ({"room": 1}, "Darken the room"),
         ({"gain": 170}, "Shorten the exposure"),
         ({"blur_px": 12}, "Focus the projector"),
-        ({"ripple_px": 3}, "rippling or curved"),
+        ({"ripple_px": 3, "ripple_length_px": 40}, "rippling or curved"),
         ({"stale_frames": 1}, "old frames"),
         ({"corners": ((300, 220), (580, 220), (580, 430), (300, 430))}, "Aim the projector"),
     ],
@@ -141,3 +144,11 @@ def test_clicked_points_give_a_map_and_a_stray_click_is_named():
     clicks[5:] = np.nan
     with pytest.raises(InputError, match="at least 6"):
         fit(clicks)
+
+
+def test_twelve_bits_in_the_low_end_of_sixteen_are_seen_to_saturate():
+    optics = Optics(max_value=4095, gain=4)
+    devices = optics.devices()
+    devices.camera_info = replace(devices.camera_info, max_value=65535)
+    devices.white = 65535
+    assert devices.find_projector() == Optics(max_value=4095, gain=4).devices().find_projector()
