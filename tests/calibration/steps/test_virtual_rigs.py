@@ -9,7 +9,6 @@ from bzloop.app.progress import Cancelled, no_progress
 from bzloop.calibration.projection.mask import MaskPainter
 from bzloop.calibration.rig.rig import Bead, centres
 from bzloop.calibration.rig.virtual import VirtualSettings
-from bzloop.calibration.steps.devices import CalibrationDevices
 from bzloop.calibration.steps.lighting import measure_light
 from bzloop.calibration.steps.mapping import measure_map
 from bzloop.calibration.steps.marking import mark_beads
@@ -17,19 +16,16 @@ from bzloop.calibration.steps.readings import with_readings
 from bzloop.calibration.steps.survey import survey_beads
 from bzloop.drivers.settings import CameraSettings
 from bzloop.protocols.errors import InputError
-from bzloop.protocols.rules import LightSettings
 from bzloop.protocols.schema import Protocol
-from bzloop.sim_backend.virtual_rig.devices import VirtualRig, empty_rig, ready_rig
+from bzloop.sim_backend.virtual_rig.devices import empty_rig, ready_rig
+from support.calibrated import LIGHT, open_virtual
 
-LIGHT = LightSettings()
 DISTURBED = {"flicker": 0.05, "bubbles_per_hour": 60, "drift_px_per_hour": 5}
 
 
 def opened(rig):
-    virtual = VirtualRig(rig)
-    return CalibrationDevices(
-        virtual.camera, virtual.projector, virtual.clock, rig, LIGHT
-    ), virtual.dish
+    made = open_virtual(rig)
+    return made.devices, made.virtual.dish
 
 
 def unsurveyed(**settings):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from bzloop.app.calibrate.common import virtual_readings
 from bzloop.app.progress import no_progress
 from bzloop.calibration.projection.mask import MaskPainter
 from bzloop.calibration.rig.rig import Bead, Rig
@@ -13,6 +14,7 @@ from bzloop.calibration.steps.lighting import light_warnings, measure_light, wit
 from bzloop.calibration.steps.mapping import measure_map
 from bzloop.calibration.steps.optics.camera_filter import map_with_filter_back, map_without_filter
 from bzloop.calibration.steps.optics.response import fit_response
+from bzloop.calibration.steps.readings import with_readings
 from bzloop.calibration.steps.survey import survey_beads, survey_warnings
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.files.yamlfiles import dump_yaml, parse_yaml
@@ -37,6 +39,7 @@ def ready(**settings):
 
 
 def lit(rig):
+    rig = with_readings(rig, virtual_readings(rig))
     return measure_light(open_virtual(rig).devices, rig, LIGHT, no_progress).rig
 
 
@@ -62,6 +65,7 @@ def test_uneven_distortion_is_mapped_and_the_error_not_understated(realistic):
 
 def test_the_camera_is_made_linear(realistic):
     response, devices = realistic.rig.response, realistic.devices
+    devices.wait_until(realistic.virtual.dish.time_s)
     levels = np.array([30, 60, 90])
     patches = [devices.picture(devices.uniform(level))[150:230, 220:300] for level in levels]
     gray = np.median(patches, axis=(1, 2))
@@ -138,7 +142,7 @@ def test_a_survey_in_which_stray_light_stops_the_beads_says_so(readings):
 def test_beads_too_faint_for_the_detector_are_not_called_good():
     rig = ready()
     made = open_virtual(rig)
-    made.virtual.dish.contrast[:3] *= 0.12
+    made.virtual.dish.contrast[:3] = 0.016
     result = survey_beads(made.devices, rig, Protocol(), 5, no_progress).rig
     statuses = [bead.status for bead in result.beads]
     assert "faint" in statuses[:3]
@@ -158,7 +162,7 @@ def test_a_rig_whose_camera_cannot_see_the_projector_is_calibrated_with_the_filt
     rig, dish = made.rig, made.virtual.dish
     assert map_error_px(rig, dish) < 0.2
     assert has_its_light(rig, dish).all()
-    assert "Stray light was not measured" in light_warnings(lit(with_dark_spot(rig, None)))[0]
+    assert "Stray light was not measured" in light_warnings(lit(with_dark_spot(rig, None)))[-1]
     with pytest.raises(InputError, match="cannot be right"):
         lit(with_dark_spot(rig, 52))
     with pytest.raises(InputError, match="filter taken out"):
