@@ -129,7 +129,7 @@ def lock_path(session: Path) -> Path:
 
 
 def float_bytes(values: Floats | Ints) -> bytes:
-    return values.astype("<f8").tobytes()
+    return values.astype("<f8", copy=False).tobytes()
 
 
 def checksum(*parts: bytes | None) -> int:

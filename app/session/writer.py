@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
+from itertools import repeat
 from pathlib import Path
 from typing import Self
 
@@ -72,6 +73,9 @@ class SessionWriter:
         self.cycle_count: int = last[0] + 1 if last else 0
         self.time_s: float = last[1] if last else 0.0
         self._changed_since_snapshot = bool(last)
+        # The mean weight, and the cycle that it was last written for.
+        self._mean: float | None = None
+        self._mean_at: int | None = None
 
     @classmethod
     def create(
@@ -159,7 +163,10 @@ class SessionWriter:
         if times_s is None:
             times_s = np.full(len(cycle.fired), cycle.time_s)
         timing = (cycle.time_s, cycle.wall_time, cycle.late_s, cycle.imaging_s, cycle.compute_s)
-        mean = self._network.mean_excitatory(cycle.weights)
+        # Weights change only where a cycle says so.
+        if len(cycle.changed_links) or self._mean_at != number - 1:
+            self._mean = self._network.mean_excitatory(cycle.weights)
+        mean, self._mean_at = self._mean, number
         with self.batch():
             row = (number, *timing, cycle.gap, cycle.lamp, mean)
             run("INSERT INTO cycles VALUES (?,?,?,?,?,?,?,?,?)", row)
@@ -169,7 +176,7 @@ class SessionWriter:
             )
             self._db.executemany(
                 "INSERT INTO firings VALUES (?,?,?)",
-                ((number, *f) for f in zip(cycle.fired.tolist(), times_s.tolist(), strict=True)),
+                zip(repeat(number), cycle.fired.tolist(), times_s.tolist()),
             )
             snapshot = self._add_weights(number, cycle)
             for name, values in cycle.measurements.items():
