@@ -9,7 +9,7 @@ from ...protocols.errors import InputError
 from .common import Json, Sets, emit, progress_bar, say
 
 if TYPE_CHECKING:
-    from ...protocols.files.graphfiles import GraphFile
+    from ...protocols.files.graphs.reading import GraphFile
     from ...protocols.steering.loops import Forest
 
 app = typer.Typer()
@@ -25,7 +25,8 @@ def fvs(
         str,
         typer.Argument(
             metavar="GRAPH",
-            help="An edge list (two node names a line), CSV or GraphML file; or a protocol.",
+            help="An edge list, a matrix, GraphML, GEXF, GML, Pajek, Matrix Market or SIF; "
+            "or a protocol.",
         ),
     ],
     seed: Annotated[int, typer.Option(min=0, help="Of the search. Steering uses 0.")] = 0,
@@ -45,8 +46,6 @@ def fvs(
 
     read = _read(graph, sets or [])
     names = read.names
-    for note in read.notes:
-        say(note)
     with progress_bar("Searching") as progress:
         found = find_set(read.graph, seed, restarts, progress=progress)
     forest = Forest(read.graph, found.nodes)
@@ -68,7 +67,7 @@ def fvs(
 
 
 def _read(name: str, sets: list[str]) -> "GraphFile":
-    from ...protocols.files.graphfiles import GraphFile, read_graph
+    from ...protocols.files.graphs.reading import GraphFile, read_graph
     from ...protocols.library import load_protocol, preset_names
     from ...protocols.network.network import build_network, node_names
 
@@ -77,8 +76,9 @@ def _read(name: str, sets: list[str]) -> "GraphFile":
     if preset or path.suffix.lower() in (".yaml", ".yml"):
         protocol = load_protocol(name, sets)
         network = build_network(protocol.network, protocol.seed)
-        notes = ("Its steering.nodes gives a set of its own.",) * bool(protocol.steering.nodes)
-        return GraphFile(network.graph, node_names(protocol.network, network.size), notes)
+        if protocol.steering.nodes:
+            say("Its steering.nodes gives a set of its own.")
+        return GraphFile(network.graph, node_names(protocol.network, network.size))
     if sets:
         raise InputError(f"--set changes a protocol, but {name} is a graph file. Leave it out.")
     return read_graph(path)

@@ -5,8 +5,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..network import graphs
 from ..network.settings import NetworkSettings
-from .graphfiles import read_graph
-from .tables import read_table
+from .graphs.links import read_links
+from .graphs.reading import read_graph
 
 
 def inline_file(settings: NetworkSettings, folder: Path) -> NetworkSettings:
@@ -31,13 +31,5 @@ def _with_graph(settings: NetworkSettings, path: Path) -> NetworkSettings:
 
 
 def _with_links(settings: NetworkSettings, path: Path) -> NetworkSettings:
-    table = read_table(path)
-    source = table.whole_numbers(table.require(0, "source", "from", "pre"))
-    target = table.whole_numbers(table.require(1, "target", "to", "post"))
-    weights = table.numbers(table.require(2, "weight", "w"))
-    size = settings.rows * settings.columns
-    for row, pair in enumerate(zip(source, target, strict=True)):
-        if min(pair) < 0 or max(pair) >= size or pair[0] == pair[1]:
-            raise table.error(row, f"a link must join two different beads from 0 to {size - 1}.")
-    links = zip(source.tolist(), target.tolist(), weights.tolist(), strict=True)
+    links = read_links(path, settings.rows * settings.columns, settings.file_weights)
     return settings.replace(file=None, links=(*settings.links, *links))

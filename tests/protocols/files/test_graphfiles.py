@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bzloop.protocols.errors import InputError
-from bzloop.protocols.files import graphfiles
-from bzloop.protocols.files.graphfiles import read_graph
+from bzloop.protocols.files.account import collecting_accounts
+from bzloop.protocols.files.graphs.edges import LIMITS
+from bzloop.protocols.files.graphs.reading import read_graph
 
 TRIANGLE = {frozenset(pair) for pair in ("12", "23", "31")}
 
@@ -50,12 +51,16 @@ def test_names_in_a_table_may_hold_spaces(tmp_path):
 
 
 def test_whatever_is_passed_over_or_doubtful_is_told(tmp_path):
-    notes = " ".join(read(tmp_path, "Title\n1 2 9\n2 1 9\n2 3 9\n").notes)
-    assert "'Title', as a title" in notes
-    assert "1 repeated edge" in notes
-    assert "not its weight" in notes
-    assert "Read 'My graph' as an edge" in read(tmp_path, "My graph\na b\nb c\nc a\n").notes[0]
-    assert read(tmp_path, "source,target\n1,2\n2,3\n").notes == ()
+    with collecting_accounts() as accounts:
+        read(tmp_path, "Title\n1 2 9\n2 1 9\n2 3 9\n")
+        read(tmp_path, "My graph\na b\nb c\nc A\n")
+        read(tmp_path, "source,target\n1,2\n2,3\n")
+    titled, doubtful, plain = accounts
+    assert titled.skipped[:2] == ["line 1 ('Title'): a title", "column 3: not needed"]
+    assert "1 repeated edge" in titled.skipped[2]
+    assert "'My graph' is an edge" in doubtful.guessed[0]
+    assert "'a' and 'A' differ only in case" in doubtful.warnings[0]
+    assert plain.doubts() == []
 
 
 _NAMES = st.text("abé中_.-0123456789", min_size=1, max_size=3).map("n".__add__)
@@ -84,7 +89,7 @@ def test_any_text_gives_a_graph_or_a_message(tmp_path_factory, text):
     except InputError as error:
         assert "my gráph.txt" in str(error)
     else:
-        assert len(found.graph.edges) and all(found.names)
+        assert found.names and all(found.names)
 
 
 @pytest.mark.parametrize(
@@ -94,11 +99,11 @@ def test_any_text_gives_a_graph_or_a_message(tmp_path_factory, text):
         ("1 2\n2 3\n4\n", "line 3: an edge needs two"),
         ("1 2\n2 3 0.5\n3 1 0.5\n", "line 1: this edge has another number of columns"),
         ("1 2 0.5\n2 3\n3 1\n", "line 1: this edge has another number of columns"),
-        ("0,1,1\n1,0,1\n1,1,0\n", "adjacency matrix"),
-        (",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n", "adjacency matrix"),
+        ("0,1,1,0,1\n1,0,1,0,1\n1,1,0,1,0\n", "has 3 rows and 5 columns"),
+        (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "different names"),
         (f"a {'b' * 201}\n", "limit of 200"),
         ("<graphml><graph><node id='a'>", "not valid GraphML"),
-        ("<?xml version='1.0'?><gexf/>", "not GraphML"),
+        ("<?xml version='1.0'?><svg/>", "not GraphML"),
         ("<graphml><graph/><graph/></graphml>", "exactly one graph"),
         ("<graphml><graph><edge source='a' target='b'/></graph></graphml>", "'a', which is not"),
         ("<graphml><graph><node/></graph></graphml>", "has no 'id'"),
@@ -111,7 +116,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, words):
 
 
 def test_a_graph_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(graphfiles, "MAX_FILE_EDGES", 3)
+    monkeypatch.setitem(LIMITS, "edges", 3)
     assert edges(read(tmp_path, "from to\n1 2\n2 3\n3 1\n")) == TRIANGLE
     with pytest.raises(InputError, match="4 edges; the limit is 3"):
         read(tmp_path, "1 2\n2 3\n3 1\n3 4\n")

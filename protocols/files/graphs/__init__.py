@@ -1,0 +1,1 @@
+"""Users' networks: edge lists, matrices, and the formats of graph programs."""
