@@ -9,6 +9,8 @@ import pytest
 import tifffile
 
 from bzloop.app.cli.bundle import write_bundle
+from bzloop.app.cli.devices import doctor
+from bzloop.protocols.errors import InputError
 from support.runs import bzloop
 
 
@@ -41,8 +43,8 @@ def test_it_holds_all_that_a_report_needs_and_replaces_nothing(rig, tmp_path, mo
     frame = tifffile.imread(io.BytesIO(found["frame-3.tif"]))
     assert np.array_equal(frame, np.arange(48 * 64).reshape(48, 64) % 256)
     assert "missing.txt" not in found and b"not for the" not in b"".join(found.values())
-    again = bzloop("doctor", "--rig", rig, "--bundle", target)
-    assert again.returncode == 2 and "already exists" in again.stderr
+    with pytest.raises(InputError, match="already exists"):
+        doctor(rig=rig, bundle=target)
     assert parts(target) == found
 
 
@@ -56,7 +58,8 @@ def test_a_camera_that_does_not_open_still_gives_its_nodes_and_the_reason(rig, t
 
 def test_a_rig_file_that_cannot_be_read_is_bundled_as_it_is(tmp_path):
     (tmp_path / "lab.yaml").write_text("camra: {}")
-    done = bzloop("doctor", "--rig", tmp_path / "lab.yaml", "--bundle", tmp_path / "report.zip")
+    with pytest.raises(InputError, match="camra"):
+        doctor(rig=tmp_path / "lab.yaml", bundle=tmp_path / "report.zip")
     found = parts(tmp_path / "report.zip")
-    assert done.returncode == 2 and found["rig.yaml"] == b"camra: {}"
+    assert found["rig.yaml"] == b"camra: {}"
     assert "camra" in json.loads(found["checks.json"])["error"]

@@ -7,10 +7,17 @@ import pytest
 from bzloop.app.loop.devices import make_devices
 from bzloop.calibration.rig.rig import Bead, CameraGeometry, Rig, load_rig, save_rig
 from bzloop.calibration.rig.status import for_camera, require_camera
+from bzloop.drivers import cameras
+from bzloop.drivers.camera.genicam_camera import GenICamCamera
 from bzloop.drivers.interfaces import DeviceError
 from support.producer.camera import node
 
 BEADS = (Bead(x=10, y=10, radius=3),)
+
+
+@pytest.fixture(autouse=True)
+def _in_this_process(monkeypatch):
+    monkeypatch.setattr(cameras, "CameraProcess", lambda target, settings: GenICamCamera(settings))
 
 
 def geometry_of(rig):
