@@ -9,13 +9,15 @@ from ..rig.beads import assign_cells, beads_from
 from ..rig.rig import MAX_BEADS, Rig
 from ..rig.status import for_camera
 from .devices import CalibrationDevices
-from .find_beads import find_beads
+from .find_beads import search
 
 
 @dataclass(frozen=True, eq=False)
 class BeadsResult:
     rig: Rig
     frame: Pixels
+    # That many bead-like things were left out.
+    warning: str | None = None
 
 
 def bead_picture(
@@ -35,7 +37,8 @@ def mark_beads(
 ) -> BeadsResult:
     """Replace the rig's beads by those in view, and give cells to `cell_count` of them."""
     frame = bead_picture(devices, rig, progress)
-    beads = beads_from(find_beads(frame)[:MAX_BEADS])
+    findings = search(frame)
+    beads = beads_from(findings.beads[:MAX_BEADS])
     if not beads:
         raise InputError(
             "No bead was found in the camera's picture. Check the focus, or mark the beads in "
@@ -43,4 +46,4 @@ def mark_beads(
         )
     rig = for_camera(rig, devices.geometry)
     beads = assign_cells(beads, cell_count, rig.spot_scale, rig.map)
-    return BeadsResult(rig.replace(beads=beads), frame)
+    return BeadsResult(rig.replace(beads=beads), frame, findings.warning())

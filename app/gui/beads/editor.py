@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QRectF, Qt, Signal
@@ -21,10 +22,14 @@ from ..widgets.tasks import run_task
 from .canvas import MIN_RADIUS_PX, BeadCanvas
 from .tools import BeadTools
 
+if TYPE_CHECKING:
+    from ....calibration.steps.find_beads import Findings
+
 Beads = tuple[Bead, ...]
 
 _UNDO_STEPS = 200
 _FIRST_RADIUS_PX = 8.0
+_BY_EXAMPLE = "Click on one, then press Find more like this."
 _TABLES = "Tables (*.csv *.tsv *.txt)"
 
 
@@ -36,6 +41,7 @@ class BeadEditor(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._pixels: Pixels | None = None
+        self._note = ""
         self._beads: Beads = ()
         self._past: list[Beads] = []
         self._future: list[Beads] = []
@@ -55,7 +61,7 @@ class BeadEditor(QWidget):
         self._refresh()
 
     def set_image(self, pixels: Pixels | None) -> None:
-        self._pixels = pixels
+        self._pixels, self._note = pixels, ""
         self.canvas.set_image(pixels)
         self._refresh()
 
@@ -81,10 +87,23 @@ class BeadEditor(QWidget):
         self._refresh()
 
     def find_beads(self) -> None:
-        from ....calibration.steps.find_beads import find_beads
+        from ....calibration.steps.find_beads import search
 
         if (pixels := self._pixels) is not None:
-            run_task(self, "Finding beads", lambda _: find_beads(pixels), self._found)
+            run_task(self, "Finding beads", lambda _: search(pixels), self._found)
+
+    def find_similar(self) -> None:
+        """Add the beads that look like the selected one."""
+        from ....calibration.steps.find_beads import find_like
+
+        if (pixels := self._pixels) is not None and self._selected:
+            example = self._circles()[min(self._selected)].tolist()
+            run_task(self, "Finding beads", lambda _: find_like(pixels, *example), self._add_new)
+
+    def warn_of_left_out(self, warning: str | None) -> None:
+        """Show `Findings.warning` under the picture, until the picture or the search is new."""
+        self._note = f"{warning} {_BY_EXAMPLE}" if warning else ""
+        self._refresh()
 
     def import_beads(self, path: Path) -> None:
         try:
@@ -108,6 +127,7 @@ class BeadEditor(QWidget):
         tools.by_hand.toggled.connect(self._refresh)
         for button, action in (
             (tools.find_button, self.find_beads),
+            (tools.similar, self.find_similar),
             (tools.undo, lambda: self._travel(self._past, self._future)),
             (tools.redo, lambda: self._travel(self._future, self._past)),
             (tools.delete, lambda: self._delete(self._selected)),
@@ -155,7 +175,7 @@ class BeadEditor(QWidget):
 
     def _travel(self, source: list[Beads], target: list[Beads]) -> None:
         target.append(self._beads)
-        self._beads = source.pop()
+        self._beads, self._note = source.pop(), ""
         self._select(set())
         self.canvas.setFocus()
         self.beads_changed.emit(self._beads)
@@ -164,12 +184,19 @@ class BeadEditor(QWidget):
         self._selected = {index for index in selected if index < len(self._beads)}
         self._refresh()
 
-    def _found(self, circles: Floats) -> None:
-        if len(circles):
-            self._edit(beads_from(circles[:MAX_BEADS]), set())
+    def _found(self, findings: "Findings") -> None:
+        self.warn_of_left_out(findings.warning())
+        if len(findings.beads):
+            self._edit(beads_from(findings.beads[:MAX_BEADS]), set())
         else:
-            text = "No bead was found. Check the focus and the exposure, or click on each bead."
+            text = f"No bead was found. Check the focus and the exposure. {_BY_EXAMPLE}"
             show_error(self, "Finding beads", text)
+
+    def _add_new(self, circles: Floats) -> None:
+        marked = [self.canvas.markers.at(x, y, reach=1.0) is not None for x, y, _ in circles]
+        new = circles[~np.array(marked, bool)][: MAX_BEADS - len(self._beads)]
+        self._note = f"The example added {len(new)} bead(s)."
+        self._edit(self._beads + beads_from(new), set())
 
     def _usual_radius(self) -> float | None:
         return float(np.median(radii(self._beads))) if self._beads else None
@@ -252,7 +279,8 @@ class BeadEditor(QWidget):
         picture = self._pixels is not None
         self.canvas.set_labels(title="" if picture else "No picture yet")
         self.tools.show_state(picture, bool(beads), chosen, bool(self._past), bool(self._future))
-        self.status.setText(self._summary(len(close), reached.count(False)))
+        summary = self._summary(len(close), reached.count(False))
+        self.status.setText(f"{summary} {self._note}".strip())
 
     def _summary(self, close: int, unlit: int) -> str:
         if not self._beads:

@@ -25,6 +25,7 @@ class BeadTools(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.find_button = QPushButton("Find beads")
+        self.similar = QPushButton("Find more like this")
         self.undo, self.redo = QPushButton("Undo"), QPushButton("Redo")
         self.delete, self.fit = QPushButton("Delete"), QPushButton("Show all")
         self.assign = QPushButton("Assign cells")
@@ -46,6 +47,7 @@ class BeadTools(QWidget):
         grid.setSpacing(4)
         rows: list[tuple[QWidget, ...]] = [
             (self.find_button,),
+            (self.similar,),
             (self.undo, self.redo),
             (self.delete, self.fit),
             (text_label("Radius (px)", wrap=False), self.radius),
@@ -71,6 +73,11 @@ class BeadTools(QWidget):
         no_beads = None if beads else "Mark some beads first."
         no_selection = None if selected else "Click on a bead first."
         allow(self.find_button, no_picture, "Replace the marks by every bead in the picture.")
+        allow(
+            self.similar,
+            no_picture or (None if len(selected) == 1 else "Click on one typical bead first."),
+            "Add every bead that looks like the selected one. Its circle should fit it.",
+        )
         allow(self.fit, no_picture, "Show the whole picture (Home).")
         allow(self.undo, None if undo else "There is nothing to undo.", "Ctrl+Z")
         allow(self.redo, None if redo else "There is nothing to redo.", "Ctrl+Y")

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from bzloop.calibration.rig.virtual import VirtualSettings
-from bzloop.calibration.steps.find_beads import find_beads, snap
+from bzloop.calibration.steps.find_beads import find_beads, find_like, search, snap
 from bzloop.drivers.footage.images import read_image
 from bzloop.sim_backend.virtual_rig.dish import Dish
 from bzloop.sim_backend.virtual_rig.render import Renderer
-from support.pictures import centre_errors, draw, expose, lattice
+from support.pictures import KINDS, centre_errors, draw, expose, lattice, tally
 
 PROFILES = {
     "disc": np.ones_like,
@@ -138,3 +138,50 @@ def test_real_pictures_and_altered_copies_give_the_published_count(
         expose(image, rng, 10),
     ):
         assert least <= len(find_beads(copy)) <= most
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tiny_packed_and_blurred_beads(kind):
+    counts = np.zeros(3)
+    for seed in range(5):
+        beads, image = KINDS[kind](np.random.default_rng(seed))
+        findings = search(image)
+        counts += tally(beads, findings.beads, image.shape)
+        assert findings.warning() is None
+    wanted, found, extra = counts
+    assert found >= 0.99 * wanted
+    assert extra <= 0.01 * wanted
+
+
+def test_tiny_beads_are_found_inside_the_rim_of_their_dish(rng):
+    beads = lattice(rng, 6, 6, 1.8, spacing=10)[0] + (90, 100, 0)
+    image = draw((300, 300), [(150, 150, 125), *beads], [150] + [-110] * 36, background=20)
+    assert_found(beads, expose(image, rng))
+
+
+def test_a_bead_that_the_edge_cuts_in_half_is_marked_inside_the_picture(rng):
+    beads = np.array([(50, 50, 30), (159.5, 50, 30), (-12, 120, 30)])
+    found = assert_found(beads[:2], expose(draw((160, 160), beads, -70), rng), within=1)
+    assert found[:, 0].max() <= 159
+
+
+def test_many_things_left_out_are_told_of_and_one_of_them_finds_the_rest(rng):
+    beads, shape = lattice(rng, 6, 4, 12, spacing=3.5)
+    beads[::2, 2] = 4.5
+    image = expose(draw(shape, beads, np.tile([50, -80], 12)), rng)
+    findings = search(image)
+    assert len(findings.beads) == 12
+    assert findings.warning().startswith("12 bead-like things were left out")
+    alike = find_like(image, *findings.left_out[0])
+    assert len(alike) == 12
+    assert centre_errors(beads[::2], alike).max() < 0.5
+
+
+@pytest.mark.parametrize("kind", ["tiny", "packed"])
+def test_a_clicked_bead_finds_the_rest(kind):
+    beads, image = KINDS[kind](np.random.default_rng(1))
+    middle = np.hypot(*(beads[:, :2] - np.array(image.shape[::-1]) / 2).T).argmin()
+    found = find_like(image, *snap(image, *beads[middle, :2] + 0.4))
+    wanted, hit, extra = tally(beads, found, image.shape)
+    assert hit >= 0.97 * wanted
+    assert extra == 0

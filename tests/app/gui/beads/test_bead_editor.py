@@ -154,3 +154,14 @@ def test_a_list_is_exported_and_imported_and_a_foreign_one_refused(
     (box,) = boxes()
     assert "outside the picture" in box.text()
     box.close()
+
+
+def test_one_clicked_bead_is_the_example_for_the_rest(qtbot, editor):
+    editor.warn_of_left_out("9 bead-like things were left out.")
+    assert "left out. Click on one" in editor.status.text()
+    assert not editor.tools.similar.isEnabled()
+    editor.canvas.blank_clicked.emit(42.0, 31.0)
+    editor.tools.similar.click()
+    qtbot.waitUntil(lambda: len(editor.beads()) > 1, timeout=60_000)
+    assert circles(editor) == pytest.approx(CIRCLES, abs=0.6)
+    assert editor.status.text().endswith("The example added 3 bead(s).")
