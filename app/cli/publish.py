@@ -62,8 +62,18 @@ def import_(
     period: Annotated[str | None, _seconds("Real time between frames.")] = None,
     every: Annotated[int, typer.Option(metavar="N", help="Use only every n-th frame.")] = 1,
     channel: Annotated[
-        str, typer.Option(metavar="gray|red|green|blue", help="What to measure in colour.")
-    ] = "gray",
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A stack's channel, by name or number; or gray, red, green or blue in colour.",
+        ),
+    ] = None,
+    position: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The stage position, by name or number.")
+    ] = None,
+    z_slice: Annotated[
+        str | None, typer.Option("--slice", metavar="N", help="The slice of a z-stack.")
+    ] = None,
     polarity: Polarity = None,
     skip_damaged: Annotated[
         bool, typer.Option("--skip-damaged", help="Record unreadable frames as gaps, and go on.")
@@ -80,7 +90,14 @@ def import_(
     from ..session.reader import Session
     from ..staging import beside
 
-    options = _given(period_s=period, every=every, channel=channel, skip_damaged=skip_damaged)
+    colour = stack_channel = None
+    for name in channel or []:
+        if name.lower() in ("gray", "red", "green", "blue"):
+            colour = name.lower()
+        else:
+            stack_channel = name
+    options = _given(period_s=period, every=every, channel=colour, skip_damaged=skip_damaged)
+    options["series"] = _given(position=position, channel=stack_channel, slice=z_slice)
     settings = validate(options, ImportSettings)
     analysis = _changed(listed_analysis(video), sets, polarity)
     marked = read_beads(beads) if beads else None
@@ -142,7 +159,11 @@ def export(
     ] = None,
     out: Out = None,
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="CSV: one table, such as traces or firings.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="CSV: one table, such as firings, or traces_wide (a column a bead).",
+        ),
     ] = None,
     decimal_comma: Annotated[
         bool, typer.Option("--decimal-comma", help="CSV: semicolons and decimal commas.")

@@ -4,9 +4,10 @@ import contextlib
 import math
 import shutil
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,9 +16,12 @@ from ...calibration.imaging.photometer import BeadPhotometer
 from ...calibration.rig.bead_files import require_in_picture
 from ...calibration.rig.beads import beads_from
 from ...calibration.rig.rig import Bead, CameraGeometry, Rig, centres, radii
-from ...calibration.steps.find_beads import find_beads
+from ...calibration.steps.find_beads import search
 from ...drivers.camera.video import EndOfVideo, VideoCamera
+from ...drivers.footage.folder import TIMES_FILE
 from ...drivers.footage.images import Channel, DamagedImage
+from ...drivers.footage.planes import Selection
+from ...drivers.footage.source import Footage
 from ...drivers.interfaces import Pixels
 from ...drivers.settings import CameraSettings
 from ...protocols.detection.detector import guess_signs
@@ -28,9 +32,10 @@ from ..progress import Progress, no_progress
 from ..session.format import Event, EventKind, Kind, encode_frame
 from ..session.writer import refuse_existing
 from .recorder import Analysis, new_session, numbered, unlinked
-from .sidecars import TIMES_FILE, listed_analysis, listed_beads, listed_times
+from .sidecars import Times, listed_analysis, listed_beads, listed_times
 
 _ASSUMED_PERIOD_S = 2.0
+_LONGEST_PERIOD_S = 86400
 # Faster than this, a video is likely a time-lapse at its playing speed, or needlessly fine.
 _FAST_PERIOD_S = 0.25
 # In gray levels of 255: above the steps that a codec puts into a resting bead's trace.
@@ -51,6 +56,9 @@ class ImportSettings(Section):
     skip_damaged: bool = Field(
         False, description="Record a frame that cannot be read as a gap, instead of stopping."
     )
+    series: dict[Literal["position", "channel", "slice"], str] = Field(
+        {}, description="Which position, channel and slice to measure, where there are several."
+    )
 
 
 @dataclass(frozen=True)
@@ -70,10 +78,16 @@ class Preview:
     beads: tuple[Bead, ...]
     analysis: Analysis
     description: str
+    # The positions, channels and slices to choose from.
+    options: dict[str, list[str]]
+    # That many bead-like things were left out.
+    warning: str | None
 
 
-def preview(source: Path, channel: Channel) -> Preview:
-    with contextlib.closing(VideoCamera(source, channel)) as camera:
+def preview(source: Path, channel: Channel, series: Mapping[str, str] | None = None) -> Preview:
+    """It shows the first position, channel and slice, unless `series` names another."""
+    selection = Selection(series or {}, or_first=True)
+    with contextlib.closing(VideoCamera(source, channel, selection)) as camera:
         info = camera.open()
         footage, frame = camera.footage, camera.first_frame
     timing = f"{footage.period_s:.4g} s apart" if footage.period_s else "with no times of their own"
@@ -83,11 +97,17 @@ def preview(source: Path, channel: Channel) -> Preview:
         f"{info.name}: {footage.count or 'uncounted'} frames of {info.width} × {info.height} "
         f"pixels and {8 * frame.itemsize} bits, {timing}."
     )
-    return Preview(source, frame, _own_beads(source, frame), listed_analysis(source), description)
+    beads, warning = _own_beads(source, frame)
+    analysis = listed_analysis(source)
+    return Preview(source, frame, beads, analysis, description, footage.options, warning)
 
 
-def _own_beads(source: Path, first: Pixels) -> tuple[Bead, ...]:
-    return listed_beads(source) or beads_from(find_beads(first))
+def _own_beads(source: Path, first: Pixels) -> tuple[tuple[Bead, ...], str | None]:
+    """The beads, and a warning if many things like them were left out."""
+    if listed := listed_beads(source):
+        return listed, None
+    findings = search(first)
+    return beads_from(findings.beads), findings.warning()
 
 
 def import_footage(
@@ -101,13 +121,16 @@ def import_footage(
     """Without `beads`, they are those listed in the folder or else found in the first frame."""
     refuse_existing(out)
     settings, analysis = settings or ImportSettings(), analysis or listed_analysis(source)
-    with contextlib.closing(VideoCamera(source, settings.channel)) as camera:
+    selection = Selection({str(axis): name for axis, name in settings.series.items()})
+    with contextlib.closing(VideoCamera(source, settings.channel, selection)) as camera:
         info = camera.open()
         footage, first = camera.footage, camera.first_frame
         remarks = list(footage.remarks)
         beads = _beads(source, first, beads, remarks)
         times = None if settings.period_s else listed_times(source, footage.files)
-        frame_s = times.period_s if times else _period_s(settings, footage.period_s, remarks)
+        frame_s = times.period_s if times else _period_s(settings, footage, remarks)
+        if times is None and footage.times_s and not settings.period_s:
+            times = Times(footage.times_s, [], frame_s)
         if settings.every > 1:
             remarks.append(f"Only one frame in {settings.every} is used, as asked.")
         if footage.stepped and not analysis.detection.least_rise:
@@ -194,7 +217,9 @@ def _beads(
     source: Path, first: Pixels, given: tuple[Bead, ...] | None, remarks: list[str]
 ) -> tuple[Bead, ...]:
     if given is None:
-        given = _own_beads(source, first)
+        given, warning = _own_beads(source, first)
+        if warning:
+            remarks.append(f"{warning} Check the beads in the window (File, Import).")
         if not given:
             raise InputError(
                 f"No bead was found in the first frame of {source}. Click them in the window "
@@ -208,7 +233,8 @@ def _beads(
     return beads
 
 
-def _period_s(settings: ImportSettings, own_s: float | None, remarks: list[str]) -> float:
+def _period_s(settings: ImportSettings, footage: Footage, remarks: list[str]) -> float:
+    own_s = footage.period_s
     if settings.period_s:
         return settings.period_s
     if own_s is None:
@@ -217,6 +243,12 @@ def _period_s(settings: ImportSettings, own_s: float | None, remarks: list[str])
             "If they are not, import them again and give the period (--period)."
         )
         return _ASSUMED_PERIOD_S
+    if not 1e-5 <= own_s <= _LONGEST_PERIOD_S:
+        raise InputError(
+            f"By {footage.clock}, the frames are {own_s:.4g} s apart, which cannot be right. "
+            "Give the real period (--period)."
+        )
+    remarks.append(f"The frames are {own_s:.4g} s apart, by {footage.clock}.")
     if own_s * settings.every < _FAST_PERIOD_S:
         remarks.append(
             f"Times follow the file's {1 / own_s:.4g} frames a second. For a time-lapse, give "

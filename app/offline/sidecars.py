@@ -10,12 +10,12 @@ import numpy as np
 
 from ...calibration.rig.bead_files import read_beads
 from ...calibration.rig.rig import Bead
+from ...drivers.footage.folder import TIMES_FILE
 from ...protocols.errors import InputError
 from ...protocols.files.tables import read_table
 from ...protocols.files.yamlfiles import load_yaml
 from .recorder import Analysis
 
-TIMES_FILE = "frames.csv"
 BEADS_FILE = "beads.csv"
 ANALYSIS_FILE = "bzloop.yaml"
 

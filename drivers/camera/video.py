@@ -9,7 +9,8 @@ from ..footage import images
 from ..footage.folder import open_folder
 from ..footage.images import Channel, DamagedImage
 from ..footage.movie import open_movie
-from ..footage.source import MAX_FRAMES, Footage, Shot
+from ..footage.planes import Plane, Selection, choose
+from ..footage.source import Footage, Shot
 from ..footage.tiff import open_stack
 from ..interfaces import CameraInfo, DeviceError, Pixels
 
@@ -30,8 +31,10 @@ class VideoCamera:
     footage: Footage
     first_frame: Pixels
 
-    def __init__(self, path: Path, channel: Channel = "gray") -> None:
-        self.path, self._channel = path, channel
+    def __init__(
+        self, path: Path, channel: Channel = "gray", selection: Selection | None = None
+    ) -> None:
+        self.path, self._channel, self._selection = path, channel, selection or Selection()
         self.place = -1.0
         self._open_files = contextlib.ExitStack()
         self._ahead: list[Shot] = []
@@ -41,11 +44,6 @@ class VideoCamera:
         try:
             self.footage = self._open_footage()
             self._open_files.callback(self.footage.shots.close)
-            if self.footage.count > MAX_FRAMES:
-                raise DeviceError(
-                    f"{self.path} has {self.footage.count} frames; the limit is {MAX_FRAMES}. "
-                    "Split it."
-                )
             self.first_frame = self._find_first_frame()
         except BaseException:
             self.close()
@@ -75,12 +73,14 @@ class VideoCamera:
 
     def _open_footage(self) -> Footage:
         if self.path.is_dir():
-            return open_folder(self.path, self._channel)
+            return open_folder(self.path, self._channel, self._selection)
         if images.is_tiff(self.path):
-            return open_stack(self.path, self._channel)
+            return open_stack(self.path, self._channel, self._selection)
         if self.path.suffix.lower() in images.IMAGE_SUFFIXES:
             images.read_image(self.path)
             raise DeviceError(f"{self.path} is one picture. Give the folder with all the frames.")
+        # A video has one position and channel, so any other choice is a mistake.
+        choose(self.path, [Plane(self.path)], self._selection, self._channel, [])
         return open_movie(self.path, self._channel, self._open_files)
 
     def _find_first_frame(self) -> Pixels:

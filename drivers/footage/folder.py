@@ -2,15 +2,20 @@
 
 import contextlib
 import re
-from collections.abc import Generator
 from itertools import pairwise
 from pathlib import Path
 
-from ..interfaces import DeviceError, Pixels
+from ..interfaces import DeviceError
 from . import images
 from .images import Channel
-from .source import MAX_FRAMES, Footage, Shot
-from .tiff import tiff_frames, tiff_header
+from .metadata import IN_OTHER_FILES, add_micro_manager_notes
+from .names import labels_in
+from .planes import Plane, Selection, lone_axis_as_time, options_of, some
+from .source import Footage, check_count
+from .tiff import footage_of, tiff_planes
+
+# A list of the frames and their times. A folder that has one is one series, whatever the names.
+TIMES_FILE = "frames.csv"
 
 # Files that lie beside pictures without being taken for frames by anyone.
 _NOTES = (".csv", ".txt", ".yaml", ".json", ".xml", ".md", ".ini", ".db", ".bzs")
@@ -22,36 +27,34 @@ def natural_key(name: str) -> list[tuple[str, int]]:
     return [(text, int(digits) if digits else -1) for text, digits in parts]
 
 
-def open_folder(folder: Path, channel: Channel) -> Footage:
+def open_folder(folder: Path, channel: Channel, selection: Selection) -> Footage:
     try:
         entries = [path for path in folder.iterdir() if not path.name.startswith(".")]
     except OSError as error:
         raise DeviceError(f"Cannot read {folder}: {error.strerror}. Check the path.") from None
     entries.sort(key=lambda path: (natural_key(path.stem), path.name))
     pictures = [p for p in entries if p.suffix.lower() in images.IMAGE_SUFFIXES and not p.is_dir()]
+    if not pictures and (inner := [path.name for path in entries if path.is_dir()]):
+        raise DeviceError(f"{folder} holds no pictures. Choose one of its folders: {some(inner)}.")
     if not pictures:
         raise DeviceError(
             f"{folder} holds no PNG, TIFF, BMP, JPEG or PGM pictures. Choose the folder that does."
         )
-    counts = [(path, _page_count(path)) for path in pictures]
-    files = [path for path, count in counts for _ in range(min(count, MAX_FRAMES + 1))]
-    footage = Footage(len(files), _pictures(counts, channel), files=files)
+    remarks: list[str] = []
+    footage = footage_of(folder, _planes(folder, pictures, remarks), channel, selection, remarks)
     known = set(pictures)
     if others := [p.name for p in entries if p not in known and p.suffix.lower() not in _NOTES]:
-        footage.remarks.append(f"Left out, as they are not pictures: {_some(others)}.")
+        footage.remarks.append(f"Left out, as they are not pictures: {some(others)}.")
+    pictures = list(dict.fromkeys(footage.files))
     series = {re.sub(r"[0-9]+", "#", path.name.casefold()): path.name for path in pictures}
     if len(series) > 1:
         footage.remarks.append(
-            f"The pictures' names follow more than one pattern ({_some([*series.values()])}). "
+            f"The pictures' names follow more than one pattern ({some([*series.values()])}). "
             "All are taken, in the order of their names: check that they are one series."
         )
     elif holes := _holes(pictures):
-        footage.remarks.append(f"The pictures' numbers skip after {_some(holes)}.")
+        footage.remarks.append(f"The pictures' numbers skip after {some(holes)}.")
     return footage
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def _holes(pictures: list[Path]) -> list[str]:
@@ -67,25 +70,27 @@ def _holes(pictures: list[Path]) -> list[str]:
     return [path.name for path, step in zip(pictures, steps, strict=False) if step > 1.5 * usual]
 
 
-def _page_count(path: Path) -> int:
-    if path.suffix.lower() in images.TIFF_SUFFIXES:
+def _planes(folder: Path, pictures: list[Path], remarks: list[str]) -> list[Plane]:
+    planes: list[Plane] = []
+    by_file = []
+    for path in pictures:
+        own = [Plane(path)]
         # Damage is reported when the file's turn comes.
         with contextlib.suppress(images.DamagedImage):
-            return tiff_header(path)[0] if images.is_tiff(path) else 1
-    return 1
-
-
-def _pictures(counts: list[tuple[Path, int]], channel: Channel) -> Generator[Shot, None, None]:
-    place = 0
-    for path, count in counts:
-        frames = [_picture(path, channel)] if count == 1 else tiff_frames(path, count, channel)
-        for pixels in frames:
-            yield place, pixels
-            place += 1
-
-
-def _picture(path: Path, channel: Channel) -> Pixels | images.DamagedImage:
-    try:
-        return images.read_image(path, channel)
-    except images.DamagedImage as error:
-        return error
+            if path.suffix.lower() in images.TIFF_SUFFIXES and images.is_tiff(path):
+                own = tiff_planes(path, remarks)
+        # A few channels in each of many files are channels; many in each of a few are time.
+        if len(own) >= len(pictures):
+            lone_axis_as_time(own, remarks)
+        by_file.append(own)
+        planes += own
+        check_count(folder, len(planes))
+    remarks[:] = [remark for remark in dict.fromkeys(remarks) if remark != IN_OTHER_FILES]
+    add_micro_manager_notes(folder, planes, remarks)
+    if not (folder / TIMES_FILE).is_file():
+        known = options_of(planes)
+        for own, labels in zip(by_file, labels_in([path.stem for path in pictures]), strict=True):
+            for plane in own:
+                plane.labels |= {axis: name for axis, name in labels.items() if axis not in known}
+    lone_axis_as_time(planes, remarks)
+    return planes

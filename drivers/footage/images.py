@@ -29,6 +29,8 @@ IMAGE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg", ".pgm", ".ppm", *TIFF_SUFFIXE
 # tifffile logs damage that is reported here in plain words; unhandled, it would reach the terminal.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
+# The largest step between neighbouring colours of a display table, as a share of full brightness.
+_SMOOTH_TABLE_STEP = 0.15
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -49,17 +51,43 @@ def read_image(path: Path, channel: Channel = "gray") -> Pixels:
             )
         data = path.read_bytes()
     with decoding(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        warnings.simplefilter("ignore")
         with Image.open(io.BytesIO(data), formats=("PNG", "BMP", "JPEG", "PPM")) as header:
             check_size(path, *header.size)
             # OpenCV would fill the missing part of a JPEG with gray, and say nothing.
             if header.format == "JPEG":
-                header.load()
+                shown = np.array(header if header.mode == "L" else header.convert("RGB"))
+                return from_bgr(shown if shown.ndim == 2 else shown[..., ::-1], channel)
             header.verify()
-        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+            data = _essential_chunks(data) if header.format == "PNG" else data
+        with quiet_opencv():
+            pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
         if pixels is None:
             raise ValueError("its pixels cannot be decoded")
     return from_bgr(pixels, channel)
+
+
+def _essential_chunks(png: bytes) -> bytes:
+    """Without colour profiles and notes, of which libpng complains straight to the terminal."""
+    kept, start = [png[:8]], 8
+    while start < len(png):
+        end = start + 12 + int.from_bytes(png[start : start + 4], "big")
+        if png[start + 4 : start + 5].isupper():
+            kept.append(png[start:end])
+        start = end
+    return b"".join(kept)
+
+
+@contextlib.contextmanager
+def quiet_opencv() -> Iterator[None]:
+    """It warns of makers' TIFF tags and of 16-bit frames. What matters is said in our own words."""
+    # Older versions have the switch at the top of the package.
+    switch: Any = getattr(cv2.utils, "logging", cv2)
+    level = switch.setLogLevel(0)
+    try:
+        yield
+    finally:
+        switch.setLogLevel(level)
 
 
 def write_image(path: Path, pixels: np.ndarray) -> None:
@@ -122,14 +150,34 @@ def read_tiff_page(path: Path, page: tifffile.TiffPage, index: int, channel: Cha
                 pixels = np.moveaxis(pixels, 0, -1)
             if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
                 pixels = (2**page.bitspersample - 1) - pixels
+            pixels = through_palette(page, pixels)
             if pixels.ndim == 3:
                 pixels = pixels[..., 2::-1] if pixels.shape[2] > 2 else pixels[..., 0]
         else:
             # tifffile alone has no LZW or JPEG decoder.
             data = np.memmap(path, np.uint8, "r")
-            pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (index, index + 1))[1]
+            with quiet_opencv():
+                pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, None, (index, index + 1))[1]
             pixels = pages[0]
     return from_bgr(whole_levels(path, pixels), channel)
+
+
+def has_display_table(page: tifffile.TiffPage) -> bool:
+    """ImageJ saves gray levels with the smooth table of false colours that they were shown in."""
+    table = page.colormap
+    if table is None or not page.parent.pages.first.is_imagej:
+        return False
+    return bool(np.abs(np.diff(table.astype(int))).max() <= _SMOOTH_TABLE_STEP * table.max())
+
+
+def through_palette(page: tifffile.TiffPage, pixels: np.ndarray) -> np.ndarray:
+    """RGB, if the page's values are only the numbers of colours in a palette."""
+    table = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
+    if table is None or pixels.ndim != 2 or has_display_table(page):
+        return pixels
+    # The standard asks for 16 bits, but some programs write 8.
+    colours = table.T >> (8 if table.max() > 255 else 0)
+    return np.asarray(colours.astype(np.uint8)[pixels.astype(np.intp)])
 
 
 def whole_levels(path: Path, pixels: np.ndarray) -> Pixels:

@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ..interfaces import DeviceError
 from . import images
 from .images import Channel
-from .source import Footage, Shot
+from .source import Footage, Shot, check_count
 
 # A decoder fails once for each damaged frame, and then for ever at the end of the file.
 _MAX_FAILED_READS = 200
@@ -37,7 +36,7 @@ def open_movie(path: Path, channel: Channel, stack: contextlib.ExitStack) -> Foo
         )
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     # Given a name, OpenCV reads '%d' in it as a series, and depends on Windows' code page.
-    with _quiet():
+    with images.quiet_opencv():
         capture = cv2.VideoCapture(file, cv2.CAP_FFMPEG, [])  # type: ignore[call-overload]
     stack.callback(capture.release)
     if not capture.isOpened():
@@ -50,7 +49,17 @@ def open_movie(path: Path, channel: Channel, stack: contextlib.ExitStack) -> Foo
     rate = capture.get(cv2.CAP_PROP_FPS)
     period_s = 1 / rate if 0 < rate < np.inf else None
     count = max(0, int(capture.get(cv2.CAP_PROP_FRAME_COUNT)))
-    footage = Footage(count, _decoded(path, capture, count, period_s, channel), period_s)
+    check_count(path, count)
+    remarks = []
+    if period_s and (stamps_s := _recorded_stamps_s(path, count, period_s)) is not None:
+        steps_s = np.diff(stamps_s)
+        remarks.append(
+            f"The video declares {rate:.4g} frames a second, which would make {count} frames, but "
+            f"{len(stamps_s)} were recorded, up to {steps_s.max():.4g} s apart."
+        )
+        count, period_s = len(stamps_s), round(float(np.median(steps_s)), 9)
+    shots = _decoded(path, capture, count, period_s, channel)
+    footage = Footage(count, shots, period_s, clock="the video's time stamps", remarks=remarks)
     if not count:
         footage.remarks.append(
             "The video does not say how many frames it has, so a missing end cannot be noticed."
@@ -69,12 +78,39 @@ def open_movie(path: Path, channel: Channel, stack: contextlib.ExitStack) -> Foo
     return footage
 
 
+def _recorded_stamps_s(path: Path, count: int, period_s: float) -> np.ndarray | None:
+    """The frames' times, if the video is whole but its camera was slower than it declares.
+
+    An AVI counts the frames that were dropped, and an MKV gives only its length. An AVI's index
+    still lists a frame that was damaged later, so that the two can be told apart.
+    """
+    import av
+
+    try:
+        with path.open("rb") as file, av.open(file, "r") as container:
+            stream, kind = container.streams.video[0], container.format.name
+            if kind == "avi":
+                ticks = [entry.timestamp for entry in stream.index_entries if entry.size]
+            elif "matroska" in kind:
+                ticks = [p.pts for p in container.demux(stream) if p.size and p.pts is not None]
+            else:
+                return None
+            stamps_s = np.unique(ticks) * float(stream.time_base or 0)
+    except (av.FFmpegError, IndexError):
+        return None
+    if not 1 < len(stamps_s) < count:
+        return None
+    # A file that is cut short ends long before its declared length.
+    whole = stamps_s[-1] + np.diff(stamps_s).max() > (count - 0.5) * period_s
+    return stamps_s if whole else None
+
+
 def _decoded(
     path: Path, capture: cv2.VideoCapture, count: int, period_s: float | None, channel: Channel
 ) -> Generator[Shot, None, None]:
     given, failures, place, origin_s = 0, 0, -1.0, None
     while failures < _MAX_FAILED_READS:
-        with _quiet():
+        with images.quiet_opencv():
             found, pixels = capture.read()
         if not found:
             failures += 1
@@ -96,15 +132,3 @@ def _decoded(
                 "damaged or cut short, and times after the damage may be wrong. Copy it again."
             ),
         )
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """OpenCV warns of every 16-bit frame; what matters is reported in our own words."""
-    # Older versions have the switch at the top of the package.
-    logging: Any = getattr(cv2.utils, "logging", cv2)
-    level = logging.setLogLevel(0)
-    try:
-        yield
-    finally:
-        logging.setLogLevel(level)

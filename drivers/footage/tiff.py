@@ -3,39 +3,44 @@
 import contextlib
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 import tifffile
 
-from ..interfaces import DeviceError, Pixels
-from . import images
+from ..interfaces import Pixels
+from . import images, metadata
 from .images import Channel, DamagedImage
-from .source import Footage
-
-_IMAGEJ_SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
-_OME_AXES = ("time", "channel", "depth")
+from .planes import Plane, Selection, choose, lone_axis_as_time, options_of, timing
+from .source import Footage, Shot, check_count
 
 
-def open_stack(path: Path, channel: Channel) -> Footage:
-    count, period_s = tiff_header(path)
-    shots = ((place, pixels) for place, pixels in enumerate(tiff_frames(path, count, channel)))
-    return Footage(count, shots, period_s)
+def open_stack(path: Path, channel: Channel, selection: Selection) -> Footage:
+    remarks: list[str] = []
+    planes = tiff_planes(path, remarks)
+    lone_axis_as_time(planes, remarks)
+    return footage_of(path, planes, channel, selection, remarks)
 
 
-def tiff_header(path: Path) -> tuple[int, float | None]:
-    """How many frames the stack should hold, and the time between them if it says."""
+def footage_of(
+    source: Path, planes: list[Plane], channel: Channel, selection: Selection, remarks: list[str]
+) -> Footage:
+    """The chosen series among the pictures of a stack or a folder."""
+    options = options_of(planes)
+    planes = choose(source, planes, selection, channel, remarks)
+    period_s, times_s, clock = timing(planes, remarks)
+    files = [plane.path for plane in planes] if source.is_dir() else []
+    shots = _shots(planes, channel)
+    return Footage(len(planes), shots, period_s, times_s, clock, options, files, remarks=remarks)
+
+
+def tiff_planes(path: Path, remarks: list[str]) -> list[Plane]:
+    """The pictures that the stack should hold. If it is cut short, the last cannot be read."""
     with images.open_tiff(path) as tiff, images.decoding(path):
+        first = tiff.pages.first
+        images.check_size(path, first.imagewidth, first.imagelength)
         imagej, pages = tiff.imagej_metadata or {}, _full_pages(path, tiff)
-        sizes = [imagej.get(axis, 1) for axis in ("channels", "slices", "frames")]
-        if tiff.is_ome and tiff.series:
-            sizes = [size for axis, size in tiff.series[0].sizes.items() if axis in _OME_AXES]
-        if sum(size > 1 for size in sizes) > 1:
-            raise DeviceError(
-                f"{path} has several channels or slices for each time. Save the one to measure "
-                "as a stack of its own (in ImageJ: Image, Duplicate)."
-            )
         # tifffile stops without an error at a page that lies past the end of the file.
         tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
         try:
@@ -49,15 +54,42 @@ def tiff_header(path: Path) -> tuple[int, float | None]:
             # tifffile, too, can list only the first page.
             shape = (tiff.shaped_metadata or [{}])[0].get("shape", ())
             count = max(count, math.prod(shape) // tiff.pages.first.size)
-        unit_s = _IMAGEJ_SECONDS.get(str(imagej.get("tunit", "sec")).lower(), 0.0)
-        period_s = float(imagej.get("finterval", 0)) * unit_s
-    return count, period_s if 0 < period_s < np.inf else None
+        check_count(path, count)
+        room = tiff.filehandle.size // max(1, first.nbytes) if len(pages) == 1 else 0
+        planes = [Plane(path, page) for page in range(min(count, max(len(pages), room) + 1))]
+        metadata.describe(tiff, pages, planes, remarks)
+        if len(planes) < count or following:
+            # Whichever series is chosen, it must learn of the missing end.
+            planes[-1].labels, planes[-1].step = {}, None
+        if first.photometric == tifffile.PHOTOMETRIC.PALETTE:
+            remarks.append(
+                "The stack is shown in false colours; its raw values are measured."
+                if images.has_display_table(first)
+                else "The stack has a palette, so the palette's colours are measured."
+            )
+    return planes
 
 
-def tiff_frames(path: Path, count: int, channel: Channel) -> Iterator[Pixels | DamagedImage]:
+def _shots(planes: list[Plane], channel: Channel) -> Generator[Shot, None, None]:
+    place = 0
+    for path, group in groupby(planes, lambda plane: plane.path):
+        numbers = [plane.page for plane in group]
+        try:
+            whole = numbers == [0]
+            for pixels in (
+                [images.read_image(path, channel)] if whole else _pages(path, numbers, channel)
+            ):
+                yield place, pixels
+                place += 1
+        except DamagedImage as error:
+            yield place, error
+            place += 1
+
+
+def _pages(path: Path, numbers: list[int], channel: Channel) -> Iterator[Pixels | DamagedImage]:
     with images.open_tiff(path) as tiff:
         pages = _full_pages(path, tiff)
-        for number in range(count):
+        for number in numbers:
             try:
                 if number < len(pages):
                     page = tiff.pages.get(pages[number]).aspage()
@@ -65,9 +97,7 @@ def tiff_frames(path: Path, count: int, channel: Channel) -> Iterator[Pixels | D
                 else:
                     yield _unlisted_page(path, tiff, number, channel)
             except DamagedImage as error:
-                yield DamagedImage(f"Frame {number + 1} of {count}: {error}")
-                if number >= len(pages):
-                    return
+                yield DamagedImage(f"Frame {number + 1}: {error}")
 
 
 def _full_pages(path: Path, tiff: tifffile.TiffFile) -> list[int]:
@@ -93,5 +123,6 @@ def _unlisted_page(path: Path, tiff: tifffile.TiffFile, number: int, channel: Ch
         tiff.filehandle.seek(offset)
         pixels = tiff.filehandle.read_array(tiff.byteorder + first.dtype.char, first.size)
     pixels = pixels.reshape(first.shape)
+    pixels = images.through_palette(first, pixels)
     bgr = pixels if pixels.ndim == 2 else pixels[..., 2::-1]
     return images.from_bgr(images.whole_levels(path, bgr), channel)

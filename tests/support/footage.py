@@ -1,10 +1,14 @@
 """Small recordings whose beads and firings are known."""
 
+import contextlib
+
 import cv2
 import numpy as np
 
 from bzloop.calibration.rig.rig import Bead
-from bzloop.drivers.footage.images import write_image
+from bzloop.drivers.camera.video import EndOfVideo, VideoCamera
+from bzloop.drivers.footage.images import DamagedImage, write_image
+from bzloop.drivers.footage.planes import Selection
 
 BEADS = tuple(Bead(x=x, y=y, radius=9) for x, y in [(24, 22), (70, 30), (104, 66), (40, 70)])
 # The frames at which each bead jumps. The last bead rests.
@@ -42,6 +46,20 @@ def write_video(path, pictures, codec="MJPG", rate=0.5):
         writer.write(picture)
     writer.release()
     return path
+
+
+def play(path, colour="gray", **series):
+    """The frames, the complaints, and the footage."""
+    pictures, complaints = [], []
+    with contextlib.closing(VideoCamera(path, colour, Selection(series))) as camera:
+        camera.open()
+        while True:
+            try:
+                pictures.append(camera.grab(1.0))
+            except DamagedImage as error:
+                complaints.append(str(error))
+            except EndOfVideo:
+                return pictures, complaints, camera.footage
 
 
 def assert_known_firings(session, period_s=2.0):

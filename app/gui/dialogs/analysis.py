@@ -5,6 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
+    QComboBox,
     QFileDialog,
     QFrame,
     QHBoxLayout,
@@ -16,6 +17,7 @@ from PySide6.QtWidgets import (
 
 from ....drivers.camera.video import VIDEO_SUFFIXES
 from ....drivers.footage.images import TIFF_SUFFIXES
+from ....drivers.footage.planes import AXES
 from ....protocols.errors import InputError
 from ...config.paths import SESSION_SUFFIX, data_folder
 from ...offline import importing, reanalysis
@@ -112,7 +114,7 @@ class ImportDialog(_AnalysisDialog):
     def __init__(self, parent: QWidget, opened: Opened) -> None:
         super().__init__(parent, "Import", "Importing", opened)
         self._preview: Preview | None = None
-        self.settings = SectionForm(ImportSettings, ImportSettings())
+        self.settings = SectionForm(ImportSettings, ImportSettings(), hidden=["series"])
         self.column.insertWidget(0, boxed("Frames", self.settings))
         detection = self.analysis.editors["detection"]
         assert isinstance(detection, SectionForm)
@@ -121,15 +123,36 @@ class ImportDialog(_AnalysisDialog):
         self.choose_folder = plain_button("Choose a folder of images…")
         self.top.insertWidget(0, self.choose_file)
         self.top.insertWidget(1, self.choose_folder)
+        self.series: dict[str, QComboBox] = {}
+        row = QHBoxLayout()
+        for axis in AXES:
+            box = self.series[axis] = QComboBox()
+            box.setPlaceholderText(f"Choose the {axis}…")
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+            box.activated.connect(lambda _, axis=axis: self._reload(new_beads=axis == "position"))
+            box.hide()
+            row.addWidget(box)
+        row.addStretch()
+        self.body.insertLayout(1, row)
         self.choose_file.clicked.connect(self._choose_file)
         self.choose_folder.clicked.connect(self._choose_folder)
         self.settings.edited.connect(self.check)
-        self.settings.editors["channel"].edited.connect(self._change_channel)
+        self.settings.editors["channel"].edited.connect(self._reload)
         self.check()
 
-    def load(self, source: Path) -> None:
+    def load(self, source: Path, new_beads: bool = False) -> None:
         channel = self.settings.editors["channel"].data()
-        run_task(self, "Finding beads", lambda _: importing.preview(source, channel), self._loaded)
+        series = self._chosen() if self._preview and self._preview.source == source else {}
+        run_task(
+            self,
+            "Finding beads",
+            lambda _: importing.preview(source, channel, series),
+            lambda preview: self._loaded(preview, new_beads),
+        )
+
+    def _chosen(self) -> dict[str, str]:
+        boxes = self.series.items()
+        return {axis: box.currentData() for axis, box in boxes if box.currentIndex() >= 0}
 
     def _choose_file(self) -> None:
         patterns = " ".join(f"*{suffix}" for suffix in (*VIDEO_SUFFIXES, *TIFF_SUFFIXES))
@@ -140,19 +163,26 @@ class ImportDialog(_AnalysisDialog):
         if name := QFileDialog.getExistingDirectory(self, "Import", str(data_folder())):
             self.load(Path(name))
 
-    def _change_channel(self) -> None:
+    def _reload(self, new_beads: bool = False) -> None:
         if self._preview:
-            self.load(self._preview.source)
+            self.load(self._preview.source, new_beads)
 
-    def _loaded(self, preview: Preview) -> None:
+    def _loaded(self, preview: Preview, new_beads: bool) -> None:
         again = self._preview is not None and self._preview.source == preview.source
         self._preview = preview
         self.editor.set_image(preview.frame)
-        if not (again and self.editor.beads()):
+        if new_beads or not (again and self.editor.beads()):
             self.editor.set_beads(preview.beads)
+            self.editor.warn_of_left_out(preview.warning)
         if not again:
             self.analysis.set_value(preview.analysis)
             self.suggest(beside(preview.source, SESSION_SUFFIX))
+            for axis, box in self.series.items():
+                box.clear()
+                for name in preview.options.get(axis, ()):
+                    box.addItem(f"{axis.title()}: {name}", name)
+                box.setCurrentIndex(-1)
+                box.setVisible(axis in preview.options)
         self.about.setText(f"{preview.description} Check the beads, then press Import.")
         self.check()
 
@@ -160,7 +190,11 @@ class ImportDialog(_AnalysisDialog):
         if self._preview is None:
             raise InputError("Choose what to import.")
         source, beads, out = self._preview.source, self.editor.beads(), self.target
-        settings, analysis = self.settings.value(), self.analysis.value()
+        for axis, names in self._preview.options.items():
+            if axis not in self._chosen():
+                raise InputError(f"There are {len(names)} {axis}s. Choose one above the picture.")
+        settings = self.settings.value().replace(series=self._chosen())
+        analysis = self.analysis.value()
         if not beads:
             raise InputError("Click each bead in the picture.")
         refuse_existing(out)

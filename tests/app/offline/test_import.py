@@ -118,3 +118,15 @@ def test_cancelling_leaves_nothing(folder, tmp_path):
 def test_real_frames_import_with_their_five_particles(real_data, tmp_path):
     done = import_footage(real_data / "brightfield", tmp_path / "real.bzs")
     assert Session(done.path).gray().shape == (10, 5)
+
+
+def test_a_chosen_position_is_imported_at_its_own_time_stamps(tmp_path):
+    stack, times_s = np.array(list(frames())), 5 * np.arange(footage.COUNT)
+    metadata = {"axes": "TYX", "Plane": {"DeltaT": (times_s + 0.25).tolist()}}
+    with tifffile.TiffWriter(path := tmp_path / "a.ome.tif") as writer:
+        writer.write(stack[::-1], metadata={"axes": "TYX"})
+        writer.write(stack, metadata=metadata)
+    session, remarks = imported(path, series={"position": "Image1"})
+    assert np.array_equal(session.times_s, times_s)
+    assert_known_firings(session, period_s=5)
+    assert "5 s apart, by the time stamps in the OME metadata" in remarks

@@ -7,28 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from bzloop.drivers.camera.video import EndOfVideo, VideoCamera
 from bzloop.drivers.footage.folder import natural_key
-from bzloop.drivers.footage.images import DamagedImage, write_image
+from bzloop.drivers.footage.images import write_image
 from bzloop.drivers.interfaces import DeviceError
-from support.footage import write_folder, write_video
+from support.footage import play, write_folder, write_video
 
 DEEP = np.random.default_rng(0).integers(0, 65536, (12, 32, 48), np.uint16)
 FLAT = (DEEP >> 8).astype(np.uint8)
-
-
-def play(path, channel="gray"):
-    """The frames, the complaints, and the footage."""
-    frames, complaints = [], []
-    with contextlib.closing(VideoCamera(path, channel)) as camera:
-        camera.open()
-        while True:
-            try:
-                frames.append(camera.grab(1.0))
-            except DamagedImage as error:
-                complaints.append(str(error))
-            except EndOfVideo:
-                return frames, complaints, camera.footage
 
 
 def lzw(path, stack):

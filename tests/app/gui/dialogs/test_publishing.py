@@ -1,7 +1,9 @@
 import threading
 
 import networkx as nx
+import numpy as np
 import pytest
+import tifffile
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
@@ -93,6 +95,24 @@ def test_a_video_is_imported_with_clicked_beads(qtbot, parent, tmp_path):
     assert "90 frames, with 8 firings" in outcome(qtbot)
     assert opened == [tmp_path / "dish.bzs"]
     assert_known_firings(Session(opened[0]), period_s=3)
+
+
+def test_several_positions_are_imported_only_once_one_is_chosen(qtbot, parent, tmp_path):
+    stack, opened = np.array(list(frames())[:4]), []
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as writer:
+        for own in (stack, stack[:, ::-1]):
+            writer.write(own, photometric="minisblack", metadata={"axes": "TYX"})
+    dialog = publishing.import_dialog(parent, opened.append, tmp_path / "a.ome.tif")
+    wait_until(qtbot, lambda: "2 positions" in dialog.problem.text())
+    assert not dialog.start.isEnabled()
+    assert not dialog.series["channel"].isVisible()
+    first = dialog.editor.beads()
+    dialog.series["position"].setCurrentIndex(1)
+    dialog.series["position"].activated.emit(1)
+    wait_until(qtbot, lambda: dialog.editor.beads() != first)
+    click(qtbot, dialog.start)
+    assert "only Image1 is used" in outcome(qtbot)
+    assert np.array_equal(Session(opened[0]).frame(0), stack[0, ::-1])
 
 
 def test_a_file_that_is_no_video_is_explained(qtbot, parent, tmp_path):
