@@ -35,4 +35,5 @@ def test_the_manual_names_every_exported_column(demo_session, tmp_path):
     for table in TABLES:
         (line,) = (line for line in lines if line.startswith(f"| `{table}` |"))
         header = (tmp_path / f"{table}.csv").read_text(encoding="utf-8-sig").splitlines()[0]
+        header = re.sub(r"bead_\d+", "bead_0", header)
         assert set(re.findall(r"`(\w+)`", line.split("|")[3])) - {"state"} == set(header.split(","))

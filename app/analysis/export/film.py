@@ -1,15 +1,10 @@
 """An MP4 of the session, for talks."""
 
-import contextlib
-import ctypes
-import sys
+from fractions import Fraction
 from pathlib import Path
 
-import cv2
 import numpy as np
 
-from ....drivers.camera.video import VideoCamera
-from ....drivers.interfaces import DeviceError
 from ....protocols.errors import InputError
 from ....protocols.units import TIME_TOLERANCE_S
 from ...progress import Progress
@@ -17,6 +12,10 @@ from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..overlay import Overlay
 from .settings import ExportSettings
+
+# Thin rings and small text stay sharp at this quality. The colours are converted by the matrix of
+# BT.601; unless the film says so, a player assumes another for a picture of this size.
+_ENCODING = {"crf": "20", "preset": "veryfast", "x264-params": "colormatrix=smpte170m"}
 
 
 def write_film(
@@ -29,32 +28,25 @@ def write_film(
     if not cycles:
         raise InputError(f"No cycle lies in that time. The session ends at {times_s[-1]:g} s.")
     overlay = Overlay(session, recent_cycles=max(4 if session.rig else 1, settings.every))
-    # MPEG-4 part 2: OpenCV's packages have no H.264 encoder.
-    codec = cv2.VideoWriter.fourcc(*"mp4v")
-    writer = cv2.VideoWriter(_name(draft), cv2.CAP_FFMPEG, codec, settings.frame_rate, overlay.size)
+    # It takes a while to load, and no other export needs it.
+    import av
+
+    # Browsers and slides play only H.264 in yuv420p, whose sides must be even. With its index
+    # first (faststart), the film starts before it is all loaded.
+    width, height = (side + side % 2 for side in overlay.size)
+    rate = Fraction(settings.frame_rate).limit_denominator(1000)
     try:
-        if not writer.isOpened():
-            raise OSError(
-                "the video encoder cannot open it; a path of plain Latin letters may help"
-            )
-        for done, cycle in enumerate(cycles):
-            progress(done / len(cycles))
-            writer.write(cv2.cvtColor(overlay.draw(CycleView(session, cycle)), cv2.COLOR_RGB2BGR))
-    finally:
-        writer.release()
-    # OpenCV says nothing when the disk fills.
-    with contextlib.closing(VideoCamera(draft)) as camera, contextlib.suppress(DeviceError):
-        camera.open()
-        if camera.footage.count == len(cycles):
-            return []
-    raise OSError("the film is incomplete")
-
-
-def _name(draft: Path) -> str:
-    """OpenCV writes only to a name, and on Windows may garble one outside ASCII."""
-    folder = str(draft.absolute().parent)
-    if sys.platform == "win32" and not folder.isascii():
-        short = ctypes.create_unicode_buffer(32768)
-        if ctypes.windll.kernel32.GetShortPathNameW(folder, short, len(short)):
-            folder = short.value
-    return str(Path(folder, draft.name))
+        with av.open(f"file:{draft}", "w", "mp4", options={"movflags": "+faststart"}) as film:
+            stream = film.add_stream("libx264", rate, _ENCODING)
+            assert isinstance(stream, av.VideoStream)
+            stream.width, stream.height, stream.pix_fmt = width, height, "yuv420p"
+            for done, cycle in enumerate(cycles):
+                progress(done / len(cycles))
+                rgb = overlay.draw(CycleView(session, cycle))
+                more = ((0, height - rgb.shape[0]), (0, width - rgb.shape[1]), (0, 0))
+                frame = av.VideoFrame.from_ndarray(np.pad(rgb, more, "edge"), "rgb24")
+                film.mux(stream.encode(frame))
+            film.mux(stream.encode(None))
+    except av.FFmpegError as error:
+        raise OSError(error.errno, error.strerror) from error
+    return []

@@ -27,8 +27,14 @@ class Format:
 
 
 FORMATS = {
-    "csv": Format(write_csv, (".csv",), "Tidy tables with units, for Excel, Origin, R or pandas."),
-    "hdf5": Format(write_hdf5, (".h5", ".hdf5"), "All the numbers in one file, for MATLAB."),
+    "csv": Format(
+        write_csv,
+        (".csv",),
+        "Tables with units. To plot in Excel or Origin, take traces_wide: a column for each bead.",
+    ),
+    "hdf5": Format(
+        write_hdf5, (".h5", ".hdf5"), "All the numbers in one file, for MATLAB or Octave."
+    ),
     "graphml": Format(
         write_graphml, (".graphml",), "The network at one moment, for Gephi or Cytoscape."
     ),

@@ -1,6 +1,11 @@
-"""HDF5 with only what every MATLAB's `h5read` has: the oldest layout, plain numbers, text, gzip."""
+"""HDF5 with only what MATLAB's `h5read` and Octave's `load` have.
+
+That is the oldest layout, plain numbers, text of fixed length, and gzip.
+"""
 
 import io
+import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +18,15 @@ from ...session.reader import Session
 from .. import overview
 from ..breaks import breaks_of
 from .settings import ExportSettings
-from .tables import TABLES, table_progress
+from .tables import TABLES, measurement, table_progress
 
-_CHUNK_VALUES = 2**15
+_CHUNK_BYTES = 2**18
 _UNITS = {"_s": "s", "_px": "px", "_mw_cm2": "mW/cm^2", "_per_hz": "firings^2/Hz", "_hz": "Hz"}
 # In /traces these are the two axes of the other columns, which become matrices.
 # The segment goes with the time.
 _AXES = ("cycle", "time_s", "segment", "bead")
+# Tables whose numbers are here as matrices of cycles × beads instead.
+_AS_MATRICES = ("traces_wide", "measurements")
 
 
 class _Output(io.FileIO):
@@ -59,42 +66,76 @@ def write_hdf5(
             "ended": session.ended or "still being recorded",
             "caveats": "\n".join(overview.caveats(session)),
         }
-        file.attrs.update(about, format_version=1)
-        file["protocol"] = dump_yaml(session.protocol)
+        file.attrs.update({key: _fixed(text) for key, text in about.items()}, format_version=1)
+        file["protocol"] = _fixed(dump_yaml(session.protocol))
         if session.rig:
-            file["rig"] = dump_yaml(session.rig)
+            file["rig"] = _fixed(dump_yaml(session.rig))
         for name, table in TABLES.items():
-            group = file.create_group(name)
+            if name in _AS_MATRICES:
+                continue
+            group, texts = file.create_group(name), defaultdict(list)
             for piece in table(session, table_progress(name, progress)):
                 output.check()
                 for column, values in piece.items():
-                    if name != "traces":
+                    if values.dtype == object:
+                        texts[column] += values.tolist()
+                    elif name != "traces":
                         _append(group, column, values)
                     elif column not in _AXES:
                         _append(group, column, values.reshape(-1, session.network.size))
+            # The longest text sets the width of all, so they are written together.
+            for column, whole in texts.items():
+                _append(group, column, _fixed(whole))
+        _write_measurements(session, file, output)
         _append(file["traces"], "time_s", session.times_s)
         _append(file["traces"], "segment", breaks_of(session).segment_at(session.times_s))
     output.check()
     return []
 
 
+def _write_measurements(session: Session, file: h5py.File, output: _Output) -> None:
+    for name in session.measurement_names():
+        # Octave makes a field of each name.
+        key = re.sub(r"\W", "_", name, flags=re.ASCII)
+        key = key if key[:1].isalpha() else f"m_{key}"
+        while f"measurements/{key}" in file:
+            key += "_"
+        group = file.create_group(f"measurements/{key}")
+        group.attrs["name"] = _fixed(name)
+        for cycles, values in measurement(session, name):
+            output.check()
+            _append(group, "cycle", cycles)
+            _append(group, "time_s", session.times_s[cycles])
+            _append(group, "value", values)
+
+
+def _fixed(texts: str | list[str]) -> np.ndarray:
+    """UTF-8 of one length, with room for the zero byte at which Octave ends it.
+
+    It is marked as ASCII, because Octave refuses the whole file if any text is marked as UTF-8.
+    """
+    each = [texts] if isinstance(texts, str) else texts
+    encoded = np.array([text.replace("\0", " ").encode() for text in each], "S")
+    encoded = encoded.reshape(()) if isinstance(texts, str) else encoded
+    return encoded.astype(f"S{encoded.itemsize + 1}")
+
+
 def _append(group: h5py.Group, name: str, values: np.ndarray) -> None:
-    text, across = values.dtype == object, values.shape[1:]
+    across = values.shape[1:]
     if name not in group:
-        chunks = (1 + _CHUNK_VALUES // int(np.prod(across)), *across)
-        packing = {} if text else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
         dataset = group.create_dataset(
             name,
             (0, *across),
-            h5py.string_dtype() if text else values.dtype,
+            values.dtype,
             maxshape=(None, *across),
-            chunks=(256,) if text else chunks,
-            **packing,
+            chunks=(1 + _CHUNK_BYTES // (int(np.prod(across)) * values.itemsize), *across),
+            compression="gzip",
+            compression_opts=1,
+            shuffle=True,
         )
         if unit := next((unit for end, unit in _UNITS.items() if name.endswith(end)), None):
-            dataset.attrs["units"] = unit
+            dataset.attrs["units"] = _fixed(unit)
     if len(values):
         dataset = group[name]
         dataset.resize(len(dataset) + len(values), axis=0)
-        # HDF5's text ends at a zero byte.
-        dataset[-len(values) :] = [v.replace("\0", " ") for v in values] if text else values
+        dataset[-len(values) :] = values

@@ -8,6 +8,7 @@ from ....protocols.section import Section
 
 TableName = Literal[
     "traces",
+    "traces_wide",
     "firings",
     "cycles",
     "beads",
@@ -17,6 +18,7 @@ TableName = Literal[
     "activity",
     "spectrum",
     "intervals",
+    "measurements",
 ]
 
 
@@ -30,7 +32,8 @@ class ExportSettings(Section):
     )
     table: TableName | None = Field(
         None,
-        description="One table as one file. Empty: all, in a folder.",
+        description="One table as one file; traces_wide has a column for each bead, for Origin and "
+        "Excel. Empty: all, in a folder.",
         json_schema_extra=_for("csv"),
     )
     decimal_comma: bool = Field(

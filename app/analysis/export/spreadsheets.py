@@ -14,7 +14,7 @@ from .. import overview
 from .settings import ExportSettings
 from .tables import TABLES, Piece, table_progress
 
-_EXCEL_ROWS = 1_048_575
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_384
 
 
 def safe_text(text: str) -> str:
@@ -70,6 +70,8 @@ def write_csv(
                 f"The {name} table has {rows} rows, and Excel shows only the first {_EXCEL_ROWS}. "
                 "Read it in Python or R, or export HDF5."
             )
+        if name == "traces_wide" and session.network.size >= _EXCEL_COLUMNS:
+            remarks.append(f"Excel shows only the first {_EXCEL_COLUMNS} columns of {name}.")
     if not settings.table:
         texts = {
             "protocol.yaml": dump_yaml(session.protocol),

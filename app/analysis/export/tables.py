@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from ....protocols.arrays import Floats, Ints
 from ....protocols.network.network import node_names
 from ...progress import Progress
 from ...session.reader import Session
@@ -64,6 +65,46 @@ def traces(session: Session, progress: Progress) -> Iterator[Piece]:
             piece["x_px"], piece["y_px"] = positions.T
         piece["segment"] = breaks_of(session).segment_at(piece["time_s"])
         yield piece
+
+
+def traces_wide(session: Session, progress: Progress) -> Iterator[Piece]:
+    """A row for each cycle and a column for each bead, as Origin and Excel plot them."""
+    size, count = session.network.size, len(session.cycles)
+    for start in range(0, max(1, count), chunk := 1 + 4 * _PIECE_ROWS // size):
+        progress(start / max(1, count))
+        gray = session.gray(start, start + chunk)
+        columns = {f"bead_{bead}": gray[:, bead] for bead in range(size)}
+        yield {"time_s": session.times_s[start : start + chunk], **columns}
+
+
+def measurement(session: Session, name: str) -> Iterator[tuple[Ints, Floats]]:
+    """`Session.measurements`, a piece at a time."""
+    for start in range(0, len(session.cycles), chunk := 1 + _PIECE_ROWS // session.network.size):
+        cycles, values = session.measurements(name, start, start + chunk)
+        if len(cycles):
+            yield cycles, values
+
+
+def measurements(session: Session, progress: Progress) -> Iterator[Piece]:
+    """A row for each value. One that belongs to no bead has the bead −1."""
+
+    def piece(name: str, cycles: Ints, values: Floats) -> Piece:
+        width = values.shape[1]
+        owners = np.arange(width) if width == session.network.size else np.full(width, -1)
+        return {
+            "cycle": cycles.repeat(width),
+            "time_s": session.times_s[cycles].repeat(width),
+            "name": _texts([name] * values.size),
+            "bead": np.tile(owners, len(cycles)),
+            "value": values.ravel(),
+        }
+
+    yield piece("", np.empty(0, np.int64), np.empty((0, 1)))
+    names = session.measurement_names()
+    for number, name in enumerate(names):
+        for cycles, values in measurement(session, name):
+            progress((number + cycles[0] / len(session.cycles)) / len(names))
+            yield piece(name, cycles, values)
 
 
 def weights(session: Session, progress: Progress) -> Iterator[Piece]:
@@ -184,6 +225,7 @@ def _intervals(session: Session) -> Piece:
 
 TABLES: dict[str, Table] = {
     "traces": traces,
+    "traces_wide": traces_wide,
     "firings": _whole(_firings),
     "cycles": _whole(_cycles),
     "beads": _whole(beads),
@@ -193,11 +235,12 @@ TABLES: dict[str, Table] = {
     "activity": _whole(_activity),
     "spectrum": _whole(_spectrum),
     "intervals": _whole(_intervals),
+    "measurements": measurements,
 }
 
 
 def table_progress(name: str, progress: Progress) -> Progress:
     """One table's part in the progress through all. The traces are most of the work."""
-    shares = [10 if table == "traces" else 3 if table == "weights" else 0.2 for table in TABLES]
+    shares = [{"traces": 10, "traces_wide": 2, "weights": 3}.get(table, 0.2) for table in TABLES]
     index = list(TABLES).index(name)
     return lambda share: progress((sum(shares[:index]) + share * shares[index]) / sum(shares))

@@ -1,5 +1,7 @@
 import csv
+import subprocess
 
+import av
 import cv2
 import h5py
 import networkx as nx
@@ -12,10 +14,12 @@ from bzloop.app import palette
 from bzloop.app.analysis.export import spreadsheets, tables
 from bzloop.app.analysis.export.formats import FORMATS, export
 from bzloop.app.analysis.export.settings import ExportSettings
+from bzloop.app.session.format import Cycle, Ending, Sample
 from bzloop.app.session.reader import Session
 from bzloop.protocols.errors import InputError
 from support.runs import bzloop
-from support.sessions import NOTES, assert_cancels_cleanly, write_simulation
+from support.sessions import NOTES, assert_cancels_cleanly, start_simulation, write_simulation
+from support.tools import require
 
 
 @pytest.fixture
@@ -91,7 +95,7 @@ def test_hdf5_reads_back_as_the_session_and_holds_only_what_matlab_reads(demo_se
     with h5py.File(path) as file:
         assert_equals_session(lambda table, column: file[table][column][()], demo_session)
         assert file["traces/gray"].shape == (200, 49)
-        assert file["traces/time_s"].attrs["units"] == "s"
+        assert file["traces/time_s"].attrs["units"] == b"s"
         assert file.id.get_create_plist().get_version()[0] == 0
         file.visititems(check)
 
@@ -127,6 +131,63 @@ def test_the_film_shows_the_frames_with_a_ring_on_each_firing(demo_session, tmp_
     assert np.abs(after[ring] - orange).max() < 50 < np.abs(before[ring] - orange).max()
 
 
+def test_the_film_is_what_browsers_and_slides_play(small, tmp_path):
+    path = exported(small, tmp_path / "a.mp4", kind="mp4", every=20, frame_rate=2.5)
+    with av.open(path) as film:
+        stream = film.streams.video[0]
+        assert (stream.codec_context.name, stream.pix_fmt) == ("h264", "yuv420p")
+        assert (stream.width % 2, stream.height % 2, stream.average_rate) == (0, 0, 2.5)
+        assert len(list(film.decode(stream))) == 3
+    assert path.read_bytes().index(b"moov") < path.read_bytes().index(b"mdat")
+
+
+def test_wide_traces_have_a_column_for_each_bead(demo_session, tmp_path):
+    path = exported(demo_session, tmp_path / "a.csv", table="traces_wide")
+    table = np.genfromtxt(path, delimiter=",", skip_header=1)
+    assert path.read_text().startswith("time_s,bead_0,bead_1,")
+    assert np.array_equal(table[:, 0], demo_session.times_s)
+    assert np.array_equal(table[:, 1:], demo_session.gray(), equal_nan=True)
+
+
+@pytest.fixture
+def measured(tmp_path):
+    """Four beads that never fire, with two measurements in the last cycle."""
+    writer = start_simulation(tmp_path / "measured.bzs", cycles=3, fire=False)
+    values = {"focus": np.arange(4.0), "2nd lamp/%": np.array([0.5])}
+    sample, none = Sample(np.arange(4.0) + 7, np.ones(4)), np.empty(0, np.int64)
+    writer.add_cycle(Cycle(6.0, sample, none, np.zeros(6), none, measurements=values))
+    writer.finish(Ending.COMPLETED, "Completed.")
+    return Session(tmp_path / "measured.bzs")
+
+
+def test_measurements_are_exported(measured, tmp_path):
+    rows = rows_of(exported(measured, tmp_path / "a.csv", table="measurements"))
+    assert sorted(",".join(row.values()) for row in rows) == [
+        "3,6.0,2nd lamp/%,-1,0.5",
+        *(f"3,6.0,focus,{bead},{bead}.0" for bead in range(4)),
+    ]
+
+
+def test_octave_loads_the_hdf5(demo_session, measured, tmp_path):
+    require("octave-cli")
+    exported(demo_session, tmp_path / "a.h5", kind="hdf5")
+    exported(measured, tmp_path / "b.h5", kind="hdf5")
+    script = """
+        a = load('a.h5'); b = load('b.h5');
+        printf('%d %d %.17g\\n', size(a.traces.gray), a.traces.gray(25, 101));
+        printf('%d %d\\n', numel(a.firings.bead), numel(b.firings.bead));
+        printf('%g ', b.measurements.focus.value, b.measurements.m_2nd_lamp__.value);
+        printf('\\n%s\\n', b.events.text(3, :), b.events.text(6, :), a.protocol);
+    """
+    command = ["octave-cli", "--norc", "--no-history", "--quiet", "--eval", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=False)
+    assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
+    lines = [line.rstrip(" \0") for line in done.stdout.splitlines() if line]
+    assert lines[0] == f"49 200 {demo_session.gray()[100, 24]:.17g}"
+    assert lines[1:5] == [f"{len(demo_session.firings)} 0", "0 1 2 3 0.5", NOTES[1], NOTES[4]]
+    assert "name: demo" in lines
+
+
 def test_notes_stay_text_in_every_format(small, tmp_path):
     path = exported(small, tmp_path / "events.csv", table="events")
     assert path.read_bytes().startswith(b"\xef\xbb\xbf")
@@ -134,7 +195,7 @@ def test_notes_stay_text_in_every_format(small, tmp_path):
     assert cells[0] == "'=1+1"
     assert tuple(cell.removeprefix("'") for cell in cells) == NOTES
     with h5py.File(exported(small, tmp_path / "a.h5", kind="hdf5")) as file:
-        assert tuple(file["events/text"].asstr()[1:-1]) == NOTES
+        assert tuple(file["events/text"].asstr("utf-8")[1:-1]) == NOTES
     graph = nx.read_graphml(exported(small, tmp_path / "a.graphml", kind="graphml"))
     assert graph.graph["name"] == NOTES[1]
 
