@@ -38,12 +38,14 @@ def tiled(kind: str, rng: np.random.Generator) -> Case:
     return np.empty((0, 3)), np.pad(image, more, mode="symmetric")
 
 
-def blobs(image: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """OpenCV's blob detector, told the range of sizes, which bzloop is not."""
+def blobs(image: np.ndarray, beads: np.ndarray) -> np.ndarray:
+    """OpenCV's blob detector, told the polarity and the range of sizes, which bzloop is not."""
     options = cv2.SimpleBlobDetector.Params()
-    options.filterByColor = options.filterByConvexity = False
+    radii, places = beads[:, 2], np.clip(beads[:, 1::-1], 0, np.array(image.shape) - 1).astype(int)
+    options.blobColor = 255 * int(np.median(image[tuple(places.T)]) > image.mean())
+    options.filterByConvexity = False
     options.minArea, options.maxArea = 0.8 * radii.min() ** 2, 6 * radii.max() ** 2
-    options.minDistBetweenBlobs, options.minThreshold = radii.min(), 10
+    options.minDistBetweenBlobs, options.minThreshold = radii.min(), 50
     gray = cv2.normalize(image, image.copy(), 0, 255, cv2.NORM_MINMAX).astype(np.uint8)
     points = cv2.SimpleBlobDetector.create(options).detect(gray)
     return np.array([point.pt for point in points]).reshape(-1, 2)
@@ -56,7 +58,7 @@ def compare(name: str, cases: list[Case]) -> None:
         counts, spent_s = np.zeros(3, int), 0.0
         for beads, image in cases:
             start_s = time.process_time()
-            found = finder(image, beads[:, 2])
+            found = finder(image, beads)
             spent_s += time.process_time() - start_s
             counts += tally(beads, found, image.shape)
         cells += [f"{counts[1] / counts[0]:.2%}", counts[2], f"{spent_s / len(cases):.2f}"]

@@ -97,6 +97,21 @@ def centres(circles: Circles) -> Floats:
     return np.column_stack([circles["x"], circles["y"]])
 
 
+def cover(circles: Circles, area: int) -> float:
+    """The share of a picture of so many pixels that the circles take up."""
+    return float(np.pi * np.sum(circles["radius"] ** 2) / area)
+
+
+def within(things: Circles, circles: Circles, radii: float) -> NDArray[np.bool_]:
+    """The things whose centres are within so many radii of one of the circles' centres."""
+    inside = np.zeros(len(things), bool)
+    for near in KDTree(centres(things)).query_ball_point(
+        centres(circles), radii * circles["radius"]
+    ):
+        inside[near] = True
+    return inside
+
+
 def in_picture(circles: Circles, shape: tuple[int, ...]) -> Circles:
     """Those of which half shows, as nearly as a fit can tell. Their centres are put inside."""
     last = np.array(shape[1::-1]) - 1

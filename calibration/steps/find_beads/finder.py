@@ -12,25 +12,23 @@ from .circles import (
     Circles,
     as_rows,
     centres,
+    cover,
     distinct,
     find_circles,
     in_picture,
     near_pairs,
+    within,
 )
-from .example import look_alikes
+from .crowds import GAP_RADII, PACKED_COVER, completed, repeated, small_crowd
 from .levels import Image, as_gray, pyramid
 from .spots import find_spots
 
 # The user is told of things left out if they are this many, and this share of the beads found.
 _MANY, _MANY_SHARE = 5, 0.15
-# The gap between three touching beads is 1.15 radii from their centres.
-_GAP_RADII = 1.45
-# This many whole circles of one size are no accident, however rough the rest of the picture is.
-_REPEATS = 4
-# Beads whose discs cover this share of the picture may have neighbours that hide their edges.
-_PACKED_COVER = 0.12
-# A bead is added by its look alone at this correlation or more.
-_PACKED_LIKENESS = 0.8
+# With fewer beads than this, the picture may be too crowded for any to stand out.
+_FEW = 20
+# A circle with this many spots inside is the rim of their dish.
+_SPOTS_IN_A_DISH = 12
 # The peaks of noise and of cloudy backgrounds stay below this clarity.
 _CLEAR_SPOT = 5.0
 
@@ -66,16 +64,20 @@ def search(image: ArrayLike) -> Findings:
     """The beads, as `find_beads` gives them, and what else might be beads."""
     gray = as_gray(image)
     circles, clear, spots = _candidates(gray)
-    beads = _with_packed(gray, _beads(circles, clear, spots))
+    beads = completed(gray, _beads(circles, clear, spots, gray.size))
+    if len(beads) < _FEW and len(crowd := small_crowd(gray)) > 2 * len(beads):
+        return Findings(as_rows(completed(gray, crowd)), np.empty((0, 3)))
     likely = (circles["support"] >= 0.8) & (circles["clarity"] > 3.5) & (circles["sharpness"] > 0.5)
     others = np.concatenate([clear, circles[likely], spots[spots["clarity"] > 0.8 * _CLEAR_SPOT]])
     if len(beads):
         others = others[others["height"] > 0.1 * np.median(beads["height"])]
         # Beside beads, what is far smaller is dust or a gap, and nobody would miss it.
         others = others[others["radius"] > 0.25 * np.median(beads["radius"])]
-        gaps = _within(others, beads, 2) & (others["radius"] < 0.4 * np.median(beads["radius"]))
+        unlike = (others["radius"] < 0.4 * np.median(beads["radius"])) & (others["support"] < 0.95)
+        unlike |= others["sign"] * beads["sign"].sum() < 0
+        gaps = unlike & within(others, beads, 2)
         others = others[~gaps]
-    others = others[~_within(others, beads, _GAP_RADII) & ~_around(others, beads)]
+    others = others[~within(others, beads, GAP_RADII) & ~_around(others, beads)]
     return Findings(as_rows(beads), as_rows(distinct(others)))
 
 
@@ -91,7 +93,8 @@ def snap(
         window = pixels[top : max(0, round(y) + half), left : max(0, round(x) + half)]
         circles, clear, spots = _candidates(as_gray(window))
         # The user vouches for this one, however unlike the rest it is.
-        for beads in (_beads(circles, clear, spots), clear, _clear_spots(spots)):
+        area = window.shape[0] * window.shape[1]
+        for beads in (_beads(circles, clear, spots, area), clear, _clear_spots(spots)):
             away = np.hypot(beads["x"] + left - x, beads["y"] + top - y) / (beads["radius"] + 1)
             if len(beads) and away.min() < 1.3:
                 bead = beads[away.argmin()]
@@ -109,8 +112,8 @@ def _candidates(gray: Image) -> tuple[Circles, Circles, Circles]:
         circles = np.concatenate([circles, find_circles(level, finer)])
         spots, finer = np.concatenate([spots, find_spots(level)]), level
     circles = in_picture(circles, gray.shape)
-    repeated = _repeated(circles, gray.size)
-    circles["clarity"][repeated] = circles["clarity"][repeated].clip(_CLEAR_SPOT)
+    recurs = repeated(circles, gray.size)
+    circles["clarity"][recurs] = circles["clarity"][recurs].clip(_CLEAR_SPOT)
     circles["support"] += np.minimum(_hidden_share(circles), (0.9 - circles["support"]).clip(0))
     circles = circles[_plausible(circles)]
     # A larger spot is a patch of light.
@@ -131,10 +134,10 @@ def _weight(circles: Circles) -> Floats:
     return np.asarray(circles["radius"] * circles["height"], float)
 
 
-def _beads(circles: Circles, clear: Circles, spots: Circles) -> Circles:
+def _beads(circles: Circles, clear: Circles, spots: Circles, area: int) -> Circles:
     # Where beads have sharp edges, a spot is dust, a highlight, or a gap between them.
     sharp = clear[(clear["sharpness"] > 0.6) & (clear["radius"] > 3)]
-    spots = spots[~_within(spots, sharp, _GAP_RADII)]
+    spots = spots[~within(spots, sharp, GAP_RADII)]
     sure = _clear_spots(spots)
     if _weight(sure).sum() > 0.5 * _weight(sharp).sum():
         sign = 1 if _weight(sure) @ sure["sign"] >= 0 else -1
@@ -162,34 +165,14 @@ def _beads(circles: Circles, clear: Circles, spots: Circles) -> Circles:
         & (circles["radius"] < 1.3 * large)
         & (circles["height"] > least_height)
     ]
+    if np.median(clear["support"]) > 0.95 and cover(clear, area) > 2 * PACKED_COVER:
+        # Packed drops with rims of their own are whole, so a part of a circle is a gap among them.
+        similar = similar[similar["support"] > 0.8]
     beads = distinct(similar, taken=clear)
     if len(beads) > 20 * len(clear) + 20:
         # A texture, such as a JPEG's blocks, with a chance circle or two in it.
         beads = clear[clear["support"] > 0.95]
     return beads
-
-
-def _with_packed(gray: Image, beads: Circles) -> Circles:
-    """Among packed beads, also those that show little edge but look like a typical one."""
-    if len(beads) < _REPEATS or np.pi * np.sum(beads["radius"] ** 2) < _PACKED_COVER * gray.size:
-        return beads
-    sides = np.minimum(centres(beads), gray.shape[::-1] - centres(beads)).min(axis=1)
-    odd = np.abs(np.log(beads["radius"] / np.median(beads["radius"]))) + (sides < beads["radius"])
-    typical = beads[odd.argmin()]
-    alike = look_alikes(gray, typical["x"], typical["y"], typical["radius"], sizes=(1.0,))
-    alike = alike[(alike["support"] > _PACKED_LIKENESS) & ~_within(alike, beads, _GAP_RADII)]
-    alike["height"] = typical["height"]
-    return np.concatenate([beads, alike])
-
-
-def _within(things: Circles, circles: Circles, radii: float) -> Bools:
-    """The things whose centres are within so many radii of one of the circles' centres."""
-    within = np.zeros(len(things), bool)
-    for near in KDTree(centres(things)).query_ball_point(
-        centres(circles), radii * circles["radius"]
-    ):
-        within[near] = True
-    return within
 
 
 def _around(circles: Circles, things: Circles, count: int = 1) -> Bools:
@@ -211,24 +194,6 @@ def _clear(circles: Circles, shape: tuple[int, ...]) -> Bools:
     small = circles["radius"] < min(shape) / 16
     blurred = small & (circles["support"] > 0.95) & (circles["clarity"] > 8)
     return np.asarray(whole & ((circles["sharpness"] > 0.6) | blurred))
-
-
-def _repeated(circles: Circles, area: int) -> Bools:
-    """Whole circles of a size that recurs.
-
-    Beads that fill the picture leave no background, so their own slopes are taken for the noise.
-    """
-    # Noise makes whole circles of a few pixels, but no larger ones.
-    whole = (circles["support"] > 0.7) & (circles["sharpness"] > 0.6) & (circles["radius"] > 4)
-    repeated = np.zeros(len(circles), bool)
-    for sign in (-1, 1):
-        own = whole & (circles["sign"] == sign)
-        sizes = np.sort(distinct(circles[own])["radius"])
-        low, high = (np.searchsorted(sizes, share * circles["radius"]) for share in (0.8, 1.25))
-        # Those that recur by chance in a texture cover little of it.
-        cover = (high - low) * np.pi * circles["radius"] ** 2 / area
-        repeated |= own & (high - low >= _REPEATS) & (cover > _PACKED_COVER)
-    return repeated
 
 
 def _hidden_share(circles: Circles) -> Floats:
@@ -259,10 +224,10 @@ def _containers(circles: Circles, spots: Circles) -> Bools:
     for index in np.flatnonzero(np.bincount(outer[held]) >= 3):
         holds[index] = len(distinct(circles[inner[held & (outer == index)]])) >= 3
     # A bead can have a few highlights, so it takes more spots, and far smaller ones.
-    for index in np.flatnonzero(_around(circles, spots, 3 * _REPEATS)):
+    for index in np.flatnonzero(_around(circles, spots, _SPOTS_IN_A_DISH)):
         rim = circles[index : index + 1]
         small = (spots["radius"] < rim["radius"] / 12) & (spots["height"] > 0.15 * rim["height"])
-        holds[index] |= _around(rim, spots[small], 3 * _REPEATS)[0]
+        holds[index] |= _around(rim, spots[small], _SPOTS_IN_A_DISH)[0]
     return holds
 
 
