@@ -31,6 +31,7 @@ from .experiment.runner import Runner
 from .menus import Menus
 from .project_state import ProjectState
 from .protocol.page import ProtocolPage
+from .widgets.accounts import showing_accounts
 from .widgets.messages import ElidedLabel, confirm, guarded, text_label, tip
 
 # Pages that use the devices, built when first visited: title -> (module, class).
@@ -168,11 +169,15 @@ class MainWindow(QMainWindow):
         path = Path(event.mimeData().urls()[0].toLocalFile())
         openers: dict[str, Callable[[Path], object]] = {
             SESSION_SUFFIX: self.open_session,
-            **dict.fromkeys((".yaml", ".yml"), self.project.open_protocol_or_rig),
+            **dict.fromkeys((".yaml", ".yml"), self._open_protocol_or_rig),
         }
         opener = openers.get(path.suffix.lower(), self.menus.import_)
         # Later, so that the program that the file came from is not kept waiting by a dialog.
         QTimer.singleShot(0, guarded(self, "Open", lambda: opener(path)))
+
+    def _open_protocol_or_rig(self, path: Path) -> None:
+        with showing_accounts(self):
+            self.project.open_protocol_or_rig(path)
 
     def _visit(self) -> None:
         self._release_pages()

@@ -97,7 +97,7 @@ def test_no_button_of_the_devices_and_calibrate_tabs_shows_the_desktop(qtbot, wi
 
     def press_all(part):
         wait_until(qtbot, part.isVisible)
-        for button in part.findChildren(QAbstractButton):
+        for button in [b for b in part.findChildren(QAbstractButton) if b.window() is window]:
             if not (button.text() and button.isVisible() and button.isEnabled()):
                 continue
             text = button.text()
