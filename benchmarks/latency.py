@@ -3,6 +3,7 @@
 Both get the frames of one closed-loop run on the virtual dish, turn and turn about. The plain way
 is `scipy.ndimage.mean` and a full redraw, with the same controller. It follows no drift and
 flags no bubble, so bzloop is timed both with its tracking, as it runs by default, and without.
+The rig has moderate real optics, so bzloop also makes up for stray light and uneven distortion.
 """
 
 import argparse
@@ -40,7 +41,15 @@ def magnified(rig: Rig, factor: float) -> Rig:
     assert rig.map is not None
     shift = (factor - 1) / 2
     back = np.linalg.inv([[factor, 0, shift], [0, factor, shift], [0, 0, 1]])
+    if (correction := rig.map.correction) is not None:
+        correction = correction.replace(
+            step_px=factor * correction.step_px,
+            origin_px=tuple(factor * c + shift for c in correction.origin_px),
+            x_px=np.multiply(factor, correction.x_px).tolist(),
+            y_px=np.multiply(factor, correction.y_px).tolist(),
+        )
     mapping = rig.map.replace(
+        correction=correction,
         homography=(rig.map.homography @ back).tolist(),
         distortion=rig.map.distortion / factor**2,
         centre_px=tuple(factor * c + shift for c in rig.map.centre_px),
@@ -59,12 +68,14 @@ class Ours:
         self.painter = MaskPainter(rig, rig.beads, protocol.light)
         self.meter = BeadPhotometer(rig.tracking, centres(rig.beads), radii(rig.beads))
         self.controller, self.firings = Controller(protocol, network), 0
+        self.correction_px = np.zeros(2)
 
     def mask(self, time_s: float, frame: Pixels) -> Mask:
         reading = self.meter.read(frame)
         decision = self.controller.step(time_s, reading.gray)
         self.firings += len(decision.fired)
-        return self.painter.paint(self.painter.levels(decision.light_mw_cm2), reading.positions)
+        levels = self.painter.levels(self.painter.within_reach(decision.light_mw_cm2))
+        return self.painter.paint(levels, reading.positions, self.correction_px)
 
 
 class Plain:
@@ -121,7 +132,8 @@ def measure(
     sets = [f"network.rows={side}", f"network.columns={side}", f"network.link_count={links}"]
     protocol = load_protocol("demo", sets)
     network = build_network(protocol.network, protocol.seed)
-    small = ready_rig(VirtualSettings(bead_count=side * side, projector_size_px=projector))
+    settings = VirtualSettings(bead_count=side * side, projector_size_px=projector, realistic=True)
+    small = ready_rig(settings)
     assert small.geometry is not None
     virtual, rig = VirtualRig(small), magnified(small, camera[0] / small.geometry.width)
     still = rig.replace(tracking=TrackingSettings(follow_drift=False, flag_covered=False))

@@ -130,9 +130,8 @@ def good_rigs(seeds: range, folder: Path) -> bool:
 
 def shifts(seeds: range, folder: Path) -> bool:
     """The projector moves at a random time, in a random direction."""
-    print(
-        f"| Move (projector px) | Runs | Cycles until noticed | Corrected | Stopped |\n{'|---' * 5}|"
-    )
+    print("| Move (projector px) | Runs | Cycles until noticed | Corrected | Stopped |")
+    print("|---" * 5 + "|")
     slowest = 0.0
     for size_px in (3, 6, 30):
         waits, kinds = [], []

@@ -20,6 +20,7 @@ from . import measures, overview
 from . import session_figures as draw
 from .breaks import breaks_of
 from .figures import TimeUnit
+from .measured_light import add_light_section
 from .page import HtmlPage
 from .steered import Steered, describe_stage
 
@@ -119,6 +120,7 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Htm
         _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
         _steering(page, session)
         _weights(page, session, lambda share: progress(0.5 + 0.3 * share))
+        add_light_section(page, session)
         _measurement(page, session, progress)
     else:
         page.notice("No cycle was recorded, so there are no figures.")

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...drivers.interfaces import DeviceError
 from ...protocols.arrays import Floats
 from ...protocols.control.controller import Controller, with_feedback_set
 from ...protocols.errors import InputError
+from ...protocols.library import standing_alone
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ..session.format import EventKind, Kind
@@ -95,6 +96,9 @@ def run_plan(
 
     `before_release` is called once the run is over, with the safe light still on.
     """
+    if not plan.resume:
+        # A rule's file may have been edited since the protocol was loaded.
+        plan = replace(plan, protocol=standing_alone(plan.protocol, Path()))
     protocol, rig, controls = plan.protocol, plan.rig, controls or Controls()
     protocol.simulation.require_beads()
     earlier = Session(plan.path) if plan.resume else None
@@ -119,6 +123,7 @@ def run_plan(
             positions = positions if rig.is_virtual or last is None else np.array(last)
             for action in resumed.actions:
                 controls.send(action)
+        controller.prepare_rule(done_s)
         preflight, checks = _clear_for_start(plan, network, devices, done_s, positions)
         writer = _open_session(plan, rig, network, earlier, protocol.steering.nodes)
         try:

@@ -16,6 +16,7 @@ from ...protocols.arrays import Floats
 from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
 from ...protocols.errors import InputError
+from ...protocols.own_rule.runner import RuleError
 from ...protocols.schema import Protocol
 from ...protocols.units import TIME_TOLERANCE_S
 from ..session.format import Cycle, Ending, Event, EventKind, Sample
@@ -101,6 +102,9 @@ class Loop:
                 self._recorder.check(backlog=0)
             except RecordingError as error:
                 ending = (Ending.DISK_FULL, f"{error} Then resume the session.")
+            except RuleError as error:
+                self.note(EventKind.FAULT, str(error))
+                ending = (Ending.ERROR, f"{error} The beads have the safe light.")
             except Exception as error:
                 log.exception("The loop failed")
                 text = f"The loop failed ({error!r}). The log file has the details."
@@ -195,7 +199,7 @@ class Loop:
             self.note(EventKind(kind), text)
         if decision.stop:
             self._controls.stop(Ending.DIED, "The network died, and the protocol says to stop.")
-        measurements = self._watch.take_measurements()
+        measurements = {**decision.measurements, **self._watch.take_measurements()}
         if guard.retakes:
             measurements[record.RETAKES] = np.array([guard.retakes], float)
         every = self._protocol.recording.frame_every

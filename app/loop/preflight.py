@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ...calibration.imaging.marks import locate
 from ...calibration.projection.mask import MaskPainter
 from ...calibration.rig.beads import spills
@@ -11,6 +13,7 @@ from ...calibration.rig.status import judge
 from ...drivers.camera.producers import is_test_pattern
 from ...drivers.interfaces import DeviceError
 from ...protocols.arrays import Floats
+from ...protocols.control.controller import Controller
 from ...protocols.control.stimuli import missed_stimuli
 from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.errors import InputError
@@ -23,8 +26,9 @@ from .checks.mask_meter import SATURATED
 from .checks.outcome import Check, Doubt, NotMeasured
 from .checks.pictures import check_freshness, check_saturation
 from .checks.resources import check_disk, check_timing
-from .checks.trial import Costs, Pictures, take_pictures, try_cycle
+from .checks.trial import TRIAL_CYCLES, Costs, Pictures, take_pictures, try_cycle
 from .devices import Devices
+from .rule_trial import try_rule
 
 __all__ = ["SATURATED", "Check", "Preflight"]
 
@@ -67,7 +71,7 @@ class Preflight:
             ("rule", self._rule, {"calibration"}),
             ("screen", self._screen, set()),
             ("camera", self._camera, set()),
-            ("frames", self._frames, {"calibration", "screen", "camera"}),
+            ("frames", self._frames, {"calibration", "rule", "screen", "camera"}),
             ("saturation", self._saturation, {"frames"}),
             ("freshness", self._freshness, {"frames", "saturation"}),
             ("marks", self._marks, {"freshness"}),
@@ -130,9 +134,20 @@ class Preflight:
         except InputError as error:
             raise InputError(f"In the protocol's changes: {error}") from None
         missed = missed_stimuli(protocol.stimuli, self._period_s, protocol.timing.duration_s)
+        text = "The projector can give all the light that the rule can ask for."
+        if protocol.rule.kind == "python":
+            text = self._try_own_rule()
         if doubts := [*filter(None, [doubt]), *missed]:
             raise Doubt(" ".join(doubts))
-        return "The projector can give all the light that the rule can ask for."
+        return text
+
+    def _try_own_rule(self) -> str:
+        if not self._rig.is_virtual:
+            return try_rule(self._protocol, self._network, self._rig)
+        controller = Controller(self._protocol, self._network)
+        for cycle in range(TRIAL_CYCLES):
+            controller.step(cycle * self._period_s, np.zeros(self._network.size))
+        return "Your rule starts. On a virtual rig, the run itself is its trial."
 
     def _protocols(self) -> list[Protocol]:
         done_s = max(0.0, self._protocol.timing.duration_s - self._duration_s)

@@ -19,6 +19,7 @@ class Lamp:
         self._spots = _background_spots(positions, radii)
         self._radii = np.full(len(self._spots), _SPOT_RADIUS_PX)
         self._reference = np.empty(0)
+        self._nominal = self._flicker = 1.0
 
     def calibrate(self, frame: Pixels, bead_gray: float, lamp: float) -> None:
         """Call this frame's brightness `lamp`. A black or clipped background is of no use."""
@@ -35,13 +36,20 @@ class Lamp:
             self._reference = levels[chosen] / lamp
 
     def read(self, frame: Pixels, nominal: float) -> float:
-        """`nominal` stands in where the background is of no use."""
+        """`nominal` is the brightness that the beads should show by the light's setting."""
+        before, self._nominal = self._nominal, nominal
         if not len(self._reference):
             return nominal
-        ratios = np.sort(disc_means(frame, self._spots, self._radii) / self._reference)
+        levels = disc_means(frame, self._spots, self._radii)
+        if nominal != before:
+            # With a black level or gamma, a large step changes the background by another factor.
+            self._reference = np.maximum(levels, 1.0) / (self._flicker * nominal)
+        ratios = np.sort(levels / self._reference)
         quarter = len(ratios) // 4
         # The mean of the middle half is as robust, and finer than a median of rounded levels.
-        return float(np.nan_to_num(ratios[quarter:-quarter].mean()))
+        lamp = float(np.nan_to_num(ratios[quarter:-quarter].mean()))
+        self._flicker = lamp / nominal or 1.0
+        return lamp
 
 
 def _background_spots(positions: Floats, radii: Floats) -> Floats:

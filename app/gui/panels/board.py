@@ -4,7 +4,9 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from ...session.cycle_view import CycleView
+from ...session.format import Kind
 from .history import ActivityPanel, RasterPanel, TracePanel
+from .light import LightPanel
 from .network import NetworkPanel
 from .pictures import CameraPanel, MaskPanel
 from .side import BeadPanel, EventPanel
@@ -21,17 +23,19 @@ class Board(QSplitter):
         self.traces, self.raster, self.activity = TracePanel(), RasterPanel(), ActivityPanel()
         self.histogram, self.mean_weight = HistogramPanel(), MeanWeightPanel()
         self.bead, self.events = BeadPanel(), EventPanel()
+        self.light = LightPanel()
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         pictures = _split(across, {self.camera: 10, self.mask_panel: 9, self.network: 9})
         firings = _split(across, {self.traces: 1, self.raster: 1})
         measures = (self.activity, self.activity.spectrum, self.histogram, self.mean_weight)
         bottom = _split(across, dict.fromkeys(measures, 1))
-        side = _split(down, {self.bead: 44, self.events: 56})
+        side = _split(down, {self.bead: 36, self.events: 38, self.light: 26})
         _fill(self, {_split(down, {pictures: 44, firings: 30, bottom: 26}): 83, side: 17})
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
 
     def show_cycle(self, view: CycleView) -> None:
+        self.light.setVisible(view.session.kind in (Kind.LIVE, Kind.VIRTUAL))
         for panel in (
             self.camera,
             self.mask_panel,
@@ -41,6 +45,7 @@ class Board(QSplitter):
             self.activity,
             self.histogram,
             self.mean_weight,
+            self.light,
             self.bead,
             self.events,
         ):

@@ -11,6 +11,7 @@ from ....protocols.arrays import Floats
 from ....protocols.errors import InputError
 from ....protocols.rules import LightSettings
 from ... import palette
+from ...loop.checks.record import correction_at
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.image_view import BeadMarkers, ImageView
@@ -78,7 +79,8 @@ class MaskPanel(ImageView):
             self._made_for, self._painter = (session, light), _painter(session, light)
         if self._painter and sample.levels is not None:
             self.set_labels(title="Mask")
-            self.set_image(self._painter.paint(sample.levels, sample.positions), 255)
+            correction_px = correction_at(session, view.cycle)
+            self.set_image(self._painter.paint(sample.levels, sample.positions, correction_px), 255)
         elif np.isfinite(sample.light_mw_cm2).all():
             self.set_labels(title="Light on each node")
             self.set_image(_splat(session, sample.light_mw_cm2), light.high_mw_cm2)

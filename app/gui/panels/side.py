@@ -6,6 +6,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit
 
 from ... import palette
+from ...loop.checks.record import measured_light
 from ...session.cycle_view import CycleView
 from ...session.format import EventKind
 from ...session.reader import Session
@@ -46,6 +47,7 @@ def _describe(view: CycleView) -> str:
         levels = view.sample.levels
         shown = f"{light:.3g} mW/cm²" if measured or levels is None else f"pixel {levels[bead]}"
         lines.append(f"Light: {shown}")
+    lines += _measured(view, bead)
     cause = view.cause(bead)
     if cause is None:
         return "\n".join([*lines, "It has not fired yet."])
@@ -64,6 +66,21 @@ def _describe(view: CycleView) -> str:
     links = list(zip(cause.sources, cause.weights, strict=True))
     lines += [f"   {weight:+.3f} from bead {source}" for source, weight in links[:_MAX_LINKS]]
     return "\n".join(lines + ["   …"] * (len(links) > _MAX_LINKS))
+
+
+def _measured(view: CycleView, bead: int) -> list[str]:
+    """What the camera saw of the bead's light at the latest check that could measure it."""
+    light = measured_light(view.session, view.cycle)
+    if light is None:
+        return []
+    parts = []
+    if np.isfinite(irradiance := light.irradiance_mw_cm2[bead]):
+        parts.append(f"{irradiance:.3f} mW/cm² for {light.asked_mw_cm2[bead]:.3f}")
+    if np.isfinite(light.offset_px[bead]):
+        parts.append(f"spot {light.offset_px[bead]:.1f} px off")
+    if not parts:
+        return ["Its light has not been measured lately: only a dim bead's can be."]
+    return [f"Measured at {time_text(view.session, light.time_s[bead])}: {', '.join(parts)}."]
 
 
 class EventPanel(QListWidget):

@@ -131,5 +131,5 @@ class FadingWatch:
         return (
             f"The firings of {name_beads(faint)} are faint or absent, so some may be missed: about "
             f"{np.median(amplitudes[faint]):.2g} gray levels, where {np.median(needed[faint]):.2g} "
-            "are needed at this noise. The chemistry may have aged: renew the solution."
+            "are needed at this noise. The chemistry may have aged, or their light may be wrong."
         )

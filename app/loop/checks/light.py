@@ -53,6 +53,8 @@ def light_error(measured: Floats, asked: Floats, light: LightSettings) -> tuple[
         else "There is less stray light than at calibration, or the projector's curve has changed. "
         "Turn off night light and colour profiles"
     )
+    if not common:
+        cause = f"Their spots may be off the beads. Otherwise: {cause[0].lower()}{cause[1:]}"
     return sign, (
         f"The camera measures about {np.median(measured[wrong]):.2g} mW/cm² on "
         f"{name_beads(wrong)}, where {np.median(asked[wrong]):.2g} is asked. {cause}, and do the "
@@ -79,7 +81,7 @@ class LightTrial:
         self.alignment = Alignment(rig, self.meter)
         # How long one picture under the mask takes, with its reading.
         self.cost_s = 0.0
-        self.sees_mask, self.moved_px = False, 0.0
+        self.sees_mask, self.light_is_wrong, self.moved_px = False, False, 0.0
 
     def brightening(self, light: LightSettings) -> float:
         """The beads' gray levels in this imaging light, over those in the trial's."""
@@ -175,6 +177,7 @@ class LightTrial:
                 break
             self._reference = self._under(painter.imaging)[0]
         else:
+            self.light_is_wrong = True
             raise Doubt(text)
         unseen = np.isnan(measured)
         return (
@@ -201,6 +204,9 @@ class LightTrial:
             if not (min(errors) > _TOLERANCE or max(errors) < -_TOLERANCE):
                 return
             self._reference = self._under(self._painter.imaging)[0]
+        # The run must not record figures that are known to be wrong.
+        self._learn_ends()
+        self.meter.measures_irradiance = False
         raise Doubt(
             f"An even, dim light looks {np.median(errors):+.0%} off, so the light on the beads "
             "cannot be checked. The camera is nonlinear, or the projector's curve has changed. "

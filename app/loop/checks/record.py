@@ -1,6 +1,7 @@
 """What a session holds of the light that the camera measured."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +19,7 @@ CORRECTION = ("correction_x_px", "correction_y_px")
 RETAKES = "retakes"
 
 # How far back a bead's latest measurement is looked for.
-_RECENT_CYCLES = 400
+_RECENT_CYCLES = 128
 
 
 def pairs(
@@ -38,23 +39,46 @@ def correction_at(session: Session, cycle: int) -> Floats:
     return np.zeros(2)
 
 
-@dataclass(frozen=True)
-class BeadLight:
-    """A bead's latest measurements, each with its time. None: not measured lately."""
+@dataclass(frozen=True, eq=False)
+class MeasuredLight:
+    """Each bead's latest measurement up to the check in `cycle`; NaN if it has had none lately.
 
-    irradiance_mw_cm2: tuple[float, float] | None
-    asked_mw_cm2: float | None
-    offset_px: tuple[float, float] | None
+    `asked_mw_cm2` is the light that the bead was to get when it was measured.
+    """
+
+    cycle: int
+    time_s: Floats
+    irradiance_mw_cm2: Floats
+    asked_mw_cm2: Floats
+    offset_px: Floats
+    mask_offset_px: float
 
 
-def bead_light(session: Session, bead: int, cycle: int) -> BeadLight:
-    span = max(0, cycle - _RECENT_CYCLES), cycle + 1
-    irradiance = asked = offset = None
-    cycles, values = session.measurements(IRRADIANCE, *span)
-    if len(cycles) and len(rows := np.flatnonzero(np.isfinite(values[:, bead]))):
-        irradiance = float(values[rows[-1], bead]), float(session.times_s[cycles[rows[-1]]])
-        asked = float(session.sample(int(cycles[rows[-1]])).light_mw_cm2[bead])
-    cycles, values = pairs(session, OFFSET, *span)
-    if len(cycles) and len(rows := np.flatnonzero(np.isfinite(values[:, bead, 0]))):
-        offset = float(np.hypot(*values[rows[-1], bead])), float(session.times_s[cycles[rows[-1]]])
-    return BeadLight(irradiance, asked, offset)
+def measured_light(session: Session, cycle: int) -> MeasuredLight | None:
+    """As it stood in this cycle, or None if the light had not been checked lately."""
+    checks = session.measurements(MASK_OFFSET[0], max(0, cycle - _RECENT_CYCLES), cycle + 1)[0]
+    if not len(checks):
+        return None
+    known = _latest.get(session)
+    if known is None or known.cycle != checks[-1]:
+        known = _latest[session] = _gather(session, int(checks[-1]))
+    return known
+
+
+# The window asks in every cycle, and the answer changes only with a check.
+_latest: WeakKeyDictionary[Session, MeasuredLight] = WeakKeyDictionary()
+
+
+def _gather(session: Session, last: int) -> MeasuredLight:
+    span = max(0, last - _RECENT_CYCLES), last + 1
+    time_s, irradiance, asked, offset = np.full((4, session.network.size), np.nan)
+    irradiances = dict(zip(*session.measurements(IRRADIANCE, *span), strict=True))
+    for cycle, offsets in zip(*pairs(session, OFFSET, *span), strict=True):
+        now = irradiances.get(cycle, np.full_like(time_s, np.nan))
+        lit, placed = np.isfinite(now), np.isfinite(offsets[:, 0])
+        if lit.any():
+            irradiance[lit], asked[lit] = now[lit], session.light(cycle, cycle + 1)[0, lit]
+        offset[placed] = np.hypot(*offsets[placed].T)
+        time_s[lit | placed] = session.times_s[cycle]
+    whole = np.hypot(*pairs(session, MASK_OFFSET, last, last + 1)[1][0, 0])
+    return MeasuredLight(last, time_s, irradiance, asked, offset, float(whole))

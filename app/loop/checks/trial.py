@@ -17,6 +17,7 @@ from ..devices import Devices
 
 # As many old frames as drivers commonly queue.
 _QUEUED_FRAMES = 3
+TRIAL_CYCLES = 3
 _SLOWEST_PROJECTOR_S = 0.3
 # What a picture that need not hurry waits beyond projector.settle_s: two frames of a late display.
 LATE_DISPLAY_S = 0.035
@@ -136,7 +137,7 @@ def try_cycle(
     clock = devices.clock
     photometer = BeadPhotometer(devices.rig.tracking, centres(beads), radii(beads))
     controller, times_s = Controller(protocol, network), []
-    for cycle in range(3):
+    for cycle in range(TRIAL_CYCLES):
         started_s = clock.now()
         reading = photometer.read(frame)
         decision = controller.step(cycle * protocol.timing.period_s, reading.gray)

@@ -46,7 +46,7 @@ class LightWatch:
         self._problem: str | None = None
         self._told_px = trial.moved_px
         self._signs: list[int] = []
-        self._light_told = False
+        self._light_told = trial.light_is_wrong
         self._measurements: dict[str, Floats] = {}
         self._first = trial.sees_mask
 
@@ -147,7 +147,7 @@ class LightWatch:
         if abs(sum(self._signs[-TRIES:])) == TRIES and not self._light_told:
             self._light_told = True
             self._note(EventKind.WARNING, text)
-        elif not any(self._signs):
+        elif len(self._signs) >= TRIES and not any(self._signs):
             self._light_told = False
 
     def _record(self, reading: MaskReading, count: int) -> None:

@@ -117,7 +117,8 @@ def test_doctor_reports_every_check_and_exits_by_the_result(rig, tmp_path):
     assert "Give --rig" in bzloop("doctor").stderr
     save_rig(rig, tmp_path / "rig.yaml")
     done = bzloop("doctor", "--rig", tmp_path / "rig.yaml")
-    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "Ready to run.")
+    assert done.returncode == 0
+    assert done.stdout.splitlines()[-1] == "Ready to run. Not measured: amplitude."
     save_rig(changed(rig, "camera", exposure_ms=80), tmp_path / "rig.yaml")
     done = bzloop(
         "doctor", "--rig", tmp_path / "rig.yaml", "--set", "timing.period_s=0.1", "--json"
