@@ -39,12 +39,12 @@ def read_matrix(sheet: Sheet, rows: list[Row]) -> Edges | None:
         if not all(len(set(names)) == size and all(names) for names in (top, side) if names):
             continue
         values = _values(sheet, [(line, row[has_side:]) for line, row in body], size)
-        corner = rows[0][1][0] if has_top and len(rows[0][1]) > size else ""
+        corner = rows[0][1][0] if has_top and len(rows[0][1]) > size else None
         if values is None or not _is_matrix(sheet, values, top, side, corner):
             continue
         skip_rows(sheet, above, "a title")
         skip_rows(sheet, sheet.comments[: -1 if top and not has_top else None], "comment")
-        return _edges(sheet, values, top, side, corner)
+        return _edges(sheet, values, top, side, corner or "")
     _refuse_oblong(sheet, rows, width)
     return None
 
@@ -76,15 +76,19 @@ def _values(sheet: Sheet, body: list[Row], size: int) -> Floats | None:
 
 
 def _is_matrix(
-    sheet: Sheet, values: Floats, top: list[str] | None, side: list[str] | None, corner: str
+    sheet: Sheet, values: Floats, top: list[str] | None, side: list[str] | None, corner: str | None
 ) -> bool:
-    """A few rows of an edge list are square too."""
+    """A few rows of an edge list are square too. `corner` is None if the top row has none."""
     size, ends = len(values), values[:, :2]
-    if top and side and set(top) == set(side) and (size > 2 or not NUMERIC.fullmatch(corner)):
+    labelled = bool(top and side and set(top) == set(side))
+    # The first row and column of any symmetric matrix are alike, so numbers there prove nothing.
+    if corner and NUMERIC.fullmatch(corner):
+        binary = bool(np.isin(values, (0, 1)).all())
+        return labelled and size > 2 and binary and not _are_measurements(top)
+    if labelled and (corner is not None or not _are_measurements(top)):
         return True
     if (
         size < 2
-        or NUMERIC.fullmatch(corner or "x")
         or _are_measurements(top)
         or (not top and side and all(map(NUMERIC.fullmatch, side)))
     ):
