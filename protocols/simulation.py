@@ -40,8 +40,12 @@ MODELS = {
 
 
 @cache
-def _installed() -> dict[str, EntryPoint]:
-    return {point.name.lower(): point for point in entry_points(group=ENTRY_POINT_GROUP)}
+def _installed() -> dict[str, dict[str, EntryPoint]]:
+    """For each name, what packages offer under it."""
+    offers: dict[str, dict[str, EntryPoint]] = {}
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        offers.setdefault(point.name.lower(), {})[point.value] = point
+    return offers
 
 
 def model_names() -> list[str]:
@@ -53,8 +57,10 @@ def model_entry(name: str) -> ModelEntry:
     """Another package's entry point names a `ModelEntry`, with its module's full name."""
     if name in MODELS:
         return MODELS[name]
-    point = _installed()[name]
+    point, *rivals = _installed()[name].values()
     place = f"simulation.model: '{name}' comes from {point.value}"
+    if rivals:
+        raise InputError(f"{place}, and also from {rivals[0].value}. Uninstall all but one.")
     try:
         entry = point.load()
     except Exception as error:

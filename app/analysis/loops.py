@@ -5,6 +5,7 @@ nodes is one exactly when each node is L // 2 links from the node L // 2 places 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -20,6 +21,9 @@ EXACT_NODES = 2500
 _ESTIMATE_WORK = 20_000_000
 _TRIES_PER_ROOT = 300
 
+# Unsigned indices spare numba a sign check.
+Indices = NDArray[np.uint32]
+
 
 @dataclass(frozen=True)
 class LongestLoop:
@@ -34,7 +38,8 @@ def longest_pacemaker_loop(graph: Graph, exact_nodes: int = EXACT_NODES) -> Long
     core = np.unique(edges)
     if not len(core):
         return LongestLoop((), True)
-    starts, neighbours = Graph.of(len(core), np.searchsorted(core, edges)).adjacency
+    adjacency = Graph(len(core), np.searchsorted(core, edges)).adjacency
+    starts, neighbours = (array.astype(np.uint32) for array in adjacency)
     exact = len(core) <= exact_nodes
     if exact:
         loop = _longest(starts, neighbours)
@@ -45,33 +50,44 @@ def longest_pacemaker_loop(graph: Graph, exact_nodes: int = EXACT_NODES) -> Long
 
 @njit(cache=True)
 def _spread(
-    starts: Ints, neighbours: Ints, root: int, radius: int, depth: NDArray[np.int32], queue: Ints
-) -> int:
-    """Search breadth first to `radius`, where `depth` is −1. Returns how many `queue` now lists."""
-    depth[root], queue[0], head, tail = 0, root, 0, 1
+    starts: Indices,
+    neighbours: Indices,
+    root: int,
+    radius: int,
+    depth: NDArray[np.int32],
+    queue: Indices,
+) -> np.int64:
+    """Search breadth first to `radius`, where `depth` is −1. Returns how many `queue` now lists.
+
+    `queue` needs one spare place.
+    """
+    one = np.uint64(1)
+    depth[root], queue[0], head, tail = 0, root, np.uint64(0), one
     while head < tail and depth[queue[head]] < radius:
         node = queue[head]
-        head += 1
-        for link in range(starts[node], starts[node + 1]):
+        head += one
+        further = np.uint32(depth[node] + 1)
+        for link in range(starts[node], starts[node + one]):
+            # With no branch, which would go either way at random. Unsigned, −1 is the farthest.
             other = neighbours[link]
-            if depth[other] < 0:
-                depth[other], queue[tail] = depth[node] + 1, other
-                tail += 1
-    return tail
+            known = np.uint32(depth[other])
+            depth[other], queue[tail] = min(known, further), other
+            tail += np.uint64(known > further)
+    return np.int64(tail)
 
 
 @njit(cache=True)
-def _longest(starts: Ints, neighbours: Ints) -> Ints:
+def _longest(starts: Indices, neighbours: Indices) -> Ints:
     """Two walkers start from every two nodes and try to change places, always as far apart."""
     size = len(starts) - 1
-    distance, queue = np.full((size, size), -1, np.int32), np.empty(size, np.int64)
+    distance, queue = np.full((size, size), -1, np.int32), np.empty(size + 1, np.uint32)
     reach = np.empty(size, np.int64)
     for root in range(size):
         count = _spread(starts, neighbours, root, size, distance[root], queue)
         reach[root] = distance[root, queue[count - 1]]
     # For each two places: the search that last stood there. The walks are rows of `trail`.
     seen, search = np.zeros((size, size), np.int32), 0
-    trail = [(0, 0, 0)]
+    trail: list[tuple[Any, Any, int]] = [(0, 0, 0)]
     for length in range(2 * reach.max() + 1, 2, -1):
         half, odd = length // 2, length % 2
         for u in range(size):
@@ -104,16 +120,16 @@ def _longest(starts: Ints, neighbours: Ints) -> Ints:
                                 and seen[next_a, next_b] != search
                             ):
                                 seen[next_a, next_b] = search
-                                trail.append((next_a, next_b, head))
+                                trail.append((np.int64(next_a), np.int64(next_b), head))
                     head += 1
     return np.empty(0, np.int64)
 
 
 @njit(cache=True)
-def _long(starts: Ints, neighbours: Ints, roots: Ints) -> Ints:
+def _long(starts: Indices, neighbours: Indices, roots: Ints) -> Ints:
     """The longest that passes the test, of loops closed by two shortest paths from a root."""
     size = len(roots)
-    depths, queues = np.full((3, size), -1, np.int32), np.empty((3, size), np.int64)
+    depths, queues = np.full((3, size), -1, np.int32), np.empty((3, size + 1), np.uint32)
     depth, queue = depths[0], queues[0]
     parent, branch = np.empty(size, np.int64), np.empty(size, np.int64)
     best, work = np.empty(0, np.int64), 0
@@ -121,7 +137,7 @@ def _long(starts: Ints, neighbours: Ints, roots: Ints) -> Ints:
         if work > _ESTIMATE_WORK and len(best):
             break
         count, tries = _spread(starts, neighbours, root, size, depth, queue), 0
-        work += 4 * count
+        work += 4 * int(count)
         for rank in range(1, count):
             node = queue[rank]
             parent[node] = -1
@@ -152,7 +168,7 @@ def _long(starts: Ints, neighbours: Ints, roots: Ints) -> Ints:
 
 @njit(cache=True)
 def _has_no_short_cut(
-    starts: Ints, neighbours: Ints, loop: Ints, depths: NDArray[np.int32], queues: Ints
+    starts: Indices, neighbours: Indices, loop: Ints, depths: NDArray[np.int32], queues: Indices
 ) -> tuple[bool, int]:
     """Opposite nodes are too close if searches from both meet. Also gives the nodes visited."""
     half, visited = len(loop) // 2, 0
@@ -161,7 +177,7 @@ def _has_no_short_cut(
         a, b = loop[(turn + half // 2) % len(loop)], loop[(turn + half // 2 + half) % len(loop)]
         from_a = _spread(starts, neighbours, a, half // 2, depths[1], queues[1])
         from_b = _spread(starts, neighbours, b, half - 1 - half // 2, depths[2], queues[2])
-        visited += from_a + from_b
+        visited += int(from_a + from_b)
         met = False
         for rank in range(from_b):
             met |= depths[1, queues[2, rank]] >= 0

@@ -50,6 +50,11 @@ class OregonatorNetwork:
                 f"1, so {numerics.firing_threshold:g} marks no firing. Use 0.005 to 0.2 for v, "
                 "or up to 0.8 for u."
             )
+        if not protocol.rule.uses_links:
+            raise InputError(
+                f"rule.kind: a '{protocol.rule.kind}' rule cannot be simulated directly. Use "
+                f"'bzloop rehearse' or the virtual rig, or one of: {', '.join(RULES)}."
+            )
         self._size, self._dt = network.size, numerics.step
         self._step_s = numerics.step * MODEL_TIME_UNIT_S
         self._rule, self._timeline = RULES[protocol.rule.kind], ProtocolTimeline(protocol)

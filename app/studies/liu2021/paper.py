@@ -23,6 +23,7 @@ set. Unless a row says otherwise, the model is FitzHugh–Nagumo on 3-regular gr
 A number agrees if ours is within 10% of the paper's, or the paper's lies within our interval and
 that is no wider than the number. Where the paper makes a claim in words, or shows an example, the
 row states the test. Rows marked † look further into a mismatch, and so carry no verdict.
+The distributions of periods, in Figs. 5 and 7–9, are computed in single precision.
 """
 
 _MEANINGS = (

@@ -1,13 +1,14 @@
 """Fig. 5: the periods that come of inhibiting nodes of the set, or any nodes. Figs. 7–9 too."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from ....protocols.arrays import Floats, Ints
+from ....sim_backend.models.ensemble.fitzhugh_nagumo import late_firings
 from ... import palette
 from ...analysis.dynamics import firing_period
 from ...analysis.figures import label, new_figure
@@ -15,7 +16,7 @@ from ...analysis.loops import longest_pacemaker_loop
 from ..estimates import mean
 from ..reproduce import Study
 from . import drawing
-from .networks import FHN, INHIBITED, MAIN, Family, generator, seeds, specimen
+from .networks import FHN, INHIBITED, MAIN, NEURONS, Family, generator, seeds, specimen
 from .scale import Scale
 
 _SHADES = LinearSegmentedColormap.from_list("shares", ["white", palette.SKY, palette.BLUE, "black"])
@@ -30,29 +31,35 @@ class Inhibition:
     coupling: float
     starts: int
     patience: float
+    # Whether the longest loops are wanted. The same runs are drawn either way.
+    loops: bool = field(default=False, repr=False)
 
 
-def inhibit(job: Inhibition) -> list[tuple[float | None, int]]:
+def inhibit(job: Inhibition) -> list[tuple[float | None, int | None]]:
     """For each random choice of nodes and start: the period, and the longest loop left."""
     rng, network = generator(job), specimen(job.family, job.seed)
     # Four laps of the longest loops, which grow with the network.
     window = (100 + 0.75 * job.family.size) * job.patience
-    found = []
-    for _ in range(job.starts):
-        nodes = rng.permutation(network.nodes if job.targeted else job.family.size)[: job.count]
-        circuit = network.circuit(FHN)
-        circuit.inhibit(nodes, job.coupling)
-        circuit.randomize(rng)
-        circuit.run(window * 0.6)
-        last = circuit.run(window)
-        period = firing_period(last.times, last.nodes) if last.is_sustained() else None
-        found.append((period, len(longest_pacemaker_loop(network.graph.without(nodes)).nodes)))
-    return found
+    size, loops = job.family.size, []
+    states = np.empty((job.starts, 2, size))
+    couplings = np.full((job.starts, size), NEURONS[FHN].coupling)
+    for state, coupling in zip(states, couplings, strict=True):
+        nodes = rng.permutation(network.nodes if job.targeted else size)[: job.count]
+        coupling[nodes], state[:] = job.coupling, rng.random(state.shape)
+        loop = longest_pacemaker_loop(network.graph.without(nodes)) if job.loops else None
+        loops.append(len(loop.nodes) if loop else None)
+    runs = late_firings(network.graph, states, couplings, 0.6 * window, 1.6 * window)
+    # A run is sustained if it fires in the last tenth of the window.
+    periods = (
+        firing_period(times, nodes) if times.max(initial=0) >= 1.5 * window else None
+        for times, nodes in runs
+    )
+    return list(zip(periods, loops, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """For each count, rows of period (NaN for none) and longest loop."""
+    """For each count, rows of period (NaN for none) and longest loop (NaN if not sought)."""
 
     family: Family
     coupling: float
@@ -108,6 +115,7 @@ def measure(
     family: Family,
     networks: int,
     coupling: float = INHIBITED[FHN],
+    loops: bool = False,
 ) -> Periods:
     most = min(len(specimen(family, seed).nodes) for seed in seeds(networks)) - 1
     # Closer together towards the end, where the periods change.
@@ -116,7 +124,9 @@ def measure(
         counts = np.arange(most + 1)
     starts = [scale.period_starts] * (len(counts) - 1) + [scale.last_period_starts]
     jobs = [
-        Inhibition(family, seed, int(count), targeted, coupling, runs, scale.patience)
+        Inhibition(
+            family, seed, int(count), targeted, coupling, runs, scale.patience, loops and targeted
+        )
         for targeted in (True, False)
         for count, runs in zip(counts, starts, strict=True)
         for seed in seeds(networks)
@@ -128,7 +138,7 @@ def measure(
 
 
 def figure_5(study: Study, scale: Scale) -> None:
-    periods = measure(study, scale, "Fig. 5", MAIN, scale.period_networks)
+    periods = measure(study, scale, "Fig. 5", MAIN, scale.period_networks, loops=True)
     periods.compare(study, "5")
     means = np.array([mean(runs[:, 0]).value for runs in periods.targeted])
     loops = np.array([runs[:, 1].mean() for runs in periods.targeted])
