@@ -65,7 +65,7 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
         while _commit_some(writer, batches):
             pass
         if writer.cycle_count < len(times_s):
-            text = "The network has died. The run ends here, as the protocol asks."
+            ending, text = Ending.DIED, "The network died, and the protocol says to stop."
     except (KeyboardInterrupt, Cancelled):
         ending, text = Ending.STOPPED, "Stopped before its end."
         raise

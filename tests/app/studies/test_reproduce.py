@@ -40,7 +40,7 @@ def test_the_time_is_summed_over_resumptions_for_the_results_that_are_used(tmp_p
 
 def test_the_detectors_settings_count_only_for_jobs_that_run_it():
     protocol = load_protocol("ke2014-fig3")
-    other = load_protocol("ke2014-fig3", ["detection.refractory_s=33"])
+    other = load_protocol("ke2014-fig3", ["detection.threshold_share=0.33"])
     jobs = [(protocol, 1), (other, 1)]
     assert len(set(_keys(run_seed, jobs))) == 1
     assert len(set(_keys(experiment.measure, jobs))) == 2

@@ -153,7 +153,7 @@ def test_a_dead_network_ends_the_run_if_the_protocol_asks(tmp_path):
     sets = [*SETS, "rule.threshold=5", "on_death=stop", "timing.duration_s=400 tu"]
     assert not simulate(load_protocol("ke2014-fig1", sets), tmp_path / "run.bzs")["sustained"]
     session = Session(tmp_path / "run.bzs")
-    assert session.times_s[-1] < 50 * 28.5 and "has died" in session.events[-1].text
+    assert session.times_s[-1] < 50 * 28.5 and session.ended == "died"
     assert not verify(session).mismatches
 
 
@@ -176,7 +176,7 @@ def test_what_a_model_would_ignore_is_refused_before_a_file_is_made(tmp_path, se
     assert not (tmp_path / "run.bzs").exists()
 
 
-@pytest.mark.parametrize("weight", [0.0, 0.05])
+@pytest.mark.parametrize("weight", [0.02, 0.05])
 def test_a_shared_network_is_the_one_that_would_be_drawn(weight):
     settings = PROTOCOL.network.replace(excitatory_weight=weight)
     shared, drawn = shared_network(settings, 3), build_network(settings, 3)
