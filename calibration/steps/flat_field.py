@@ -25,6 +25,8 @@ _METER_ERROR = 0.01
 # How far the meter may overrule the camera in each of `_terms`: a constant, two tilts, two
 # saddles and the symmetric fall-off.
 _DOUBT = np.array([10, 0.03, 0.03, 0.02, 0.02, 1])
+# The same where the camera saw nothing. A lens's fall-off is round, so saddles stay small.
+_UNSEEN_DOUBT = (0.3, 0.3, 0.07, 0.07)
 _MOST_RATIO = 3.0
 
 
@@ -81,7 +83,7 @@ def fit_flat_field(rig: Rig, points: Floats, gray: Floats) -> FlatField:
     elif rig.light.field_readings and len(rig.beads) >= 6:
         # Beads that glow on a black ground leave no background, and a filter may hide the
         # projector. The meter alone must then serve.
-        points, doubt[1:5] = centres(rig.beads), 0.3
+        points, doubt[1:5] = centres(rig.beads), _UNSEEN_DOUBT
     else:
         return FlatField()
     terms = _terms(rig, points)

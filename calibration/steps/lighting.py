@@ -20,6 +20,7 @@ from ..rig.rig import Rig, centres
 from ..rig.status import outdate, redone, require_camera, require_map
 from .devices import CalibrationDevices, ProjectorUnseenError
 from .flat_field import FlatField, background, fit_flat_field
+from .optics.blur import BLUR_ADVICE, HARMFUL_SPILL, measure_spill
 from .optics.response import measure_response
 from .optics.stray import MOST_STRAY, light_in_spots, stray_by_meter, stray_share
 from .settling import Settling, measure_settling
@@ -28,18 +29,23 @@ from .settling import Settling, measure_settling
 _GOOD_ENOUGH = 0.03
 # On the model, this much imaging light in each cycle lengthens the period by a tenth.
 _LONG_IMAGING_S = 0.3
+_SATURATED = 0.98
 # With the usual levels, this error in the share of stray light is 3% of the low light.
 _MOST_STRAY_ERROR = 0.002
 
 
 @dataclass(frozen=True, eq=False)
 class LightResult:
-    """`imaging_peak` is the share of the camera's range that the imaging light reaches."""
+    """`imaging_peak` is the share of the camera's range that the imaging light reaches.
+
+    `spill` is what blur adds in the dark spots, as a share of the low light.
+    """
 
     rig: Rig
     settling: Settling
     imaging_peak: float
     imaging_s: float
+    spill: float | None = None
 
 
 def measure_light(
@@ -61,10 +67,12 @@ def measure_light(
         scale.check_reach(places if len(places) else np.array([devices.size]) / 2)
         devices.reached(0.4)
         rig = _with_stray_light(devices, rig, scale, level)
-        if used.any():
-            # It refuses a low light that stray light puts out of reach.
-            MaskPainter(rig, tuple(compress(rig.beads, used)), light)
         peak = devices.brightest(devices.picture(devices.uniform(scale.imaging_level)))
+        spill = None
+        if beads := tuple(compress(rig.beads, used)):
+            # It refuses a low light that stray light puts out of reach.
+            MaskPainter(rig, beads, light)
+            spill = measure_spill(devices, rig, beads, light) if peak < _SATURATED else None
         settling, settle_s = _settling(devices, rig, level)
     rig = rig.replace(
         light=rig.light.replace(settling_s=round(settling.time_s, 4)),
@@ -72,7 +80,7 @@ def measure_light(
     )
     imaging_s = settle_s + (devices.camera_info.exposure_ms or 0) / 1000
     devices.use(rig, light)
-    return LightResult(redone(rig, "light"), settling, peak, imaging_s)
+    return LightResult(redone(rig, "light"), settling, peak, imaging_s, spill)
 
 
 def with_dark_spot(rig: Rig, reading_mw_cm2: float | None) -> Rig:
@@ -184,7 +192,12 @@ def light_warnings(rig: Rig, result: LightResult | None = None) -> list[str]:
         warnings.append("The stray light is uncertain. Read the meter in the dark spot.")
     if result is None or rig.projector.own_lamp:
         return warnings
-    if result.imaging_peak > 0.98:
+    if result.spill and result.spill > HARMFUL_SPILL:
+        warnings.append(
+            f"Blur fills the dark spots: some beads get {result.spill:.0%} more than the low "
+            f"light. {BLUR_ADVICE}"
+        )
+    if result.imaging_peak > _SATURATED:
         warnings.append("The imaging light saturates the camera. Shorten the exposure.")
     elif result.imaging_peak < 0.15:
         warnings.append("The imaging light gives a very dim picture. Raise the exposure or gain.")

@@ -41,9 +41,18 @@ def measure_map(
     require_camera(rig, devices.geometry)
     with devices.step(progress):
         level = devices.find_projector()
-        camera, projector = match_points(devices, level, (0.3, 0.9))
-        devices.show_safe()
-        fit = fit_patterns(camera, projector, _view(devices), devices.size, _limit_px(devices, rig))
+        try:
+            camera, projector = match_points(devices, level, (0.3, 0.9))
+            devices.show_safe()
+            limit_px = _limit_px(devices, rig)
+            fit = fit_patterns(camera, projector, _view(devices), devices.size, limit_px)
+        except InputError as error:
+            if not rig.projector.own_lamp:
+                raise
+            raise InputError(
+                f"{error} If a filter dims the projector's light for the camera, make the map "
+                "with the filter taken out."
+            ) from None
         result = _aim(devices, rig, fit, level)
     if result.landed.mean() < _LEAST_LANDED:
         raise InputError(

@@ -19,6 +19,7 @@ from ..rig.light import LightScale
 from ..rig.rig import Bead, Rig, SurveyRecord, centres, radii
 from ..rig.status import redone, require_camera, require_map
 from .devices import CalibrationDevices
+from .optics.blur import BLUR_ADVICE, HARMFUL_SPILL, measure_spill
 from .optics.stray import require_dark_spots
 
 # Time for three firings of a bead whose period is the usual two minutes.
@@ -32,6 +33,10 @@ _HIGH_PERIODS = 1.3
 _LEAST_CYCLES = 20
 # The detector must see a bead at rest before it can see it fire.
 _RESTING_CYCLES = 6
+_DEAD_ADVICE = (
+    "they were too faint to be seen. Lower φ_low, darken the room, focus the projector, and check "
+    "the solution and that the camera's channel shows the catalyst's colour change."
+)
 _FAINT_ADVICE = (
     "Choose the camera channel or filter that shows the catalyst's colour change best, use a "
     "longer exposure with less gain, or use fresh beads."
@@ -83,6 +88,10 @@ def survey_beads(
         low = len(watch.times_s)
         if np.isnan(periods_s).mean() > 0.5:
             require_dark_spots(devices, rig, light, watch.painter.background)
+            if (measure_spill(devices, rig, beads, light) or 0) > HARMFUL_SPILL:
+                raise InputError(
+                    f"Few beads or none fire, because blur fills their dark spots. {BLUR_ADVICE}"
+                )
         _require_oscillation(rig, periods_s, fired, low_s)
         high_s = _HIGH_PERIODS * float(np.nanquantile(periods_s, 0.95))
         watch.hold(light.high_mw_cm2, high_s, (0.7, 1.0))
@@ -216,7 +225,10 @@ def _require_good(beads: tuple[Bead, ...], least: float) -> None:
     statuses = [bead.status for bead in beads]
     if "good" in statuses:
         return
-    if statuses.count("faint") > statuses.count("self-firing"):
+    commonest = max(("self-firing", "faint", "dead"), key=statuses.count)
+    if commonest == "dead":
+        raise InputError(f"Most beads did not fire in the low light, or {_DEAD_ADVICE}")
+    if commonest == "faint":
         usual = np.median([bead.amplitude or 0 for bead in beads if bead.status == "faint"])
         raise InputError(
             f"The beads are too faint: their amplitude is about {usual:.1f} gray levels, and at "
@@ -231,11 +243,7 @@ def _require_oscillation(rig: Rig, periods_s: Floats, fired: Bools, low_s: float
     if not fired.any():
         unknown = rig.projector.own_lamp and rig.light.stray is None
         stray = " The cause may also be stray light: read the meter in the dark spot." * unknown
-        raise InputError(
-            f"No bead fired in {low_s:g} s of the low light, or all were too faint to be seen. "
-            "Lower φ_low, darken the room, focus the projector, and check the solution and that "
-            f"the camera's channel shows the catalyst's colour change.{stray}"
-        )
+        raise InputError(f"No bead fired in {low_s:g} s of the low light, or {_DEAD_ADVICE}{stray}")
     if np.isnan(periods_s).all():
         raise InputError(
             f"No bead fired twice in {low_s:g} s, so no period is known. Survey for longer, or "

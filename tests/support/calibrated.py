@@ -12,7 +12,7 @@ from bzloop.calibration.projection.mask import MaskPainter
 from bzloop.calibration.rig.beads import within_reach
 from bzloop.calibration.rig.rig import Rig, centres
 from bzloop.calibration.steps.devices import CalibrationDevices
-from bzloop.calibration.steps.lighting import measure_light, with_dark_spot
+from bzloop.calibration.steps.lighting import LightResult, measure_light, with_dark_spot
 from bzloop.calibration.steps.mapping import measure_map
 from bzloop.calibration.steps.marking import mark_beads
 from bzloop.calibration.steps.optics.camera_filter import map_with_filter_back, map_without_filter
@@ -32,6 +32,7 @@ class Calibrated:
     rig: Rig
     virtual: VirtualRig
     devices: CalibrationDevices
+    light: LightResult | None = None
 
 
 def open_virtual(rig):
@@ -63,7 +64,8 @@ def calibrate(settings, meter_noise=0.003, protocol=None, cell_count=None):
     rig = with_readings(rig, readings)
     if rig.projector.own_lamp:
         rig = with_dark_spot(rig, virtual_dark_spot(rig) * rng.normal(1, meter_noise))
-    made.rig = measure_light(devices, rig, LIGHT, no_progress).rig
+    made.light = measure_light(devices, rig, LIGHT, no_progress)
+    made.rig = made.light.rig
     if protocol is not None:
         made.rig = survey_beads(devices, made.rig, protocol, count, no_progress).rig
     return made

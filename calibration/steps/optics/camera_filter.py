@@ -24,6 +24,10 @@ _LEAST_LIKENESS = 0.6
 # A filter that lets through more than this share of the projector's light is not in place.
 _MOST_LEAK = 0.5
 _PROBE_LEVEL = 128
+# The move is looked for up to this share of the picture's height.
+_MOST_MOVE = 0.1
+# In a binned picture, what is smoother than this is the lamp's unevenness and not the dish.
+_BACKGROUND_PX = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class UnfilteredMap:
     """A map that holds while the filter is out. It is not to be saved."""
 
     result: MapResult
-    dish: Floats
+    picture: Floats
     swing: float
 
 
@@ -49,7 +53,7 @@ def map_with_filter_back(
 ) -> MapResult:
     """The second half, once the user has done as `PUT_BACK` says. It may be tried again."""
     with devices.step(progress):
-        dish, swing = _look(devices)
+        picture, swing = _look(devices)
     if swing > _MOST_LEAK * unfiltered.swing:
         raise InputError(
             "The camera still sees the projector as before, so the filter is not back in place. "
@@ -57,7 +61,7 @@ def map_with_filter_back(
         )
     rig = unfiltered.result.rig
     assert rig.map is not None
-    moved = rig.map.moved(_move_px(unfiltered.dish, dish) * devices.binning)
+    moved = rig.map.moved(_move_px(unfiltered.picture, picture) * devices.binning)
     return replace(unfiltered.result, rig=rig.replace(map=moved))
 
 
@@ -70,13 +74,16 @@ def _look(devices: CalibrationDevices) -> tuple[Floats, float]:
 def _move_px(before: Floats, after: Floats) -> Floats:
     """How far the dish has moved from one picture to the other."""
     # Vignetting stays with the camera, and would hold the match at no move.
-    first, second = (np.float32(p - cv2.GaussianBlur(p, (0, 0), 12)) for p in (before, after))
+    first, second = (
+        (picture - cv2.GaussianBlur(picture, (0, 0), _BACKGROUND_PX)).astype(np.float32)
+        for picture in (before, after)
+    )
+    reach = round(_MOST_MOVE * min(first.shape))
+    scores = cv2.matchTemplate(second, first[reach:-reach, reach:-reach], cv2.TM_CCOEFF_NORMED)
     warp = np.eye(2, 3, dtype=np.float32)
-    warp[:, 2] = cv2.phaseCorrelate(np.array(first), np.array(second))[0]
+    warp[:, 2] = np.subtract(cv2.minMaxLoc(scores)[3], reach)
     try:
-        likeness, found = cv2.findTransformECC(
-            np.asarray(first), np.asarray(second), warp, cv2.MOTION_TRANSLATION
-        )
+        likeness, found = cv2.findTransformECC(first, second, warp, cv2.MOTION_TRANSLATION)
     except cv2.error:
         likeness, found = 0.0, warp
     if likeness < _LEAST_LIKENESS:

@@ -6,10 +6,11 @@ in a black spot, over its contrast in a known light, therefore gives the light a
 is left over is glare.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from ....drivers.interfaces import Mask
 from ....protocols.arrays import Floats
@@ -26,7 +27,11 @@ _MOST_SPOTS = 12
 _SPOT, _READ = 3.5, 1.8
 # The spots together leave most of the picture bright.
 _MOST_BLACK_SHARE = 0.3
-_REPEATS = 3
+# Pictures are repeated until their mean is known to this share, or to this much light.
+_LEAST_REPEATS, _MOST_REPEATS = 3, 16
+_STEADY_SHARE, _STEADY_MW_CM2 = 0.015, 0.0005
+# A light below this share of the even picture's is too dim to check the camera by.
+_LEAST_COMPARED = 0.03
 # A bead shows if it varies the light by this share, and that is this share of the camera's range.
 _LEAST_CONTRAST, _LEAST_SWING = 0.08, 0.01
 # No projector scatters more; a larger figure is a fault in the measurement.
@@ -85,30 +90,85 @@ def light_in_spots(
     if not beads:
         return None
     mask = fill_spots(bright.copy(), 0, rig.map, beads, _SPOT)
-    # A picture of the spots lies between two even ones, so that a firing bead changes both alike.
-    masks = [devices.uniform(0), devices.uniform(even_level), mask, devices.uniform(even_level)]
-    sums = np.zeros((len(masks), *devices.grid().shape[:2]))
-    for _ in range(_REPEATS):
-        sums += [devices.linear(devices.picture(shown), rig.response) for shown in masks]
-    black, before, spots, after = sums / _REPEATS
-    even, added = (before + after) / 2 - black, spots - black
-    dark_mw_cm2, even_mw_cm2 = scale.irradiance(np.array([0.0, even_level]))
-    grid, lines = devices.grid(), []
-    for bead, gain in zip(beads, scale.gain(rig.map.to_projector(centres(beads))), strict=True):
-        inside = np.hypot(grid[..., 0] - bead.x, grid[..., 1] - bead.y) < _READ * bead.radius
-        if line := _line(even[inside], added[inside]):
-            lines.append((line[0] * gain * (even_mw_cm2 - dark_mw_cm2), line[1]))
-    if len(lines) < len(beads) / 2:
+    seen = _compare(devices, rig, scale, beads, mask, even_level)
+    if seen is None or not scale.calibrated:
+        return seen
+    # What is left of the camera's nonlinearity cancels against a known light that is as dim.
+    gain = float(np.median(scale.gain(rig.map.to_projector(centres(beads)))))
+    black = float(scale.irradiance(np.array(0.0)))
+    level = int(scale.levels(black + seen.mw_cm2 / gain, 1.0))
+    known, even = gain * (scale.irradiance(np.array([level, even_level])) - black)
+    if not _LEAST_COMPARED * even < known < even:
+        return seen
+    dim = _compare(devices, rig, scale, beads, devices.uniform(level), even_level)
+    if dim is None or dim.mw_cm2 <= 0:
         return None
-    light, veil = np.array(lines).T
-    mw_cm2 = float(np.median(light))
-    error = 1.86 * float(np.median(np.abs(light - mw_cm2))) / np.sqrt(len(light))
-    # The bright part saturates the camera, so its mean is worked out from the even picture's.
-    lit_by = np.rint(rig.map.to_projector(grid[::4, ::4])).astype(int)
-    x, y = np.moveaxis(np.clip(lit_by, 0, np.subtract(devices.size, 1)), -1, 0)
-    brighter = (scale.irradiance(mask[y, x]) - dark_mw_cm2) / (even_mw_cm2 - dark_mw_cm2)
-    glare = float(np.median(veil) / (even[::4, ::4] * brighter).mean())
+    factor = float(known / dim.mw_cm2)
+    error = np.hypot(seen.error_mw_cm2, seen.mw_cm2 * dim.error_mw_cm2 / dim.mw_cm2)
+    return replace(seen, mw_cm2=factor * seen.mw_cm2, error_mw_cm2=factor * float(error))
+
+
+def _compare(
+    devices: CalibrationDevices,
+    rig: Rig,
+    scale: LightScale,
+    beads: tuple[Bead, ...],
+    mask: Mask,
+    even_level: int,
+) -> SpotLight | None:
+    """The light that `mask` adds to black at these beads, by their contrast in an even picture."""
+    assert rig.map is not None
+    grid = devices.grid()
+    windows = [
+        np.nonzero(np.hypot(grid[..., 0] - bead.x, grid[..., 1] - bead.y) < _READ * bead.radius)
+        for bead in beads
+    ]
+    dark_mw_cm2, even_mw_cm2 = scale.irradiance(np.array([0.0, even_level]))
+    even_light = scale.gain(rig.map.to_projector(centres(beads))) * (even_mw_cm2 - dark_mw_cm2)
+    # The mask's picture lies between two even ones, so that a firing bead changes both alike.
+    masks = [devices.uniform(0), devices.uniform(even_level), mask, devices.uniform(even_level)]
+    lights, veils = [], []
+    while len(lights) < _LEAST_REPEATS or (len(lights) < _MOST_REPEATS and not _steady(lights)):
+        black, before, shown, after = (
+            devices.linear(devices.picture(picture), rig.response) for picture in masks
+        )
+        even, added = (before + after) / 2 - black, shown - black
+        slopes, intercepts = np.transpose([_line(even[at], added[at]) for at in windows])
+        if np.isnan(slopes).mean() > 0.5:
+            return None
+        lights.append(slopes * even_light)
+        veils.append(np.nanmedian(intercepts))
+    glare = np.mean(veils) / max(view_mean(devices, rig, scale, mask, even, even_level), 1e-9)
+    mw_cm2, between_pictures = _mean_and_error(lights)
+    between_beads = median_abs_deviation(lights[-1], scale="normal", nan_policy="omit")
+    error = float(np.hypot(between_pictures, between_beads / np.sqrt(len(beads))))
     return SpotLight(mask, max(0.0, mw_cm2), error, float(np.clip(glare, 0, 1)))
+
+
+def view_mean(
+    devices: CalibrationDevices, rig: Rig, scale: LightScale, mask: Mask, even: Floats, level: int
+) -> float:
+    """The mean that a picture of `mask` would have above black, if it did not saturate.
+
+    It is worked out from `even`, the picture of pixel value `level` above black.
+    """
+    assert rig.map is not None
+    lit_by = np.rint(rig.map.to_projector(devices.grid()[::4, ::4])).astype(int)
+    x, y = np.moveaxis(np.clip(lit_by, 0, np.subtract(devices.size, 1)), -1, 0)
+    dark_mw_cm2, even_mw_cm2 = scale.irradiance(np.array([0.0, level]))
+    brighter = (scale.irradiance(mask[y, x]) - dark_mw_cm2) / (even_mw_cm2 - dark_mw_cm2)
+    return float((even[::4, ::4] * brighter).mean())
+
+
+def _mean_and_error(lights: list[Floats]) -> tuple[float, float]:
+    """Over the repeats, of the median bead. A flickering lamp changes all beads alike."""
+    medians = np.nanmedian(lights, axis=1)
+    return float(medians.mean()), float(medians.std(ddof=1) / np.sqrt(len(medians)))
+
+
+def _steady(lights: list[Floats]) -> bool:
+    mean, error = _mean_and_error(lights)
+    return error <= max(_STEADY_SHARE * mean, _STEADY_MW_CM2)
 
 
 def require_dark_spots(
@@ -137,10 +197,10 @@ def require_dark_spots(
         )
 
 
-def _line(even: Floats, added: Floats) -> tuple[float, float] | None:
-    """The slope and intercept from a bead's dark pixels to its bright ones."""
+def _line(even: Floats, added: Floats) -> tuple[float, float]:
+    """The slope and intercept from a bead's dark pixels to its bright ones; NaN if none shows."""
     if len(even) < 8 or even.std() < max(_LEAST_CONTRAST * even.mean(), _LEAST_SWING):
-        return None
+        return np.nan, np.nan
     slope, intercept = np.polyfit(even, added, 1)
     return float(slope), float(intercept)
 

@@ -52,7 +52,7 @@ def test_every_bead_gets_its_light_and_none_would_without_the_stray_light(realis
     rig, dish = parse_yaml(dump_yaml(realistic.rig), Rig, "rig"), realistic.virtual.dish
     assert has_its_light(rig, dish).all()
     assert not has_its_light(rig.replace(light=rig.light.replace(stray=None)), dish).any()
-    assert light_warnings(rig) == []
+    assert light_warnings(rig, realistic.light) == []
 
 
 def test_uneven_distortion_is_mapped_and_the_error_not_understated(realistic):
@@ -137,6 +137,14 @@ def test_a_survey_in_which_stray_light_stops_the_beads_says_so(readings):
     rig = rig.replace(virtual=rig.virtual.replace(flare=0.1))
     with pytest.raises(InputError, match="because stray light adds"):
         surveyed(rig if readings else rig.replace(light={}), 40)
+
+
+def test_blur_that_fills_the_spots_is_named_by_the_light_step_and_by_the_survey():
+    rig = ready(projector_blur_px=4.5)
+    result = measure_light(open_virtual(rig).devices, rig, LIGHT, no_progress)
+    assert any(text.startswith("Blur fills") for text in light_warnings(result.rig, result))
+    with pytest.raises(InputError, match="because blur fills"):
+        surveyed(result.rig, 40)
 
 
 def test_beads_too_faint_for_the_detector_are_not_called_good():
