@@ -7,6 +7,7 @@ from pathlib import Path
 from .errors import InputError
 from .files.networkfiles import inline_file
 from .files.yamlfiles import load_yaml
+from .own_rule.source import with_source
 from .schema import Protocol
 
 _PRESETS = Path(__file__).parent / "presets"
@@ -34,4 +35,6 @@ def load_protocol(name: str | Path, overrides: Sequence[str] = ()) -> Protocol:
 
 def standing_alone(protocol: Protocol, folder: Path) -> Protocol:
     """With any file that it names, relative to `folder`, read into it."""
-    return protocol.replace(network=inline_file(protocol.network, folder))
+    return protocol.replace(
+        network=inline_file(protocol.network, folder), rule=with_source(protocol.rule, folder)
+    )
