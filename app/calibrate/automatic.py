@@ -102,7 +102,7 @@ class AutoCalibration:
         result: Result
         if step == "beads":
             result = self._beads(progress)
-            self._beads_warning = getattr(result, "warning", None) or ""
+            self._beads_warning = result.warning or ""
         elif step == "map":
             result = self._map(progress)
         elif step == "light":

@@ -1,5 +1,6 @@
 """A rig: the camera, the screen, their calibration and the beads."""
 
+from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
@@ -120,10 +121,13 @@ class Rig(Section):
         by_cell = by_cell or dict(enumerate(self.beads))
         missing = [cell for cell in range(size) if cell not in by_cell]
         if missing:
+            unused = Counter(bead.status for bead in self.beads if bead.cell is None)
+            faults = [f"{n} {kind}" for kind, n in unused.items() if kind not in (None, "good")]
+            left_out = f" The survey left out {', '.join(faults)} bead(s)." if faults else ""
             raise InputError(
                 f"The protocol needs {size} beads, but the rig has none for {len(missing)} of its "
-                f"cells (the first is {missing[0]}). Mark more beads and assign them to cells, "
-                "or choose a smaller network."
+                f"cells (the first is {missing[0]}).{left_out} Mark more beads and assign them to "
+                "cells, or choose a smaller network."
             )
         return tuple(by_cell[cell] for cell in range(size))
 

@@ -157,6 +157,8 @@ def test_beads_too_faint_for_the_detector_are_not_called_good():
     assert "good" not in statuses[:3]
     assert statuses[3:] == ["good"] * 5
     assert [bead.cell for bead in result.beads[:3]] == [None] * 3
+    with pytest.raises(InputError, match=r"The survey left out .*\d faint"):
+        result.beads_for(8)
     faint = result.replace(beads=[bead.replace(status="faint") for bead in result.beads])
     assert "too faint" in survey_warnings(faint)[0]
 
