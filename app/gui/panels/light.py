@@ -36,7 +36,7 @@ class LightPanel(Plot):
             points = np.full((view.session.network.size, 2), np.nan)
         else:
             offset = light.mask_offset_px
-            title = f"Mask {offset:.1f} px off" if np.isfinite(offset) else "Mask not found"
+            title = "Light: " + (f"{offset:.1f} px off" if np.isfinite(offset) else "no spots")
             shares = 100 * light.irradiance_mw_cm2 / np.maximum(light.asked_mw_cm2, 1e-3)
             # A rig without meter readings, or with its own lamp, has offsets only.
             by_number = np.isnan(shares).all() and np.isfinite(light.offset_px).any()

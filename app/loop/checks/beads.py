@@ -1,7 +1,5 @@
 """The checks that there is a bead at every mark, and that its firings stand out from the noise."""
 
-from collections import deque
-
 import numpy as np
 
 from ....calibration.imaging import marks
@@ -10,7 +8,7 @@ from ....calibration.imaging.spots import match_spots
 from ....calibration.rig.rig import Bead
 from ....calibration.steps.find_beads import find_beads
 from ....drivers.interfaces import DeviceError, Pixels
-from ....protocols.arrays import Bools, Floats
+from ....protocols.arrays import Bools, Floats, Ints
 from ....protocols.detection.limits import least_amplitude
 from .alignment import MIRRORED
 from .outcome import Doubt, NotMeasured, name_beads
@@ -20,8 +18,8 @@ MANY_BEADS = 8
 _USUAL_PERIOD_S = 120.0
 # Amplitudes are judged over this many of the beads' periods, within these numbers of cycles.
 _PERIODS, _LEAST_CYCLES, _MOST_CYCLES = 2.0, 50, 1500
-# A bead that has the low light for this share of that time is expected to fire.
-_DIM_SHARE = 0.4
+# A bead that has rested for a period must fire in this share of a period of the low light.
+_DIM_SHARE = 0.2
 _FAINT_SHARE = 0.1
 _BRIGHTER = "Lengthen the exposure, choose the camera's channel with the most contrast"
 
@@ -95,27 +93,29 @@ class FadingWatch:
 
     def __init__(self, beads: tuple[Bead, ...], cycle_s: float) -> None:
         periods_s = [bead.period_s for bead in beads if bead.period_s] or [_USUAL_PERIOD_S]
-        cycles = round(_PERIODS * float(np.median(periods_s)) / cycle_s)
-        self._cycles = max(cycles, _LEAST_CYCLES)
-        self._gray: deque[Floats] = deque()
-        self._dim, self._fired = np.zeros(len(beads)), np.zeros(len(beads), bool)
-        self._done = cycles > _MOST_CYCLES
+        self._period = float(np.median(periods_s)) / cycle_s
+        self._cycles = max(round(_PERIODS * self._period), _LEAST_CYCLES)
+        self._gray: list[Floats] = []
+        # In cycles: since each bead last fired, and for how long it has been both rested and dim.
+        self._rested, self._dim = np.full(len(beads), np.inf), np.zeros(len(beads))
+        self._due = np.zeros(len(beads), bool)
+        self._done = self._cycles > _MOST_CYCLES
 
-    def add(self, gray: Floats, fired: np.ndarray, dim: Bools) -> str | None:
+    def add(self, gray: Floats, fired: Ints, dim: Bools) -> str | None:
         """Take one cycle: the beads that `fired`, by number, and those in the low light."""
         if self._done:
             return None
         self._gray.append(gray)
-        self._dim += dim
-        self._fired[fired] = True
+        self._rested += 1
+        self._rested[fired] = 0
+        self._dim = (self._dim + 1) * (dim & (self._rested > self._period))
+        self._due |= (self._rested == 0) | (self._dim > _DIM_SHARE * self._period)
         if len(self._gray) < self._cycles:
             return None
         traces = np.array(self._gray)
-        due = (self._fired | (self._dim > _DIM_SHARE * self._cycles)) & (
-            np.isnan(traces).mean(axis=0) < 0.1
-        )
+        due = self._due & (np.isnan(traces).mean(axis=0) < 0.1)
         self._gray.clear()
-        self._dim[:], self._fired[:] = 0, False
+        self._due[:] = False
         amplitudes, needed = np.full((2, len(due)), np.nan)
         if due.any():
             seen = traces[:, due]

@@ -48,7 +48,8 @@ def light_error(measured: Floats, asked: Floats, light: LightSettings) -> tuple[
     sign = 1 if np.median(excess[wrong]) > 0 else -1
     cause = (
         "The cause is stray light or room light, blur from a projector that is out of focus, or "
-        "glare in the camera's lens. Darken the room, clean and focus the optics"
+        "glare in the camera's lens. Darken the room, clean and focus the optics or raise "
+        "spot_scale"
         if sign > 0
         else "There is less stray light than at calibration, or the projector's curve has changed. "
         "Turn off night light and colour profiles"

@@ -20,6 +20,7 @@ from .mask_meter import MaskReading
 CHECK_EVERY = 8
 # A check begins only if this many times its usual length is left of the cycle.
 TIME_MARGIN = 1.5
+_OVERDUE = 3 * CHECK_EVERY
 # The marks have lost their beads when this share of those seen at the start is left.
 _LEAST_IN_VIEW = 1 / 3
 # A correction is told again once it has changed by this many camera pixels.
@@ -42,7 +43,7 @@ class LightWatch:
         self._meter, self._alignment, self._cost_s = trial.meter, trial.alignment, trial.cost_s
         self._sizes, self._in_view, self._sees = sizes, in_view, trial.sees_mask
         self._guard, self._clock, self._note = guard, clock, note
-        self._wait, self._suspect = 0, False
+        self._wait, self._suspect, self._checked = 0, False, False
         self._problem: str | None = None
         self._told_px = trial.moved_px
         self._signs: list[int] = []
@@ -94,6 +95,12 @@ class LightWatch:
     def is_due(self, by_s: float) -> bool:
         """Asked once a cycle: whether a check is due, and would end before `by_s` by the clock."""
         self._wait -= 1
+        if self._checked and self._wait == -_OVERDUE:
+            self._note(
+                EventKind.WARNING,
+                f"The last {_OVERDUE} cycles left no time to check the light, so a projector that "
+                "moves would go unnoticed. Close other programs.",
+            )
         return self._sees and self._wait <= 0 and self._has_time(by_s)
 
     def _has_time(self, by_s: float) -> bool:
@@ -111,6 +118,7 @@ class LightWatch:
             return False
         reading = self._meter.read(pattern, picture, frame)
         self._cost_s = min(self._cost_s, self._clock.now() - started_s)
+        self._checked = True
         self._record(reading, len(positions))
         finding = alignment.judge(pattern.aims, reading) if reading.sought.sum() >= 3 else None
         if finding is not None and finding.problem:

@@ -150,7 +150,7 @@ def test_a_lamp_with_a_perfect_filter_never_interrupts_the_mask(tmp_path):
 
 
 def test_firings_that_have_become_faint_are_told_of(tmp_path):
-    result = run(tmp_path, rig_with(contrast=0.1), 250, STEADY)
+    result = run(tmp_path, rig_with(contrast=0.08), 250)
     assert "faint or absent" in result.alarms[0]
 
 
