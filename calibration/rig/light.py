@@ -94,6 +94,16 @@ def light_curve(levels: Floats, values: Floats, at: Floats) -> Floats:
     return np.asarray(PchipInterpolator((levels / 255) ** power, values)((at / 255) ** power))
 
 
+def safe_picture(
+    calibration: LightCalibration, light: LightSettings, size: tuple[int, int]
+) -> Mask:
+    """The safe light for a screen of `size` (width, height), however far calibration has come."""
+    # Readings that stop short of the safe light say nothing of the pixel value that gives it.
+    if calibration.readings and calibration.readings[-1][1] < light.safe_level_mw_cm2:
+        return np.full(size[::-1], 255, np.uint8)
+    return LightScale(calibration, light, size).even(light.safe_level_mw_cm2)
+
+
 class LightScale:
     """Pixel values for a protocol's light on one projector.
 

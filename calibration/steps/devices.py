@@ -11,7 +11,7 @@ from ...drivers.interfaces import Camera, Clock, DeviceError, Mask, Pixels, Proj
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.rules import LightSettings
-from ..rig.light import LightScale
+from ..rig.light import safe_picture
 from ..rig.response import CameraResponse
 from ..rig.rig import CameraGeometry, Rig
 
@@ -75,12 +75,7 @@ class CalibrationDevices:
     def use(self, rig: Rig, light: LightSettings) -> None:
         """Take the safe light from this rig and protocol from now on, and show it."""
         self._own_lamp = rig.projector.own_lamp
-        scale = LightScale(rig.light, light, self.size)
-        # Readings that are still being typed may stop far short of the safe light.
-        if scale.calibrated and rig.light.readings[-1][1] < light.safe_level_mw_cm2:
-            self._safe = self.uniform(255)
-        else:
-            self._safe = scale.even(light.safe_level_mw_cm2)
+        self._safe = safe_picture(rig.light, light, self.size)
         self.show_safe()
 
     def show_safe(self) -> None:
