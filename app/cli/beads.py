@@ -92,7 +92,7 @@ def _search(pixels: "np.ndarray", like: str | None) -> "Findings":
         return search(pixels)
     try:
         x, y, *given = (float(part) for part in like.split(","))
-        (radius,) = given or [None]
+        (radius,) = given or (None,)
     except ValueError:
         raise InputError(f"--like {like}: give x and y in pixels, as in --like 120,85.") from None
     height, width = pixels.shape[:2]

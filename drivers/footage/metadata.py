@@ -20,6 +20,7 @@ _SECONDS = {
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
     **{"ns": 1e-9, "cs": 1e-2, "ds": 0.1, "ks": 1e3, "d": 86400.0},
 }
+IN_OTHER_FILES = "This recording has more pictures in other files. To use them, give the folder."
 _MICRO_MANAGER = "Micro-Manager's metadata"
 _MICRO_MANAGER_TAG = 51123
 # Its metadata.txt holds a few kilobytes for each picture.
@@ -97,7 +98,8 @@ def _ome(xml: str, pages: list[int], planes: list[Plane], remarks: list[str]) ->
         root = ElementTree.fromstring(xml)
     except ElementTree.ParseError as error:
         raise ValueError(f"its OME metadata cannot be read: {error}") from None
-    by_page, described, elsewhere = dict(zip(pages, planes, strict=False)), 0, set()
+    by_page, described = dict(zip(pages, planes, strict=False)), 0
+    elsewhere: set[str] = set()
     images = [image for image in root.findall("{*}Image") if image.find("{*}Pixels") is not None]
     for image, position in zip(images, _distinct_names(images), strict=True):
         (pixels, *_) = image.findall("{*}Pixels")
@@ -128,9 +130,6 @@ def _ome(xml: str, pages: list[int], planes: list[Plane], remarks: list[str]) ->
     if elsewhere:
         remarks.append(IN_OTHER_FILES)
     return described > 0
-
-
-IN_OTHER_FILES = "This recording has more pictures in other files. To use them, give the folder."
 
 
 def _ome_pages(

@@ -66,7 +66,7 @@ def _repeats(time: dict[int, re.Match[str]], other: dict[int, re.Match[str]]) ->
 def _add_words(stems: list[str], labels: list[dict[str, str]]) -> None:
     """Names that differ in a word and share their numbers, as GFP_t1 and RFP_t1."""
     words = [tuple(re.findall(r"[^\W\d_]+", stem)) for stem in stems]
-    numbers = defaultdict(set)
+    numbers: dict[str, set[int]] = defaultdict(set)
     for stem, own in zip(stems, words, strict=True):
         numbers[str(own).casefold()].update(map(int, re.findall("[0-9]+", stem)[-1:]))
     first, *rest = numbers.values()
@@ -79,5 +79,5 @@ def _add_words(stems: list[str], labels: list[dict[str, str]]) -> None:
     if len({(own.get(axis), name) for own, name in zip(labels, names, strict=True)}) > len(
         {own.get(axis) for own in labels}
     ):
-        for own, name in zip(labels, names, strict=True):
-            _add(own, axis, name)
+        for label, name in zip(labels, names, strict=True):
+            _add(label, axis, name)

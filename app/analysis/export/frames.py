@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ....calibration.rig.bead_files import write_beads
+from ....drivers.footage.folder import TIMES_FILE
 from ....protocols.files.yamlfiles import dump_yaml
 from ...offline import sidecars
 from ...offline.recorder import analysis_of
@@ -30,7 +31,7 @@ def write_frames(
             (draft / names[-1]).write_bytes(encode_frame(record.frame))
     cycles = every * np.arange(len(names))
     table = {"file": np.array(names, object), "time_s": session.times_s[cycles], "cycle": cycles}
-    write_table(draft / sidecars.TIMES_FILE, [table])
+    write_table(draft / TIMES_FILE, [table])
     beads = tuple(
         bead.replace(cell=cell, polarity=bead.polarity or "bright")
         for cell, bead in enumerate(session.beads)

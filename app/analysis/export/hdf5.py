@@ -73,7 +73,8 @@ def write_hdf5(
         for name, table in TABLES.items():
             if name in _AS_MATRICES:
                 continue
-            group, texts = file.create_group(name), defaultdict(list)
+            group = file.create_group(name)
+            texts: dict[str, list[str]] = defaultdict(list)
             for piece in table(session, table_progress(name, progress)):
                 output.check()
                 for column, values in piece.items():

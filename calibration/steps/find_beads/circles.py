@@ -41,7 +41,6 @@ _ANGLES = np.arange(32) * (2 * np.pi / 32)
 _COS, _SIN = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
 # Where a spoke is sampled, in radii.
 _ALONG = np.linspace(0.4, 1.6, 19, dtype=np.float32)
-_STEP = float(_ALONG[1] - _ALONG[0])
 
 
 def find_circles(level: Level, finer: Level | None) -> Circles:
@@ -50,24 +49,27 @@ def find_circles(level: Level, finer: Level | None) -> Circles:
     They are fitted in the `finer` level, if there is one.
     """
     # Only directions count, so that dim beads are proposed like bright ones.
-    length = cv2.magnitude(level.gx, level.gy)
+    length = np.asarray(cv2.magnitude(level.gx, level.gy), np.float32)
     length += np.float32(2 * level.grain)
-    inflow = cv2.Sobel(level.gx / length, cv2.CV_32F, 1, 0, ksize=1, scale=-0.5)
-    inflow += cv2.Sobel(level.gy / length, cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
+    across, down = (
+        np.asarray(cv2.Sobel(slope / length, cv2.CV_32F, dx, 1 - dx, ksize=1), np.float32)
+        for slope, dx in ((level.gx, 1), (level.gy, 0))
+    )
+    inflow = (across + down) * np.float32(-0.5)
     radii = _RADII if finer else (2.5, *_RADII)
-    circles = np.concatenate([_propose(level, np.asarray(inflow, np.float32), r) for r in radii])
+    circles = np.concatenate([_propose(level, inflow, r) for r in radii])
     fitting, found = finer or level, []
     # Up to three times: a poor first guess can meet only part of the edge.
-    for least_support in (0.25, 0.3, 0.3):
+    for rough in (True, False, False):
         before = _once_each(circles, level.scale)
-        circles = _fit(fitting, before)
+        circles = _fit(fitting, before, rough)
         moved = sum(np.abs(circles[name] - before[name]) for name in ("x", "y", "radius"))
         size = circles["radius"] / level.scale
         # One that strays out of this octave is found better by another level.
         good = (size > radii[0] * (0.74 if finer else 0.67)) & (size < radii[-1] * 1.4)
-        good &= circles["support"] >= least_support
+        good &= circles["support"] >= (0.24 if rough else 0.3)
         good &= circles["clarity"] * fitting.noise > 1.8 * fitting.grain
-        settled = moved < _SETTLED * circles["radius"]
+        settled = (moved < _SETTLED * circles["radius"]) & (not rough)
         found.append(circles[good & settled])
         circles = circles[good & ~settled]
     circles = np.concatenate([*found, circles])
@@ -117,9 +119,9 @@ def in_picture(circles: Circles, shape: tuple[int, ...]) -> Circles:
     last = np.array(shape[1::-1]) - 1
     inside = np.clip(centres(circles), 0, last)
     kept = np.hypot(*(centres(circles) - inside).T) <= 0.5 + 0.03 * circles["radius"]
-    circles = circles[kept]
-    circles["x"], circles["y"] = inside[kept].T
-    return circles
+    shown: Circles = circles[kept]
+    shown["x"], shown["y"] = inside[kept].T
+    return shown
 
 
 def as_rows(circles: Circles) -> Floats:
@@ -179,41 +181,46 @@ def _propose(level: Level, inflow: Image, radius: float) -> Circles:
     gx, gy = sample(level.gx, *ring), sample(level.gy, *ring)
     inward = -circles["sign"][:, None] * (gx * cos + gy * sin)
     facing = (inward > 0.85 * np.hypot(gx, gy)) & (inward > 1.5 * level.grain)
-    return circles[facing.mean(axis=1) >= _LEAST_FACING]
+    return np.asarray(circles[facing.mean(axis=1) >= _LEAST_FACING])
 
 
-def _fit(level: Level, circles: Circles) -> Circles:
-    """Move each circle onto the edge that its spokes meet, and rate that edge."""
+def _fit(level: Level, circles: Circles, rough: bool = False) -> Circles:
+    """Move each circle onto the edge that its spokes meet, and rate that edge.
+
+    A `rough` fit takes every other spoke and sample, in a third of the time.
+    """
     if not len(circles):
         return circles
-    if len(circles) > _BATCH:
-        parts = np.array_split(circles, -(-len(circles) // _BATCH))
-        return np.concatenate([_fit(level, part) for part in parts])
+    if len(circles) > (batch := _BATCH * (1 + 3 * rough)):
+        parts = np.array_split(circles, -(-len(circles) // batch))
+        return np.concatenate([_fit(level, part, rough) for part in parts])
+    cos, sin, along = (values[:: 1 + rough] for values in (_COS, _SIN, _ALONG))
+    step = float(along[1] - along[0])
     x, y, radius = (
         (circles[name] / level.scale).astype(np.float32)[:, None] for name in ("x", "y", "radius")
     )
-    reach = radius[..., None] * _ALONG
-    columns = x[..., None] + reach * _COS[:, None]
-    rows = y[..., None] + reach * _SIN[:, None]
+    reach = radius[..., None] * along
+    columns = x[..., None] + reach * cos[:, None]
+    rows = y[..., None] + reach * sin[:, None]
     gx, gy = (sample(slope, columns, rows) for slope in (level.gx, level.gy))
     inward = -circles["sign"].astype(np.float32)[:, None, None]
-    slope = inward * (gx * _COS[:, None] + gy * _SIN[:, None])
-    peak = (slope * (1 - 1.5 * (_ALONG - 1) ** 2))[..., 1:-1].argmax(axis=-1)[..., None] + 1
+    slope = inward * (gx * cos[:, None] + gy * sin[:, None])
+    peak = (slope * (1 - 1.5 * (along - 1) ** 2))[..., 1:-1].argmax(axis=-1)[..., None] + 1
 
     def at(values: Image, shift: int = 0) -> Image:
         return np.take_along_axis(values, peak + shift, axis=-1)[..., 0]
 
     before, top, after = at(slope, -1), at(slope), at(slope, 1)
     between = 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12)
-    edge = (_ALONG[peak[..., 0]] + _STEP * np.clip(between, -1, 1)) * radius
+    edge = (along[peak[..., 0]] + step * np.clip(between, -1, 1)) * radius
     height, width = level.gx.shape
-    rim_x, rim_y = x + radius * _COS, y + radius * _SIN
+    rim_x, rim_y = x + radius * cos, y + radius * sin
     seen = (rim_x >= 0.5) & (rim_x <= width - 1.5) & (rim_y >= 0.5) & (rim_y <= height - 1.5)
     radial = top > 0.88 * np.hypot(at(gx), at(gy))
     usable = seen & radial & (top > 1.5 * level.grain)
     usable &= top > 0.25 * median_of(top, usable)[:, None]
 
-    basis = np.column_stack([_COS, _SIN, np.ones_like(_COS)])
+    basis = np.column_stack([cos, sin, np.ones_like(cos)])
     products = (basis[:, :, None] * basis[:, None]).reshape(-1, 9)
     tolerance = 0.07 * radius + 0.2
     miss = edge - median_of(edge, usable)[:, None]
@@ -229,10 +236,10 @@ def _fit(level: Level, circles: Circles) -> Circles:
     for index, name in enumerate(("x", "y", "radius")):
         fitted[name] += change[:, index]
     # A bead cut by the picture's edge is judged by what shows, if half of it does.
-    fitted["support"] = on_edge.sum(axis=1) / np.maximum(seen.sum(axis=1), len(_ANGLES) / 2)
+    fitted["support"] = on_edge.sum(axis=1) / np.maximum(seen.sum(axis=1), len(cos) / 2)
     typical = median_of(top, on_edge)
     fitted["clarity"] = typical / level.noise
-    fitted["height"] = median_of(np.maximum(slope, 0).sum(axis=-1), on_edge) * _STEP * radius[:, 0]
+    fitted["height"] = median_of(np.maximum(slope, 0).sum(axis=-1), on_edge) * step * radius[:, 0]
     ends = median_of(np.maximum(slope[..., 0], slope[..., -1]), on_edge)
     fitted["sharpness"] = np.clip(1 - ends / np.maximum(typical, 1e-12), 0, 1)
     return fitted

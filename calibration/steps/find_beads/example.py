@@ -57,7 +57,7 @@ def _matches(gray: Image, distances: Floats, profile: Floats, size: float) -> Ci
     reach = int(distances[-1])
     away = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
     inside = away <= distances[-1]
-    pattern = np.interp(away, distances, profile)
+    pattern = np.asarray(np.interp(away, distances, profile))
     pattern = (pattern - pattern[inside].mean()) * inside
     spread = pattern[inside].std()
     if not spread:

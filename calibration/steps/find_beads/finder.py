@@ -202,7 +202,7 @@ def _hidden_share(circles: Circles) -> Floats:
         return np.zeros(len(circles))
     x, y, radius, sign = (circles[name] for name in ("x", "y", "radius", "sign"))
     points = np.column_stack([x, y, 6 * radius * sign])
-    near = KDTree(points).query(points, min(32, len(circles)))[1]
+    near = KDTree(points).query(points, min(24, len(circles)))[1]
     dx, dy, radius = x[near] - x[:, None], y[near] - y[:, None], radius[:, None]
     touches = np.abs(np.hypot(dx, dy) / (radius + circles["radius"][near]) - 1.05) < 0.15
     touches &= np.abs(points[near, 2] / points[:, 2:] - 1) < 0.2

@@ -185,3 +185,11 @@ def test_a_clicked_bead_finds_the_rest(kind):
     wanted, hit, extra = tally(beads, found, image.shape)
     assert hit >= 0.97 * wanted
     assert extra == 0
+
+
+def test_tiny_beads_that_leave_no_background(rng):
+    beads, shape = lattice(rng, 18, 18, 1.8, spacing=2.8, jitter=0.2)
+    image = expose(draw(shape, beads, 150, 20, 0.5), rng)
+    wanted, found, extra = tally(beads, find_beads(image), shape)
+    assert found >= 0.99 * wanted
+    assert extra == 0
