@@ -6,7 +6,6 @@ runs wrongly, or if a severe effect gives a wrong run and no message names it.
 """
 
 import argparse
-import functools
 import re
 import sys
 import tempfile
@@ -20,7 +19,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from bzloop.app.loop.checks import record
-from bzloop.calibration.rig.rig import Rig
+from bzloop.calibration.rig.rig import Rig, load_rig
 from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.drivers.interfaces import DeviceError
 from bzloop.protocols.errors import InputError
@@ -87,7 +86,13 @@ def calibrated(seed: int, **settings: Any) -> Rig:
     return calibrate(virtual, protocol=load_protocol("demo"), cell_count=CELLS).rig
 
 
-good_rig = functools.cache(calibrated)
+_good_rigs: dict[int, Rig] = {}
+
+
+def good_rig(seed: int) -> Rig:
+    if seed not in _good_rigs:
+        _good_rigs[seed] = calibrated(seed)
+    return _good_rigs[seed]
 
 
 def changed(rig: Rig, **settings: Any) -> Rig:
@@ -198,7 +203,10 @@ def main() -> None:
     parser.add_argument("--severe-rigs", type=int, default=2, help="Rigs for each severe effect.")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--only", default="", help="A pattern for the severe effects' titles.")
+    parser.add_argument("--saved", type=Path, help="Rigs from calibration_accuracy.py --save.")
     options = parser.parse_args()
+    for file in options.saved.glob("rig-*.yaml") if options.saved else ():
+        _good_rigs[int(file.stem.removeprefix("rig-"))] = load_rig(file)
     first, passed = options.first_seed, True
     cases = [case for case in CASES if re.search(options.only, case.title, re.I)]
     with tempfile.TemporaryDirectory() as folder:
