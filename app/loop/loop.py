@@ -279,10 +279,13 @@ class Loop:
                 self.note(EventKind.WARNING, doubt)
 
     def _check_change(self, time_s: float, action: Action) -> tuple[list[Protocol], str | None]:
-        """The protocols that would follow, and a warning. InputError if the rig cannot do it."""
+        """The protocols that would follow, and any new warning; or InputError."""
         timeline = self._controller.timeline.after_change(time_s, action.values)
         later = timeline.turning_points(time_s)
-        doubt = beyond_reach(self._painter, later, self._controller.network)
+        network = self._controller.network
+        doubt = beyond_reach(self._painter, later, network)
+        if doubt and doubt == beyond_reach(self._painter, [self._protocol], network):
+            doubt = None
         for protocol in later:
             require_unsaturated(self._trial, protocol.light)
         return later, doubt
