@@ -222,7 +222,7 @@ def _noise(resting: Floats) -> float:
 
 
 def _require_good(beads: tuple[Bead, ...], least: float) -> None:
-    statuses = [bead.status for bead in beads]
+    statuses = [str(bead.status) for bead in beads]
     if "good" in statuses:
         return
     commonest = max(("self-firing", "faint", "dead"), key=statuses.count)

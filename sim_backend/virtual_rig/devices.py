@@ -164,7 +164,7 @@ def _true_map(dish: Dish) -> ProjectorMap:
     if not dish.effects.lens_distortion_px:
         return optics.map
     grid = step_px * np.stack(np.meshgrid(np.arange(21), np.arange(16)), axis=-1)
-    x, y = np.moveaxis(optics.distortion_px(grid), -1, 0).round(2).tolist()
+    x, y = np.moveaxis(optics.distortion_px(grid.astype(float)), -1, 0).round(2).tolist()
     return optics.map.replace(correction=MapCorrection(step_px=step_px, x_px=x, y_px=y))
 
 

@@ -127,7 +127,8 @@ def _compare(
     even_light = scale.gain(rig.map.to_projector(centres(beads))) * (even_mw_cm2 - dark_mw_cm2)
     # The mask's picture lies between two even ones, so that a firing bead changes both alike.
     masks = [devices.uniform(0), devices.uniform(even_level), mask, devices.uniform(even_level)]
-    lights, veils = [], []
+    lights: list[Floats] = []
+    veils: list[float] = []
     while len(lights) < _LEAST_REPEATS or (len(lights) < _MOST_REPEATS and not _steady(lights)):
         black, before, shown, after = (
             devices.linear(devices.picture(picture), rig.response) for picture in masks
@@ -186,7 +187,7 @@ def require_dark_spots(
         harmful, size = unforeseen > _HARMFUL * light.low_mw_cm2, f"{unforeseen:.2g} mW/cm²"
         remedy = "do the light step again, which makes up for what is left"
     else:
-        share = seen.mw_cm2 / np.ptp(scale.irradiance(np.array([0.0, scale.imaging_level])))
+        share = seen.mw_cm2 / float(np.ptp(scale.irradiance(np.array([0.0, scale.imaging_level]))))
         harmful = share * light.imaging_mw_cm2 > light.low_mw_cm2 / 2
         size = f"{share:.0%} of the imaging light"
         remedy = "lower the pixel value for φ_high, or give power-meter readings"
