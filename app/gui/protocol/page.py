@@ -24,6 +24,7 @@ from ....protocols.library import load_protocol, preset_names, standing_alone
 from ....protocols.schema import Protocol
 from ... import palette
 from ..project_state import ProjectState
+from ..widgets.accounts import showing_accounts
 from ..widgets.fields import Editor, field_title, make_editor
 from ..widgets.forms import SectionForm, boxed
 from ..widgets.messages import YAML_FILES, ask_to_open, ask_to_save, guarded, text_label, tip
@@ -104,7 +105,8 @@ class ProtocolPage(QWidget):
         self._timer.stop()
         try:
             data = {**self.general.data(), **{k: e.data() for k, e in self.editors.items()}}
-            self._shown = standing_alone(validate(data, Protocol), self._folder)
+            with showing_accounts(self):
+                self._shown = standing_alone(validate(data, Protocol), self._folder)
         except InputError as error:
             self._project.set_protocol(self._shown, str(error))
         else:
@@ -138,7 +140,8 @@ class ProtocolPage(QWidget):
 
     def _open(self) -> None:
         if path := ask_to_open(self, "Open a protocol", YAML_FILES):
-            self._project.set_protocol(load_protocol(path))
+            with showing_accounts(self):
+                self._project.set_protocol(load_protocol(path))
             self._folder = path.parent
 
     def _save(self) -> None:

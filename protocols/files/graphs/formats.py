@@ -21,7 +21,7 @@ _GEXF_NAMESPACE = "http://www.gexf.net/1.2draft"
 
 def read_format(path: Path, text: str) -> Edges | None:
     """The edges, if the text is in one of these formats. Its content decides, not its name."""
-    start = re.sub(r"(?m)^\s*[#%].*", "", text[:20_000]).lstrip()
+    start = re.sub(r"(?m)^[ \t]*[#%].*", "", text[:20_000]).lstrip()
     if re.match(r"<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf))", start):
         return _xml(path, text)
     if re.match(r"(?i)\s*%+ ?MatrixMarket", text) or path.suffix.lower() == ".mtx":

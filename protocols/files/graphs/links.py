@@ -6,6 +6,7 @@ from typing import Literal
 
 from ...errors import InputError
 from ..account import Account, listed, publish, quoted
+from ..tables import Table
 from ..tables.layout import find_table
 from ..tables.sheets import Sheet
 from .edges import Edges, end_columns
@@ -38,15 +39,7 @@ def _from_table(sheet: Sheet, size: int, which: Weights) -> list[Link]:
         table.require(1, "target", "to", "post"),
     )
     source, target = (table.whole_numbers(end).tolist() for end in ends)
-    initial, final = table.find("initial weight"), table.find("final weight")
-    if initial is not None and final is not None:
-        column = initial if which == "initial" else final
-        table.skip(initial + final - column, f"network.file_weights is '{which}'")
-    elif (column := final if final is not None else initial) is None or table.find(
-        "weight"
-    ) is not None:
-        column = table.require(2, "weight", "w", "strength", "value")
-        _note_single_set(table.account, which)
+    column = _weight_column(table, which)
     weights = table.numbers(column).tolist()
     for row, pair in enumerate(zip(source, target, strict=True)):
         if min(pair) < 0 or max(pair) >= size or pair[0] == pair[1]:
@@ -57,6 +50,18 @@ def _from_table(sheet: Sheet, size: int, which: Weights) -> list[Link]:
             )
     table.close()
     return list(zip(source, target, weights, strict=True))
+
+
+def _weight_column(table: Table, which: Weights) -> int:
+    initial, final = table.find("initial weight"), table.find("final weight")
+    if initial is not None and final is not None:
+        chosen, other = (initial, final) if which == "initial" else (final, initial)
+        table.skip(other, f"network.file_weights is '{which}'")
+        return chosen
+    column = table.require(2, "weight", "w", "strength", "value", "initial weight", "final weight")
+    if column != final:
+        _note_single_set(table.account, which)
+    return column
 
 
 def _note_single_set(account: Account, which: Weights) -> None:

@@ -55,6 +55,10 @@ def read_list(sheet: Sheet, rows: list[Row]) -> Edges:
     """The edges of a table that has one to a row."""
     if not rows:
         raise no_data(sheet)
+    # Dashes under a header stand for no unit.
+    if len(rows) > 2 and set(rows[1][1]) <= {"-", ""}:
+        skip_rows(sheet, rows[1:2], "no edge")
+        rows = [rows[0], *rows[2:]]
     rows = _with_corner(sheet, rows)
     usual = usual_width(rows)
     first = [len(row) for _, row in rows].index(usual)

@@ -13,6 +13,8 @@ from ..tables.layout import skip_rows, table_of
 from ..tables.sheets import Row, Sheet, split
 from .edges import Edges, check_count, end_columns
 
+# Whether a table holds a matrix is judged from this many rows and columns.
+_SAMPLE_ROWS = 50
 _TRUTH = {"true": "1", "false": "0"}
 # A corner such as `to\from` or `target/source` says that the rows are the targets.
 _ROWS_ARE_TARGETS = re.compile(r"(to|target|post)\W+(from|source|pre)", re.IGNORECASE)
@@ -38,14 +40,16 @@ def read_matrix(sheet: Sheet, rows: list[Row]) -> Edges | None:
             continue
         if not all(len(set(names)) == size and all(names) for names in (top, side) if names):
             continue
-        values = _values(sheet, [(line, row[has_side:]) for line, row in body], size)
+        values = _values(sheet, body, size, int(has_side))
         corner = rows[0][1][0] if has_top and len(rows[0][1]) > size else None
         if values is None or not _is_matrix(sheet, values, top, side, corner):
             continue
+        if any(cell.lower() in MISSING - {"", "-"} for _, row in body for cell in row[has_side:]):
+            sheet.account.guessed.append("a cell such as NaN or NA is no link")
         skip_rows(sheet, above, "a title")
         skip_rows(sheet, sheet.comments[: -1 if top and not has_top else None], "comment")
         return _edges(sheet, values, top, side, corner or "")
-    _refuse_oblong(sheet, rows, width)
+    _refuse_near_matrix(sheet, rows, width)
     return None
 
 
@@ -61,17 +65,19 @@ def _commented_labels(sheet: Sheet, first_line: int, size: int) -> list[str] | N
     return None
 
 
-def _values(sheet: Sheet, body: list[Row], size: int) -> Floats | None:
-    """The cells as numbers, an empty one as 0; None if they are mostly words."""
-    cells = [_TRUTH.get(c.lower(), c) for _, row in body[:50] for c in row[:50]]
+def _values(sheet: Sheet, body: list[Row], size: int, first: int) -> Floats | None:
+    """The cells from column `first` as numbers, an empty one as 0; None if they are words."""
+    cells = [
+        _TRUTH.get(c.lower(), c) for _, row in body[:_SAMPLE_ROWS] for c in row[first:_SAMPLE_ROWS]
+    ]
     filled = [cell for cell in cells if cell.lower() not in MISSING]
     strangers = sum(not NUMERIC.fullmatch(cell) for cell in filled)
     if not filled or strangers > len(filled) // 10:
         return None
     data = [(line, [_TRUTH.get(c.lower(), c) for c in row]) for line, row in body]
-    table = table_of(sheet, [""] * size, data, [])
+    table = table_of(sheet, [""] * (first + size), data, [])
     with contextlib.suppress(InputError) if size <= 3 else contextlib.nullcontext():
-        return np.nan_to_num(np.column_stack([table.numbers(c, True) for c in range(size)]))
+        return np.nan_to_num(np.column_stack([table.numbers(first + c, True) for c in range(size)]))
     return None
 
 
@@ -156,16 +162,25 @@ def _edges(
     return Edges(account, names, pairs, [not symmetric] * len(pairs), weights, by_position=counts)
 
 
-def _refuse_oblong(sheet: Sheet, rows: list[Row], width: int) -> None:
-    """Numbers that cannot be nodes' names must not be read as a list of edges."""
-    cells = [row[1:] for _, row in rows[1:200]]
-    if width < 4 or not all(NUMERIC.fullmatch(cell) for row in cells for cell in row):
+def _refuse_near_matrix(sheet: Sheet, rows: list[Row], width: int) -> None:
+    """A matrix with a row or a column too many or too few must not be read as a list of edges."""
+    cells = [row for _, row in rows[:_SAMPLE_ROWS]]
+    if width < 4 or len(cells) < 3 or any(map(end_columns, cells[:5])):
         return
-    with contextlib.suppress(ValueError):
-        values = np.array([[float(cell.replace(",", ".")) for cell in row[:3]] for row in cells])
-        if len(rows) > 2 and (np.isin(values, (0, 1)).all() or (values[:, 0] % 1).any()):
-            raise InputError(
-                f"{sheet.account.file} looks like a matrix, but has {len(rows)} rows and {width} "
-                "columns. Give each node one row and one column, or head the columns of a list "
-                "'source' and 'target'."
-            )
+    columns = [[row[c] for row in cells if c < len(row)] for c in range(min(width, _SAMPLE_ROWS))]
+    # Names that head both columns and rows.
+    names = {cell for row in cells[:2] for cell in row if cell and not NUMERIC.fullmatch(cell)}
+    shared = max(len(names.intersection(column[2:])) for column in columns)
+    # What would be the second ends of the edges are weights, or only 0 and 1.
+    ends = columns[1][2:]
+    weights = all(map(NUMERIC.fullmatch, ends)) and (
+        any(re.search(r"^-|[.,]\d*[1-9]\d*$|e-", cell) for cell in ends)
+        or (len(ends) > 1 and all(re.fullmatch(r"[01]([.,]0*)?(e\+0+)?", cell) for cell in ends))
+    )
+    numbers = sum(bool(NUMERIC.fullmatch(cell)) for cell in cells[-1])
+    if numbers >= 3 and (shared >= 2 or weights):
+        raise InputError(
+            f"{sheet.account.file} looks like a matrix, but has {len(rows)} rows and {width} "
+            "columns, or its names are out of place. Give each node one row and one column, with "
+            "any names in the first of each. If it is a list, head it 'source' and 'target'."
+        )

@@ -70,6 +70,8 @@ def warn_of_case(account: Account, names: tuple[str, ...] | list[str]) -> None:
     """Names that differ only in case are most likely one node, mistyped."""
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault(name.casefold(), []).append(name)
+        spellings.setdefault(name.casefold().removesuffix(".0"), []).append(name)
     if alike := [" and ".join(map(quoted, s)) for s in spellings.values() if len(s) > 1]:
-        account.warnings.append(f"{listed(alike)} differ only in case, and are different nodes")
+        account.warnings.append(
+            f"{listed(alike)} differ only in case or spelling, and are different nodes"
+        )

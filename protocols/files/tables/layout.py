@@ -140,6 +140,9 @@ def _data_rows(rows: list[list[str]]) -> list[bool]:
             found.append(
                 leads[index] and index > 0 and (found[-1] or len(rows[index - 1]) >= usual)
             )
+        elif set(row) <= {"-", "--", ""}:
+            # Above the data, dashes stand for no unit; among it, for no value.
+            found.append(index > 0 and found[-1])
         elif leads[index] or not valued[index]:
             found.append(leads[index] or all(cell.lower() in MISSING for cell in row))
         elif labelled:
@@ -159,8 +162,8 @@ def _data_rows(rows: list[list[str]]) -> list[bool]:
 def _extent(rows: list[Row], is_data: list[bool]) -> tuple[int, int]:
     """The longest run of data, widened to every other run of the same shape."""
     runs, index = [], 0
-    for good, run in groupby(is_data):
-        count = len(list(run))
+    for good, flags in groupby(is_data):
+        count = len(list(flags))
         runs += [(index, index + count)] * good
         index += count
 
@@ -171,10 +174,9 @@ def _extent(rows: list[Row], is_data: list[bool]) -> tuple[int, int]:
     start, stop = main = max(runs, key=lambda run: (run[1] - run[0]) * len(rows[run[0]][1]))
     like, long = shapes(main), stop - start >= _LONG_ROWS
     for run in runs:
-        between = rows[run[1] : main[0]] if run < main else rows[main[1] : run[0]]
-        parted = len(between) > 1 or (
-            run < main and len(between[0][1]) > 1 and not any(map(is_value, between[0][1]))
-        )
+        between = main[0] - run[1] if run < main else run[0] - main[1]
+        heading = rows[main[0] - 1][1] if run < main else []
+        parted = between > 1 or (len(heading) > 1 and not any(map(is_value, heading)))
         stray = parted and long and run[1] - run[0] <= _STRAY_ROWS
         if not stray and shapes(run) & like:
             start, stop = min(start, run[0]), max(stop, run[1])

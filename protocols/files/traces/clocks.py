@@ -108,7 +108,7 @@ def _unwrapped(table: Table, rows: list[int], seconds: Floats, in_minutes: bool)
     if turns.any():
         line = table.lines[rows[int(turns.argmax())]]
         table.account.guessed.append(f"the clock passes {what} at line {line}")
-    return seconds + turn_s * np.cumsum(turns)
+    return np.asarray(seconds + turn_s * np.cumsum(turns))
 
 
 @lru_cache(maxsize=1024)
@@ -139,7 +139,7 @@ def _date_parts(text: str) -> tuple[datetime.date | None, datetime.date | None] 
 
 
 def _with_dates(table: Table, rows: list[int], dates: list[str], seconds: Floats) -> Floats:
-    readings = {}
+    readings: dict[str, Floats] = {}
     for order, name in enumerate(("day/month", "month/day")):
         days = [parts[order] for date in dates if (parts := _date_parts(date))]
         if all(days):

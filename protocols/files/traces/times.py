@@ -25,6 +25,7 @@ _PERIOD_KEYS = re.compile(
 _RATE_KEYS = re.compile(r"(sampl(e|ing)|frame|scan) (rate|frequency)|samplerate|fps|fs")
 _UNIT_KEYS = re.compile(r"(x|time|horizontal) ?units?( label)?")
 _RATE_UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "fps": 1.0, "sa s": 1.0, "s s": 1.0}
+_DATE = re.compile(r"\d+\D+\d+\D+\d+|[A-Za-z]{3}\D*\d")
 _QUANTITY = re.compile(r"([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?(.*)")
 # Times without a unit that are too large for seconds since 1970: (least value, unit, name).
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
@@ -75,21 +76,26 @@ def holds_moments(table: Table, column: int) -> bool:
 
 def time_columns(table: Table) -> list[int]:
     """Every column that holds a time. One that is only named like a unit must also advance."""
-    found, named = [], []
+    found, named, axes, dates = [], [], [], []
     for column in range(table.width):
         title = table.title(column)
         parts = words(title)
         like_unit = len(parts) == 1 and unit_s(title) is not None
         like_axis = bool(re.fullmatch(r"x( ?\d+| values?| axis.*)|\w+ x\d*", " ".join(parts)))
-        if holds_moments(table, column):
-            found.append(column)
+        if only_dates(table, column):
+            dates.append(column)
+        elif holds_moments(table, column):
+            if len(set(table.sample(column))) > 1:
+                found.append(column)
         elif table.is_numeric(column) and (names_time(title) or like_unit or like_axis):
             values = table.numbers(column, allow_missing=True)
             if advances(values) and (names_time(title) or _rises(values)):
-                found.append(column)
+                (found if names_time(title) or like_unit else axes).append(column)
             elif names_time(title) and (column == 0 or np.nanmin(values) < np.nanmax(values)):
                 named.append(column)
-    return found or named[:1]
+    # An `x` that rises is the time only for want of another: it may be a drifting position.
+    dates = [column for column in dates if len(set(table.sample(column))) > 1]
+    return found or dates or named[:1] or axes
 
 
 def _rises(values: Floats) -> bool:
@@ -106,11 +112,7 @@ def column_times_s(table: Table, column: int, given_unit_s: float | None) -> Flo
         return values * (unit or _unstated_unit_s(table, column, values))
     first = table.sample(column)[0]
     if has_clock(first) or not unit_s(re.sub(r"[\d.,]", " ", first)):
-        beside = [c for c in (column - 1, column + 1) if 0 <= c < table.width]
-        dates = [c for c in beside if only_dates(table, c) and not has_date(first)]
-        for date in dates[:1]:
-            table.keep(date)
-        return clock_times_s(table, [*dates[:1], column], unit)
+        return clock_times_s(table, [*dates_of(table, column), column], unit)
     times_s = np.full(len(table.rows), np.nan)
     for row, cell in enumerate(table.texts(column)):
         if cell.lower() not in MISSING:
@@ -121,10 +123,24 @@ def column_times_s(table: Table, column: int, given_unit_s: float | None) -> Flo
     return times_s
 
 
+def dates_of(table: Table, column: int) -> list[int]:
+    """The column of dates beside a column of clock times, if there is one."""
+    first = table.sample(column)[:1]
+    if not first or not has_clock(first[0]) or has_date(first[0]):
+        return []
+    return [c for c in (column - 1, column + 1) if 0 <= c < table.width and only_dates(table, c)][
+        :1
+    ]
+
+
 def only_dates(table: Table, column: int) -> bool:
     """Whether the column has dates without the time of day."""
     cells = table.sample(column)[:50]
-    return holds_moments(table, column) and has_date(cells[0]) and not any(map(has_clock, cells))
+    return (
+        holds_moments(table, column)
+        and _DATE.search(cells[0]) is not None
+        and not any(map(has_clock, cells))
+    )
 
 
 def _unstated_unit_s(table: Table, column: int, values: Floats) -> float:

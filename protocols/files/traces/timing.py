@@ -13,8 +13,8 @@ from ..tables.cells import words
 from . import times
 from .layouts import is_name_column, long_layout
 
-# Without a header, columns are taken for pairs of time and signal only over this many rows.
-_LEAST_PAIRED_ROWS = 10
+# A column without a title is taken for a time only if it rises over this many rows.
+_LEAST_RISING_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,32 +39,35 @@ def find_timings(
         return [_timing(table, chosen, unit_s, others)]
     if clocks and not period_s:
         return [_timing(table, c, unit_s, timed) for c, timed in _shares(table, clocks, others)]
-    counters = [c for c in others if times.is_counter(table, c)]
-    counter = chosen if chosen is not None else max(counters, key=table.title, default=None)
-    counter = _frames(table, others) if counter is None or not table.title(counter) else counter
-    if counter is None and counters:
-        counter = counters[0]
-    first = next((c for c in others if c not in counters and table.is_numeric(c)), None)
-    numeric = [c for c in others if table.is_numeric(c)]
-    is_axis = first is not None and len(numeric) > 1 and _is_axis(table, first, numeric[0])
-    if is_axis and first is not None and not period_s and not _counts_rows(table, first):
-        return _unnamed(table, first, unit_s, others)
+    return _without_named_time(table, others, period_s, unit_s, chosen)
+
+
+def _without_named_time(
+    table: Table,
+    columns: list[int],
+    period_s: float | None,
+    unit_s: float | None,
+    chosen: int | None,
+) -> list[Timing]:
+    """Times from a first column that rises, or from a count of frames or rows and a period."""
+    counter = _counter(table, columns) if chosen is None else chosen
+    numeric = [c for c in columns if table.is_numeric(c)]
+    first = next((c for c in numeric if not times.is_counter(table, c)), None)
+    axis = first if first is not None and _is_axis(table, first, numeric) else None
+    if axis is not None and counter is None and _counts_rows(table, axis):
+        counter, axis = axis, None
+    if axis is not None and not period_s:
+        return _unnamed(table, axis, unit_s, columns)
     if period_s := period_s or times.stated_period_s(table):
-        if counter is None and is_axis and first is not None:
-            if _counts_rows(table, first):
-                counter = first
-            else:
-                table.skip(first, "it rises like a time, and --period is used")
-                others.remove(first)
-        steps = np.arange(len(table.rows)) if counter is None else table.numbers(counter)
-        table.account.used.append(f"{period_s:g} s for each {_step_name(table, counter)}")
-        if counter is None:
-            steps = _steps_within_traces(table, others)
-        return [
-            Timing((steps - steps.min()) * period_s, counter, [c for c in others if c != counter])
-        ]
-    if (column := first if is_axis else counter) is not None and len(numeric) > 1:
-        return _unnamed(table, column, unit_s, others)
+        if axis is not None:
+            table.skip(axis, "it rises like a time, and --period is used")
+        timed = [c for c in columns if c not in (counter, axis)]
+        steps = _steps_within_traces(table, timed) if counter is None else table.numbers(counter)
+        step = "row" if counter is None else f"step of {table.label(counter)}"
+        table.account.used.append(f"{period_s:g} s for each {step}")
+        return [Timing((steps - steps.min()) * period_s, counter, timed)]
+    if counter is not None and len(numeric) > 1:
+        return _unnamed(table, counter, unit_s, columns)
     what = "has one column" if table.width == 1 else "has no column of times"
     raise InputError(
         f"{table.path} {what}. Give the seconds between samples with --period, "
@@ -74,17 +77,18 @@ def find_timings(
 
 def _timing(table: Table, column: int, unit_s: float | None, timed: list[int]) -> Timing:
     table.keep(column)
+    dates = times.dates_of(table, column)
+    timed = [c for c in timed if c not in dates]
     return Timing(times.column_times_s(table, column, unit_s), column, timed)
 
 
-def _step_name(table: Table, counter: int | None) -> str:
-    return "row" if counter is None else f"step of {table.label(counter)}"
-
-
-def _frames(table: Table, columns: list[int]) -> int | None:
-    """A column of frame numbers that starts again for each trace, as trackers write it."""
-    named = [c for c in columns if words(table.title(c)) in (["frame"], ["slice"], ["cycle"])]
-    return next((c for c in named if len(set(table.sample(c))) > 1 and table.is_numeric(c)), None)
+def _counter(table: Table, columns: list[int]) -> int | None:
+    """The column of frame numbers, which may start again for each trace; else of row numbers."""
+    for column in columns:
+        named = words(table.title(column)) in (["frame"], ["slice"], ["cycle"])
+        if named and table.is_numeric(column) and len(set(table.sample(column))) > 1:
+            return column
+    return max((c for c in columns if times.is_counter(table, c)), key=table.title, default=None)
 
 
 def _steps_within_traces(table: Table, columns: list[int]) -> Floats:
@@ -99,13 +103,23 @@ def _steps_within_traces(table: Table, columns: list[int]) -> Floats:
     return steps
 
 
-def _is_axis(table: Table, column: int, first_numeric: int) -> bool:
+def _is_axis(table: Table, column: int, numeric: list[int]) -> bool:
     """Whether the first column of numbers, row numbers aside, can be the time."""
+    if len(numeric) < 2 or is_name_column(table, column):
+        return False
+    if column != numeric[0]:
+        return column != numeric[-1] and _rises(table, column)
+    values = table.numbers(column, allow_missing=True)
+    return times.advances(values)
+
+
+def _rises(table: Table, column: int) -> bool:
+    """At every step, and for too long to be chance."""
+    if not table.is_numeric(column):
+        return False
     values = table.numbers(column, allow_missing=True)
     steps = np.diff(values[np.isfinite(values)])
-    if column != first_numeric:
-        return len(steps) >= _LEAST_PAIRED_ROWS and bool((steps > 0).all())
-    return times.advances(values) or (len(steps) < _LEAST_PAIRED_ROWS and (steps >= 0).all())
+    return len(steps) >= _LEAST_RISING_ROWS and bool((steps > 0).all())
 
 
 def _counts_rows(table: Table, column: int) -> bool:
@@ -115,14 +129,13 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _unnamed(table: Table, first: int, unit_s: float | None, columns: list[int]) -> list[Timing]:
     """No title names a time: it is the first column, or every other one if those all rise."""
-
-    def rises(column: int) -> bool:
-        values = table.numbers(column, allow_missing=True) if table.is_numeric(column) else []
-        steps = np.diff(np.asarray(values)[np.isfinite(values)])
-        return len(steps) >= _LEAST_PAIRED_ROWS and bool((steps > 0).all())
-
     pairs = range(0, table.width, 2)
-    if first == 0 and table.width > 2 and table.width % 2 == 0 and all(map(rises, pairs)):
+    if (
+        first == 0
+        and table.width > 2
+        and table.width % 2 == 0
+        and all(_rises(table, c) for c in pairs)
+    ):
         table.account.guessed.append("the columns are pairs of time and signal")
         return [_timing(table, column, unit_s, [column + 1]) for column in pairs]
     return [_timing(table, first, unit_s, [c for c in columns if c != first])]
@@ -156,9 +169,9 @@ def _best(table: Table, clocks: list[int]) -> int:
 
     def rank(column: int) -> int:
         if times.holds_moments(table, column):
-            return 4 if times.only_dates(table, column) else 1
+            return 1
         if not times.names_time(table.title(column)):
-            return 2 if times.unit_s(table.title(column)) else 3
+            return 2
         return 0 if times.unit_s(table.title(column)) else 2
 
     return min(clocks, key=rank)

@@ -18,14 +18,14 @@ from bzloop.protocols.library import load_protocol
 
 @pytest.fixture(scope="module")
 def session(demo_session):
-    return demo_session if isinstance(demo_session, Session) else Session(demo_session)
+    return Session(demo_session)
 
 
 @pytest.fixture(scope="module")
 def folder(session, tmp_path_factory):
     folder = tmp_path_factory.mktemp("exports") / "csv"
-    export(session, ExportSettings(format="csv"), folder)
-    export(session, ExportSettings(format="graphml"), folder / "network.graphml")
+    export(session, ExportSettings(kind="csv"), folder)
+    export(session, ExportSettings(kind="graphml"), folder / "network.graphml")
     return folder
 
 

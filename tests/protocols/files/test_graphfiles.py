@@ -100,6 +100,8 @@ def test_any_text_gives_a_graph_or_a_message(tmp_path_factory, text):
         ("1 2\n2 3 0.5\n3 1 0.5\n", "line 1: this edge has another number of columns"),
         ("1 2 0.5\n2 3\n3 1\n", "line 1: this edge has another number of columns"),
         ("0,1,1,0,1\n1,0,1,0,1\n1,1,0,1,0\n", "has 3 rows and 5 columns"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\nSum,2,2,2\n", "looks like a matrix"),
+        ("c,b,a,\n1,1,0,a\n1,0,1,b\n0,1,1,c\n", "looks like a matrix"),
         (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "different names"),
         (f"a {'b' * 201}\n", "limit of 200"),
         ("<graphml><graph><node id='a'>", "not valid GraphML"),

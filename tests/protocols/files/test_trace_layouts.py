@@ -115,6 +115,9 @@ LAYOUTS = {
     "pairs without names": rows("{t},{a},{t}.5,{b}"),
     "time after its signal": "a,time (s),b,time (min)\n" + rows("{a},{t},{b},{m}"),
     "times first": "time_1 (s),time_2 (min),gray_1,gray_2\n" + rows("{t},{m},{a},{b}"),
+    "dashes for units": "t,a,b\n-,-,-\n" + rows("{t},{a},{b}"),
+    "constant date and exposure": "t,a,day,shutter,b\n" + rows("{t},{a},2026-02-01,10 ms,{b}"),
+    "matlab duration in minutes": "Time,a,b\n" + rows("{m} min,{a},{b}"),
     "summary": "t,a,b\n" + rows("{t},{a},{b}") + "Mean,1.5,2.5\nSD,0.5,0.5\n",
     "note and header again": "t,a,b\n"
     + rows("{t},{a},{b}").replace("\n8,", "\nlamp on\n8,").replace("\n20,", "\nt,a,b\n20,"),
@@ -166,6 +169,11 @@ def test_a_signal_named_like_a_unit_is_a_signal(folder):
     traces, _ = read(written(folder, "timer,hr,Min\n" + rows("{t},{a},{b}")))
     assert list(traces) == ["hr", "Min"]
     check(traces, A, B)
+
+
+def test_a_drifting_position_is_not_a_time(folder):
+    traces, _ = read(written(folder, "time_s,x,a\n" + rows("{t},1{k:02}.5,{a}")))
+    check({"a": traces["a"]}, A)
 
 
 def test_runs_of_other_rates_and_lengths_keep_their_own_times(folder):
