@@ -15,6 +15,8 @@ from .edges import Edges, check_count, end_columns
 
 # Whether a table holds a matrix is judged from this many rows and columns.
 _SAMPLE_ROWS = 50
+_NOT_A_NODE = re.compile(r"^-|[.,]\d*[1-9]\d*$|e-")
+_ZERO_OR_ONE = re.compile(r"[01]([.,]0*)?(e\+0+)?")
 _TRUTH = {"true": "1", "false": "0"}
 # A corner such as `to\from` or `target/source` says that the rows are the targets.
 _ROWS_ARE_TARGETS = re.compile(r"(to|target|post)\W+(from|source|pre)", re.IGNORECASE)
@@ -171,14 +173,12 @@ def _refuse_near_matrix(sheet: Sheet, rows: list[Row], width: int) -> None:
     # Names that head both columns and rows.
     names = {cell for row in cells[:2] for cell in row if cell and not NUMERIC.fullmatch(cell)}
     shared = max(len(names.intersection(column[2:])) for column in columns)
-    # What would be the second ends of the edges are weights, or only 0 and 1.
+    # As a list, it would have weights for names, or no nodes but 0 and 1.
     ends = columns[1][2:]
-    weights = all(map(NUMERIC.fullmatch, ends)) and (
-        any(re.search(r"^-|[.,]\d*[1-9]\d*$|e-", cell) for cell in ends)
-        or (len(ends) > 1 and all(re.fullmatch(r"[01]([.,]0*)?(e\+0+)?", cell) for cell in ends))
-    )
-    numbers = sum(bool(NUMERIC.fullmatch(cell)) for cell in cells[-1])
-    if numbers >= 3 and (shared >= 2 or weights):
+    weights = all(map(NUMERIC.fullmatch, ends)) and any(map(_NOT_A_NODE.search, ends))
+    numbers = [cell for row in cells[2:] for cell in row if NUMERIC.fullmatch(cell)]
+    binary = all(map(_ZERO_OR_ONE.fullmatch, numbers))
+    if len(numbers) >= 3 * len(cells[2:]) and (shared >= 2 or weights or binary):
         raise InputError(
             f"{sheet.account.file} looks like a matrix, but has {len(rows)} rows and {width} "
             "columns, or its names are out of place. Give each node one row and one column, with "
