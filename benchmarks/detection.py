@@ -1,27 +1,34 @@
 """The accuracy of firing detection and of bead finding, against ground truth.
 
-The baseline reads the same frames at fixed marks, and fires at a fixed height over each bead's
-first gray level. It is given the height that scores best, chosen with hindsight.
+On the virtual dish, the baseline reads the same frames at fixed marks, and fires at a fixed height
+over each bead's first gray level. It is given the height that scores best, chosen with hindsight.
+On traces, --against compares with the detector of another checkout.
 """
 
 import argparse
+import importlib
+import inspect
+import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.calibration.steps.find_beads import find_beads
 from bzloop.protocols.arrays import Bools, Floats, Ints
-from bzloop.protocols.detection.detector import detect
+from bzloop.protocols.detection import detector
 from bzloop.sim_backend.virtual_rig.dish import Dish
 from bzloop.sim_backend.virtual_rig.render import Renderer
 
 # The tests' ground truth and scoring serve here too.
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.mixtures import FAULTS, WAVEFORMS, Mixture, mixture, noise
 from support.pictures import centre_errors
 from support.traces import SHAPES, oscillation, score
 from support.truth import DISTURBED, Watched, watch
@@ -39,6 +46,10 @@ TRACES: dict[str, dict[str, float]] = {
     "2% noise, spikes": {"spikes": 0.2, "spike_width": 3},
 }
 PERIODS = ((10, 16), (16, 40), (40, 300))
+# A firing that is a smaller share of the level than this counts as faint.
+FAINT = 0.2
+# One hour at a cycle of 2 s.
+HOUR = 1800
 # The full white of a fresh dish's projector needs this exposure for the imaging light's picture.
 EXPOSURE_S = 0.0025
 
@@ -54,7 +65,7 @@ def head(*titles: str) -> None:
 
 
 def rates(counts: Ints) -> tuple[str, str]:
-    hits, misses, false = counts[:3]
+    hits, misses, false = counts[0], counts[1], counts[2:].sum()
     return f"{hits / max(1, hits + false):.2%}", f"{hits / max(1, hits + misses):.2%}"
 
 
@@ -80,23 +91,25 @@ def closed_loop(seeds: range) -> None:
         "Dish",
         "True firings",
         "Precision",
-        "Recall",
+        "Recall of all",
+        "Recall in view",
         "Median delay (cycles)",
-        "False under cover",
         "Baseline precision",
-        "Baseline recall",
+        "Baseline recall of all",
     )
     for name, dish in DISHES.items():
-        ours, plain = np.zeros(4, np.int64), np.zeros((len(HEIGHTS), 4), np.int64)
+        ours, in_view = np.zeros((2, 4), np.int64)
+        plain = np.zeros((len(HEIGHTS), 4), np.int64)
         delays: list[Floats] = []
         for run in runs(seeds, dish):
-            counts, late = run.score()
+            counts, late = run.score(covered_too=True)
             ours += counts
+            in_view += run.score()[0]
             delays.append(late)
-            plain += [run.score(fixed_threshold(run, height))[0] for height in HEIGHTS]
-        best = plain[np.argmax(plain[:, 0] / (plain[:, :3].sum(axis=1) + plain[:, 0]))]
+            plain += [run.score(fixed_threshold(run, height), True)[0] for height in HEIGHTS]
+        best = plain[np.argmax(plain[:, 0] / (plain.sum(axis=1) + plain[:, 0]))]
         delay = f"{np.median(np.concatenate(delays)):.1f}"
-        row(name, ours[:2].sum(), *rates(ours), delay, ours[3], *rates(best))
+        row(name, ours[:2].sum(), *rates(ours), rates(in_view)[1], delay, *rates(best))
 
 
 def at_rest(seeds: range) -> None:
@@ -109,8 +122,108 @@ def at_rest(seeds: range) -> None:
         row(name, 49 * len(seeds), false, bubbles)
 
 
+def other_detector(checkout: Path, folder: Path) -> ModuleType:
+    """The detector of another checkout. It runs from a copy, to leave that one's cache alone."""
+    leave_out = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(checkout / "protocols", folder / "other_protocols", ignore=leave_out)
+    sys.path.append(str(folder))
+    return importlib.import_module("other_protocols.detection.detector")
+
+
+def finder(module: ModuleType) -> Callable[[Mixture], Bools]:
+    timed = "times_s" in inspect.signature(module.detect).parameters
+
+    def find(trace: Mixture) -> Bools:
+        times = {"times_s": trace.times} if timed else {}
+        return np.asarray(module.detect(trace.gray[:, None], np.array([trace.sign]), **times)[:, 0])
+
+    return find
+
+
+def mixtures(seeds: range, modules: dict[str, ModuleType]) -> None:
+    totals: dict[str, Ints] = defaultdict(lambda: np.zeros((len(PERIODS), 3), np.int64))
+    finders, (ours, *_) = {name: finder(one) for name, one in modules.items()}, modules
+    wrong_signs = lopsided = 0
+    for column, periods in enumerate(PERIODS):
+        for seed in seeds:
+            rng = np.random.default_rng([seed, periods[0]])
+            trace = mixture(rng, np.exp(rng.uniform(*np.log(periods))))
+            for name, find in finders.items():
+                fired = find(trace)
+                totals[f"{name}: every firing"][column] += trace.score(fired)[0]
+                counts = trace.score(fired, trace.period)[0]
+                totals[f"{name}: after the first period"][column] += counts
+                totals[f"{name}: after the third period"][column] += trace.score(
+                    fired, 3 * trace.period
+                )[0]
+                if name == ours:
+                    contrast = "faint" if trace.contrast < FAINT else "strong"
+                    for kind in (contrast, trace.shape, *trace.faults):
+                        totals[kind][column] += counts
+            if trace.shape != "near-sine":
+                lopsided += 1
+                wrong_signs += (
+                    detector.guess_signs(trace.gray[:, None], trace.times)[0] != trace.sign
+                )
+    titles = [f"Period {low}–{high} samples" for low, high in PERIODS]
+    for title, names in (
+        (
+            "Mixtures: precision, recall",
+            sorted((n for n in totals if ":" in n), key=lambda n: not n.startswith(ours)),
+        ),
+        ("After the first period, by kind", ["strong", "faint", *WAVEFORMS, *FAULTS]),
+    ):
+        head(title, *titles)
+        for name in names:
+            row(name, *(", ".join(rates(counts)) for counts in totals[name]))
+    print(f"\nThe polarity was guessed wrongly for {wrong_signs} of {lopsided} that are no sines.")
+
+
+def resting_traces(seeds: range, modules: dict[str, ModuleType]) -> None:
+    def noisy(level: float, correlated: bool) -> Callable[[np.random.Generator], Mixture]:
+        times = np.arange(HOUR, dtype=float)
+        return lambda rng: Mixture(times, level + noise(rng, HOUR, correlated), 1.0, times[:0])
+
+    def mixed(bumps: bool) -> Callable[[np.random.Generator], Mixture]:
+        def make(rng: np.random.Generator) -> Mixture:
+            faults = [fault for fault in FAULTS if fault != "bumps" and rng.uniform() < 0.5]
+            return mixture(rng, 60, None, (*faults, *["bumps"] * bumps), HOUR // 60, resting=True)
+
+        return make
+
+    head(f"Of {len(seeds)} resting hours: hours with a firing (firings)", *modules)
+    for name, make in {
+        "Mixtures without bumps": mixed(False),
+        "Mixtures with five bumps an hour": mixed(True),
+        "White noise, 1% of the level": noisy(100, False),
+        "Correlated noise, 1% of the level": noisy(100, True),
+        "Correlated noise, 3% of the level": noisy(33, True),
+        "Correlated noise about zero": noisy(0, True),
+    }.items():
+        hours = [make(np.random.default_rng(seed)) for seed in seeds]
+        counts = [[find(hour).sum() for hour in hours] for find in map(finder, modules.values())]
+        row(name, *(f"{np.count_nonzero(each)} ({sum(each)})" for each in counts))
+
+
+def speed(modules: dict[str, ModuleType], beads: int = 2500, cycles: int = 400) -> None:
+    head("Speed", f"CPU ms a cycle for {beads} beads")
+    rng = np.random.default_rng(0)
+    gray = np.column_stack([mixture(rng, 40, None, (), cycles // 40).gray for _ in range(beads)])
+    for name, module in modules.items():
+        timed, start = (
+            module.Detector(module.DetectionSettings(), np.ones(beads)),
+            time.process_time(),
+        )
+        for sample in gray:
+            timed.update(sample)
+        row(name, f"{1000 * (time.process_time() - start) / cycles:.2f}")
+
+
 def traces(seeds: range) -> None:
-    head("Traces: precision, recall", *(f"Period {low}–{high} samples" for low, high in PERIODS))
+    head(
+        "Clean shapes: precision, recall",
+        *(f"Period {low}–{high} samples" for low, high in PERIODS),
+    )
     for name, options in TRACES.items():
         cells = []
         for periods in PERIODS:
@@ -120,7 +233,7 @@ def traces(seeds: range) -> None:
                 for shape in SHAPES * 4:
                     period = np.exp(rng.uniform(*np.log(periods)))
                     trace, true = oscillation(rng, shape, period, **options)
-                    found = np.flatnonzero(detect(trace[:, None] + 3, np.ones(1)))
+                    found = np.flatnonzero(detector.detect(trace[:, None] + 3, np.ones(1)))
                     slack, margin = max(3.5, 0.3 * period), 0.4 * period
                     counts += score(true, found, slack, slack, margin, len(trace) - margin)
             cells.append(", ".join(rates(counts)))
@@ -146,13 +259,31 @@ def finding(rigs: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=6, help="runs of 1500 s for each dish")
-    parser.add_argument("--first-seed", type=int, default=101)
+    parser.add_argument(
+        "--traces", type=int, default=500, help="mixtures for each range of periods"
+    )
+    parser.add_argument(
+        "--first-seed", type=int, default=10001, help="seeds below 1000 were used in development"
+    )
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--only", choices=("traces", "dish", "pictures"))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    closed_loop(seeds)
-    at_rest(seeds[: max(1, len(seeds) // 5)])
-    traces(seeds)
-    finding(50)
+    if options.only in (None, "traces"):
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            modules = {"This detector": detector}
+            if options.against:
+                modules["The other"] = other_detector(options.against, Path(folder))
+            many = range(options.first_seed, options.first_seed + options.traces)
+            mixtures(many, modules)
+            resting_traces(many, modules)
+            traces(seeds)
+            speed(modules)
+    if options.only in (None, "dish"):
+        closed_loop(seeds)
+        at_rest(seeds[: max(1, len(seeds) // 5)])
+    if options.only in (None, "pictures"):
+        finding(50)
 
 
 if __name__ == "__main__":

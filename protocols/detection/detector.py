@@ -8,6 +8,7 @@ from pydantic import Field
 from ..arrays import Bools, Floats
 from ..section import Section
 from .limits import BRIDGED_CYCLES, least_amplitude
+from .polarity import guess_signs
 
 __all__ = [
     "BRIDGED_CYCLES",
@@ -44,23 +45,42 @@ class Detector:
 
     def __init__(self, settings: DetectionSettings, signs: Floats) -> None:
         # Imported here so that reading a protocol does not load numba.
-        from .kernel import STATE, run
+        from .kernel import new_state, run
 
         self._run, self.settings = run, settings
         self._signs = np.array(signs, float)
-        self._beads = np.zeros(len(signs), STATE)
+        self._state = new_state(len(signs))
         # Compile now, and not in the first cycle.
-        self._take(np.empty((0, len(signs))))
+        self._take(np.empty((0, len(signs))), None)
 
     def update(self, gray: Floats, time_s: float | None = None) -> Bools:
-        """Take one sample of every bead, NaN where it was not seen; say which fired."""
-        return np.asarray(self._take(gray[None])[0])
+        """Take one sample of every bead, NaN where it was not seen; say which fired.
 
-    def _take(self, gray: Floats) -> Bools:
+        `time_s` is the sample's time. Without it, samples are taken to be evenly spaced.
+        """
+        times_s = None if time_s is None else np.array([time_s])
+        return np.asarray(self._take(gray[None], times_s)[0])
+
+    @property
+    def amplitude(self) -> Floats:
+        """Each bead's height of firing in gray levels, as learned so far. NaN before the first."""
+        learned: Floats = self._state[1]["amplitude"]
+        return np.where(learned > 0, learned, np.nan)
+
+    @property
+    def noise(self) -> Floats:
+        """The standard deviation of each bead's gray level from frame to frame. NaN at first."""
+        learned: Floats = self._state[1]["noise"]
+        return np.where(np.isfinite(learned), learned, np.nan)
+
+    def _take(self, gray: Floats, times_s: Floats | None) -> Bools:
         samples, settings = np.ascontiguousarray(gray * self._signs), self.settings
+        times_s = np.full(len(gray), np.nan) if times_s is None else np.array(times_s, float)
+        if times_s.shape != (len(gray),):
+            raise ValueError(f"There are {len(gray)} samples, but {times_s.size} times.")
         fired = np.zeros(samples.shape, bool)
         share, least = float(settings.threshold_share), float(settings.least_rise)
-        self._run(self._beads, samples, share, least, settings.ignore_spikes, fired)
+        self._run(*self._state, samples, times_s, share, least, settings.ignore_spikes, fired)
         return fired
 
 
@@ -70,31 +90,5 @@ def detect(
     settings: DetectionSettings | None = None,
     times_s: Floats | None = None,
 ) -> Bools:
-    """What the loop would have said at each row of `gray[sample, bead]`."""
-    return Detector(settings or DetectionSettings(), signs)._take(gray)
-
-
-def guess_signs(gray: Floats, times_s: Floats | None = None) -> Floats:
-    """Each bead's polarity from its whole trace: a firing starts fast and recovers slowly.
-
-    Where the trace is symmetric in time, a firing is taken to be the rarer side of it; where
-    nothing tells the two apart, as in a sine, it is taken to be bright.
-    """
-    from scipy.ndimage import median_filter, uniform_filter1d
-
-    signs = np.ones(gray.shape[1])
-    for bead, trace in enumerate(gray.T):
-        trace = median_filter(trace[np.isfinite(trace)], 3, mode="nearest")
-        if len(trace) > 4 and np.ptp(trace) > 0:
-            steps = [trace[lag:] - trace[:-lag] for lag in (1, 3)]
-            level = trace - uniform_filter1d(trace, 1 + len(trace) // 3)
-            lean = sum(map(_skew, steps)) + 0.7 * _skew(level)
-            signs[bead] = -1.0 if lean < -0.3 else 1.0
-    return signs
-
-
-def _skew(values: Floats) -> float:
-    centred = np.clip(values, *np.quantile(values, (0.01, 0.99)))
-    centred -= centred.mean()
-    spread = centred.std()
-    return float(np.mean((centred / spread) ** 3)) if spread else 0.0
+    """What the loop would have said at each row of `gray[sample, bead]`, taken at `times_s`."""
+    return Detector(settings or DetectionSettings(), signs)._take(gray, times_s)

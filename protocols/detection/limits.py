@@ -3,6 +3,9 @@
 # A bead may be unseen for this many cycles in a row. After more, the detector forgets its level,
 # and can miss a firing.
 BRIDGED_CYCLES = 2
+# Cycles that were left out, as in an overrun, hide no change of camera or bubble, so more of
+# them are bridged. A longer stretch without samples is a pause, and the level is forgotten.
+BRIDGED_LEFT_OUT = 9
 # A firing this many standard deviations of the noise high is found reliably, even a bead's first.
 RELIABLE_SIGMAS = 20.0
 

@@ -36,11 +36,12 @@ class Watched:
     positions: np.ndarray
     plain_gray: np.ndarray
 
-    def score(self, fired=None):
+    def score(self, fired=None, covered_too=False):
         """Hits, misses, false firings in view and false firings under cover; and the hits' delays.
 
         A bead is in view if nothing touched it from 3 cycles before to 2 after. `fired` is by
-        cycle and bead, and stands in for the session's own firings.
+        cycle and bead, and stands in for the session's own firings. Hits and misses are of beads
+        in view, unless `covered_too`.
         """
         firings, period_s = self.session.firings, self.session.protocol.timing.period_s
         if fired is None:
@@ -51,7 +52,7 @@ class Watched:
             true = [time_s / period_s for time_s, index in self.dish.firings if index == bead]
             found = np.flatnonzero(fired[:, bead])
             near = np.convolve(hidden, np.ones(6))[2:] > 0
-            wanted = [time for time in true if time < last and not near[int(time)]]
+            wanted = [time for time in true if time < last and (covered_too or not near[int(time)])]
             hits = match(wanted, found, SLACK, SLACK)
             found = found[found < last]
             false = [
@@ -68,16 +69,18 @@ def watch(path, *sets, **dish):
     protocol = load_protocol("demo", sets)
     rig = ready_rig(VirtualSettings(**{"seed": protocol.seed, **dish}))
     devices, truth = virtual_devices(rig)
-    grab, marks, seen = devices.camera.grab, (centres(rig.beads), radii(rig.beads)), []
+    grab, marks, seen = devices.camera.grab, (centres(rig.beads), radii(rig.beads)), {}
 
     def watched_grab(timeout_s):
         frame = grab(timeout_s)
         hidden = truth.under_bubble() | truth.lost()
-        seen.append((hidden, truth.positions(), gray_levels(frame, *marks)))
+        # Only a cycle's first picture is the one that is measured.
+        cycle = int(truth.time_s // protocol.timing.period_s)
+        seen.setdefault(cycle, (hidden, truth.positions(), gray_levels(frame, *marks)))
         return frame
 
     devices.camera.grab = watched_grab
     run_plan(Plan(protocol, rig, path), None, lambda report: None, devices)
     session = Session(path)
-    by_cycle = zip(*seen[-len(session.cycles) :], strict=True)
+    by_cycle = zip(*list(seen.values())[-len(session.cycles) :], strict=True)
     return Watched(session, truth, *map(np.array, by_cycle))

@@ -1,0 +1,107 @@
+"""What each finished hump teaches: the look of the bead's firings, or the size of its wander."""
+
+import math
+
+from .first_firing import seen_whole, stands_out
+from .regularity import is_like, is_regular
+from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, WIDTH, Bead, compiled
+
+# A hump below this many standard deviations is white noise, and one below this share of the
+# amplitude is a ripple. Neither teaches anything.
+_HUMP_SIGMAS = 6.5
+_RIPPLE_SHARE = 0.15
+# While the amplitude is known, humps are compared only once a firing is overdue by this factor.
+_OVERDUE = 1.25
+# Until an interval has been seen, it is taken to be this many widths of a firing.
+_FIRST_INTERVAL_WIDTHS = 3.0
+# Noise has humps of every size. So a firing like the ones before it supports the amplitude, and
+# one unlike them, or a rival hump of this share of it, takes support away.
+_RIVAL_SHARE = 0.3
+_FOR_LIKE, _FOR_UNLIKE, _FOR_RIVAL = 1, -2, -1
+# Where the support starts and stops, so that a few humps are enough to drop an outdated amplitude.
+_FIRST_SUPPORT, _MOST_SUPPORT = 2, 6
+# The resting level is expected to sink by at most this share of the amplitude in a period.
+_MOST_SUNK = 0.3
+# What is left of the wander after each later hump.
+_WANDER_KEPT = 0.98
+
+
+@compiled
+def learn_from_hump(bead: Bead, fell: bool) -> None:
+    """Learn from the hump that ends here. If it never `fell`, it was a change of level."""
+    least = max(_HUMP_SIGMAS * bead.level_noise, _RIPPLE_SHARE * bead.amplitude)
+    if bead.firing:
+        _weigh_firing(bead)
+        _learn_firing(bead, bead.since_firing)
+    elif fell and bead.height > least and seen_whole(bead):
+        _learn_unreported(bead)
+    else:
+        return
+    if bead.support < 0 or 0 < bead.amplitude < _HUMP_SIGMAS * bead.level_noise < math.inf:
+        # What passed for firings was noise.
+        bead.wander = max(bead.wander, min(bead.height, bead.amplitude))
+        bead.amplitude, bead.firings, bead.support = 0.0, 0, 0
+
+
+@compiled
+def _weigh_firing(bead: Bead) -> None:
+    bead.humps = 0
+    last = bead.past[HEIGHT, (bead.firings - 1) % REMEMBERED]
+    if not bead.firings:
+        bead.support = _FIRST_SUPPORT
+    elif bead.sudden or is_like(bead, bead.amplitude) or is_like(bead, last):
+        bead.support = min(bead.support + _FOR_LIKE, _MOST_SUPPORT)
+    else:
+        bead.support += _FOR_UNLIKE
+
+
+@compiled
+def _learn_unreported(bead: Bead) -> None:
+    rival = bead.height > _RIVAL_SHARE * bead.amplitude > 0
+    regular = (rival or is_overdue(bead)) and is_regular(bead)
+    if regular or (not bead.amplitude and bead.emerged and stands_out(bead, bead.height)):
+        # A firing that was missed, so the bead's amplitude is new or has shrunk.
+        bead.firings, bead.support, bead.wander = 0, _FIRST_SUPPORT, 0.0
+        bead.since_firing = bead.age - bead.grown_at
+        _learn_firing(bead, bead.since_firing)
+    elif bead.emerged:
+        bead.wander = max(bead.height, _WANDER_KEPT * bead.wander)
+        bead.support += _FOR_RIVAL if rival else 0
+
+
+@compiled
+def is_overdue(bead: Bead) -> bool:
+    """Whether no firing is known, or the next is so late that it may have been missed."""
+    interval = bead.interval or _FIRST_INTERVAL_WIDTHS * bead.width
+    return bool(not bead.firings or bead.since_firing > _OVERDUE * interval)
+
+
+@compiled
+def learn_interval(bead: Bead) -> None:
+    """Learn from the time since the last firing, at the start of the next."""
+    if bead.firings:
+        bead.interval = _median_with(bead, INTERVAL, bead.since_firing, bead.firings - 1)
+
+
+@compiled
+def _learn_firing(bead: Bead, width: int) -> None:
+    bead.amplitude = _median_with(bead, HEIGHT, bead.height, bead.firings)
+    bead.width = _median_with(bead, WIDTH, width, bead.firings)
+    bead.steepest = _median_with(bead, STEEPNESS, bead.steepness, bead.firings)
+    if not bead.firings:
+        bead.interval = 0.0
+    # Under bleaching the next firing starts lower by as much again.
+    sunk = bead.last_baseline - bead.baseline if bead.firings else 0.0
+    bead.rest = bead.baseline - min(max(sunk, 0.0), _MOST_SUNK * bead.amplitude)
+    bead.last_baseline = bead.baseline
+    bead.firings += 1
+
+
+@compiled
+def _median_with(bead: Bead, measure: int, value: float, earlier: int) -> float:
+    """Remember `value` after `earlier` others, and give their median. Of two, it is their mean."""
+    past = bead.past[measure]
+    past[earlier % REMEMBERED] = value
+    if earlier + 1 < REMEMBERED:
+        return float(past[0] + value) / 2
+    return float(max(min(past[0], past[1]), min(max(past[0], past[1]), past[2])))

@@ -1,0 +1,103 @@
+"""What the detector remembers of one bead.
+
+Samples arrive with their sign turned, so that a firing is a rise. Durations are in cycles.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba.extending import register_jitable
+
+# One record of STATE; compiled code reads its fields as attributes.
+Bead = Any
+_Step = TypeVar("_Step", bound=Callable[..., Any])
+
+
+def compiled(step: _Step) -> _Step:
+    """Let the compiled loop call this function. It is compiled, and cached, as part of the loop."""
+    return cast(_Step, register_jitable(error_model="numpy")(step))
+
+
+# The longer of the two lags at which noise is measured. Noise that is correlated over a few
+# cycles shows its whole size there, and a firing's rise fits into it.
+LONG_LAG = 4
+HISTORY = 2 * LONG_LAG + 1
+# The measures of noise: first and second differences at lags of 1 and LONG_LAG, and third ones.
+KINDS = 5
+STEP, BEND, LONG_STEP, LONG_BEND, THIRD = range(KINDS)
+# Differences are ranked in blocks of this many.
+BLOCK = 32
+# A jump that may be a spike is held back for at most this many cycles.
+MOST_HELD = 4
+# What a firing looks like is the median of the last three, which one artefact cannot move.
+REMEMBERED = 3
+# A hump is compared with this many before it.
+COMPARED = 7
+HEIGHT, WIDTH, STEEPNESS, INTERVAL = range(4)
+
+STATE = np.dtype(
+    [
+        # kernel.py: cycles since the last sample, and how many of them showed no bead.
+        ("missing", "i8"),
+        ("unseen", "i8"),
+        # noise.py
+        ("recent", "f8", HISTORY),  # Newest first.
+        ("unbroken", "i8"),  # Cycles since the start, or since the level was last forgotten.
+        ("measured", "f8"),  # The latest sample that was not interpolated.
+        ("repeats", "i8"),
+        ("change", "f8"),  # The size of the latest step that was not zero.
+        ("quantum", "f8"),  # The smallest such step.
+        ("counts", "i8", KINDS),
+        ("scatter", "f8", KINDS),  # As the standard deviation of white noise that would give it.
+        ("noise", "f8"),
+        ("lowest", "f8"),
+        ("highest", "f8"),
+        # spikes.py
+        ("held", "f8", MOST_HELD + 1),
+        ("held_cycles", "i8", MOST_HELD + 1),  # How long after the sample before it each came.
+        ("held_count", "i8"),
+        ("shifted", "?"),  # A shift of level has been passed over since the last firing.
+        # baseline.py
+        ("level", "f8"),  # The smoothed trace.
+        ("level_noise", "f8"),
+        ("baseline", "f8"),
+        ("rest", "f8"),  # The baseline from which the last firing rose.
+        ("last_baseline", "f8"),
+        ("in_dip", "i8"),  # Cycles that the level has lain far below it.
+        ("usual", "f8"),  # A running mean that is slow to go down into a dip.
+        ("fall", "f8"),  # The steepest fall of late, over LONG_LAG.
+        ("gate", "f8"),  # After a short gap, the level from which a firing must be seen to rise.
+        # humps.py. A hump is any rise and fall, whether it is a firing or not.
+        ("peak", "f8"),  # Its highest level, and that less the baseline.
+        ("height", "f8"),
+        ("steepness", "f8"),
+        ("trough", "f8"),
+        ("area", "f8"),  # Over the trough.
+        ("age", "i8"),  # Since the trough.
+        ("grown_to", "f8"),
+        ("grown_at", "i8"),
+        ("emerged", "?"),  # It was more than the return from a dip.
+        ("firing", "?"),
+        ("sudden", "?"),
+        # learning.py
+        ("since_firing", "i8"),
+        ("firings", "i8"),
+        ("past", "f8", (4, REMEMBERED)),
+        ("amplitude", "f8"),  # Zero while it is not known.
+        ("width", "f8"),  # From a firing's report to its end.
+        ("steepest", "f8"),
+        ("interval", "f8"),
+        ("support", "i8"),  # How much more speaks for the amplitude than against it.
+        ("wander", "f8"),  # The largest of the recent humps that were noise.
+        # regularity.py
+        ("since_hump", "i8"),
+        ("humps", "i8"),
+        ("heights", "f8", COMPARED),
+        ("were_sharp", "u1", COMPARED),
+        ("spacings", "i8", COMPARED),
+        # noise.py again: the largest comes last, to keep the rest close in memory.
+        ("blocks", "f8", (KINDS, BLOCK)),
+    ],
+    align=True,
+)

@@ -1,0 +1,113 @@
+"""The kinds of fault that real recordings have, one at a time and mixed."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, lfilter
+
+from bzloop.protocols.detection.detector import DetectionSettings, Detector, detect, guess_signs
+from bzloop.protocols.detection.limits import least_amplitude
+from support.mixtures import mixture, waveform
+
+pytestmark = pytest.mark.parametrize("seed", range(3))
+SIGNS = pytest.mark.parametrize("sign", [1.0, -1.0])
+
+
+def pulses(count, starts, rise, decay):
+    age = (np.arange(count)[:, None] - np.array(starts) + 1).clip(0)
+    return ((age / rise).clip(max=1) * np.exp(-(age - rise).clip(0) / decay)).sum(axis=1)
+
+
+def assert_found(gray, sign, starts, within):
+    """As `bzloop firings` does it, with the polarity guessed."""
+    signs = guess_signs(gray[:, None])
+    found = np.flatnonzero(detect(gray[:, None], signs))
+    assert signs[0] == sign
+    assert len(found) == len(starts)
+    assert ((found >= starts) & (found <= np.add(starts, within))).all()
+
+
+@SIGNS
+@pytest.mark.parametrize("cutoff", [0.05, 0.1, 0.3])
+def test_noise_that_is_correlated_from_sample_to_sample(seed, sign, cutoff):
+    noise = lfilter(*butter(2, cutoff), np.random.default_rng(seed).normal(size=6200))[200:]
+    starts = np.arange(1500, 6000, 1000)
+    gray = 400 + 3 * noise / noise.std() + sign * 250 * pulses(6000, starts, 30, 200)
+    assert_found(gray, sign, starts, 17)
+
+
+@SIGNS
+@pytest.mark.parametrize("noise", [0.3, 0.8])
+def test_coarse_steps_near_zero(seed, sign, noise):
+    steps = np.random.default_rng(seed).normal(0, noise, 3000) + sign * 40 * pulses(
+        3000, [2500], 1, 12
+    )
+    assert_found(0.024 * steps.round() - 0.02, sign, [2500], 2)
+
+
+@SIGNS
+def test_bleaching_larger_than_a_firing(seed, sign):
+    cycles = np.arange(300)
+    gray = 19 + 2 * np.exp(-cycles / 25) + 4 * np.exp(-cycles / 200)
+    gray[209:219] += sign * 0.7
+    assert_found(gray + np.random.default_rng(seed).normal(0, 0.025, 300), sign, [209], 2)
+
+
+@SIGNS
+@pytest.mark.parametrize("settling", [1.5, 6, 20])
+def test_a_lamp_that_warms_up(seed, sign, settling):
+    lamp = 780 - 130 * np.exp(-np.arange(400) / settling)
+    lamp += np.random.default_rng(seed).normal(0, 3, 400)
+    starts = [80, 160, 240, 320]
+    assert_found(lamp + sign * 85 * pulses(400, starts, 1, 5), sign, starts, 2)
+    assert not detect(lamp[:, None], np.array([sign])).any()
+
+
+@SIGNS
+@pytest.mark.parametrize("before", [5, 8])
+def test_the_return_from_a_bump_of_the_other_sign(seed, sign, before):
+    starts, cycles = np.arange(12, 240, 24), np.arange(242)
+    bumps = np.exp(-0.5 * ((cycles[:, None] - starts[2::3] + before) / 1.6) ** 2).sum(axis=1)
+    gray = 2 + sign * (0.9 * pulses(242, starts, 1, 5) - 0.8 * bumps)
+    assert_found(gray + np.random.default_rng(seed).normal(0, 0.005, 242), sign, starts, 2)
+
+
+def test_relaxation_oscillators_are_followed_from_the_start_as_they_age(seed):
+    rng, cycles = np.random.default_rng(seed), np.arange(1200)[:, None]
+    phase = rng.uniform(size=40) + np.cumsum(1 / (23 * (1 + 0.3 * cycles / 1200)), axis=0)
+    gray = 60 + 30 * (1 - 0.3 * cycles / 1200) * waveform("zbke", phase)
+    fired = detect(gray + rng.normal(0, 0.3, gray.shape), np.ones(40))
+    for bead in range(40):
+        true = np.flatnonzero(np.diff(np.floor(phase[:, bead]))) + 1
+        found = np.flatnonzero(fired[:, bead])
+        assert np.abs(found[:, None] - true).min(axis=1).max() <= 2
+        wanted = true[(true >= 10) & (true < 1197)]
+        assert np.abs(wanted[:, None] - found).min(axis=1).max() <= 2
+
+
+def test_a_first_firing_of_the_least_amplitude_is_found(seed):
+    signal = least_amplitude(0.5) * pulses(300, [100, 200], 4, 14)
+    gray = 100 + signal[:, None] + np.random.default_rng(seed).normal(0, 0.5, (300, 200))
+    fired = detect(gray, np.ones(200))
+    assert fired[100:105].sum() >= 198
+    assert fired[200:205].sum() >= 198
+    assert fired.sum() <= 402
+
+
+def test_it_tells_the_amplitude_and_the_noise_that_it_has_learned(seed):
+    gray = 100 + 30 * pulses(600, range(100, 600, 100), 3, 8)
+    detector = Detector(DetectionSettings(), np.ones(2))
+    for level in gray + np.random.default_rng(seed).normal(0, 0.3, 600):
+        detector.update(np.array([level, np.nan]))
+    assert detector.amplitude == pytest.approx([30, np.nan], rel=0.1, nan_ok=True)
+    assert detector.noise == pytest.approx([0.3, np.nan], rel=0.3, nan_ok=True)
+
+
+def test_random_mixtures_once_three_periods_have_passed(seed):
+    rng, total = np.random.default_rng(500 + seed), 0
+    for period in np.geomspace(16, 300, 60):
+        trace = mixture(rng, period)
+        fired = detect(trace.gray[:, None], np.array([trace.sign]), times_s=trace.times)
+        total += trace.score(fired[:, 0], 3 * period)[0]
+    hits, misses, false = total
+    assert hits / (hits + false) >= 0.99
+    assert hits / (hits + misses) >= 0.97
