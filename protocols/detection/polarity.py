@@ -12,7 +12,7 @@ _LAGS = (1, 3)
 # Drift is the running median over this share of the trace, which follows any steady bleaching.
 _DRIFT_SHARE = 1 / 3
 # The rarer side of a trace says less than its quicker edge, for a bubble's bump is rare too.
-_LEVEL_WEIGHT = 0.5
+_LEVEL_WEIGHT = 0.6
 # One or two artefacts must not outvote many firings. So values are clipped at a multiple of the
 # extreme that the third-highest of these parts of the trace reaches.
 _PARTS = 8
@@ -20,7 +20,7 @@ _CLIPPED_AT = 3.0
 # If that extreme is less than this share of the highest, it is noise, and the firings are few.
 _LEAST_EXTREME = 1 / 8
 # Noise and sines lean less than this.
-_LEAST_LEAN = 0.4
+_LEAST_LEAN = 0.15
 
 
 def guess_signs(gray: Floats, times_s: Floats | None = None) -> Floats:
@@ -57,10 +57,11 @@ def _lean(trace: Floats, times: Floats) -> float:
 
 
 def _skew(values: Floats) -> float:
+    """From -1 to 1: how far the large values are all on one side."""
     parts = np.array_split(np.abs(values), _PARTS)
     *_, third, _, highest = sorted(part.max(initial=0) for part in parts)
     limit = _CLIPPED_AT * third if third > _LEAST_EXTREME * highest else highest
     centred = np.clip(values, -limit, limit)
     centred -= centred.mean()
-    spread = centred.std()
-    return float(np.mean((centred / spread) ** 3)) if spread else 0.0
+    cubes = centred**3
+    return float(cubes.sum() / np.abs(cubes).sum()) if cubes.any() else 0.0
