@@ -8,10 +8,12 @@ from ..account import quoted
 from ..tables import Table
 from ..tables.layout import no_data, skip_rows, table_of, usual_width
 from ..tables.sheets import Row, Sheet, split, text_sheet
-from .edges import Edges, check_count, end_columns
+from .edges import LIMITS, Edges, check_count, end_columns
 
 # What stands between the two names in SIF, and in an edge list typed with arrows.
 _RELATION = re.compile(r"p[pdrm]|rc|cr|gl|mp|interacts([ _]with)?|<?[-=]+>?|[→↔]")
+# A list that is longer than the limit by more than this is refused before it is split.
+_MAX_TITLE_LINES = 100
 _CYTOSCAPE_NAME = re.compile(r"(.+) \([^()]+\) (.+)")
 
 
@@ -22,6 +24,8 @@ def names_sheet(path: Path, text: str) -> Sheet:
     # Comments after an edge, and the attributes that NetworkX writes there.
     text = re.sub(r"(?m)(?<=\S)[ \t]+(#[ \t]|\{).*", "", text)
     bare = re.sub(r"(?m)^[#%].*", "", text)
+    if (lines := len(re.findall(r"(?m)^.*\w", bare))) > LIMITS["edges"] + _MAX_TITLE_LINES:
+        check_count(path, lines, "edges")
     if not re.search(r'[,;|"]', bare) and re.search(r"(?m)^ *[^\s]\S* +\S+ *$", bare):
         text = text.replace("\t", " ")
     return text_sheet(path, text, of_names=True)

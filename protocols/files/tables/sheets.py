@@ -17,6 +17,8 @@ Row = tuple[int, list[str]]
 
 # A spreadsheet's error starts like a comment, but its row must not vanish.
 _COMMENT = re.compile(r"```|%|//|#(?!(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$)")
+# The serial monitor puts the time and an arrow before each line.
+_ARDUINO_STAMP = re.compile(r"(?m)^(\d\d:\d\d:\d\d\.\d{3}) -> ")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 # The delimiter is judged from this many lines at the start, and as many in the middle.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 200_000
@@ -94,6 +96,9 @@ def read_sheet(path: Path, of_names: bool = False) -> Sheet:
 
 def text_sheet(source: Path | str, text: str, of_names: bool = False) -> Sheet:
     """Split text into cells. Its lines of numbers decide the delimiter, unless `of_names`."""
+    if _ARDUINO_STAMP.search(text[:_SAMPLE_CHARACTERS]):
+        mark = next(mark for mark in ("\t", ";", ",", " ") if mark in text[:_SAMPLE_CHARACTERS])
+        text = _ARDUINO_STAMP.sub(rf"\1{mark}", text)
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:

@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 from bzloop.app.analysis.export.formats import export
 from bzloop.app.analysis.export.settings import ExportSettings
 from bzloop.app.cli.main import app
-from bzloop.app.session.reader import Session
 from bzloop.calibration.rig.bead_files import read_beads
 from bzloop.protocols.files.graphs.reading import read_graph
 from bzloop.protocols.files.traces import read_traces
@@ -18,7 +17,7 @@ from bzloop.protocols.library import load_protocol
 
 @pytest.fixture(scope="module")
 def session(demo_session):
-    return Session(demo_session)
+    return demo_session
 
 
 @pytest.fixture(scope="module")

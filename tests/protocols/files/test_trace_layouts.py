@@ -118,6 +118,7 @@ LAYOUTS = {
     "dashes for units": "t,a,b\n-,-,-\n" + rows("{t},{a},{b}"),
     "constant date and exposure": "t,a,day,shutter,b\n" + rows("{t},{a},2026-02-01,10 ms,{b}"),
     "matlab duration in minutes": "Time,a,b\n" + rows("{m} min,{a},{b}"),
+    "arduino": rows("{d:%H:%M:%S}.120 -> {a},{b}"),
     "summary": "t,a,b\n" + rows("{t},{a},{b}") + "Mean,1.5,2.5\nSD,0.5,0.5\n",
     "note and header again": "t,a,b\n"
     + rows("{t},{a},{b}").replace("\n8,", "\nlamp on\n8,").replace("\n20,", "\nt,a,b\n20,"),
