@@ -86,7 +86,7 @@ def test_after_the_camera_changed_the_old_map_is_never_kept(tmp_path):
     (rig := tmp_path / "rig.yaml").write_text(BY_HAND)
     calibrate("map", "--rig", rig)
     rig.write_text(rig.read_text("utf-8").replace("offset: [0, 0]", "offset: [16, 0]"), "utf-8")
-    with pytest.raises(InputError, match="region or binning has changed"):
+    with pytest.raises(InputError, match="has changed since this rig was calibrated"):
         calibrate("light", "--rig", rig)
     assert calibrate("beads", "--rig", rig)["steps"]["map"] == "to do"
 
