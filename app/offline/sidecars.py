@@ -12,7 +12,7 @@ from ...calibration.rig.bead_files import read_beads
 from ...calibration.rig.rig import Bead
 from ...drivers.footage.folder import TIMES_FILE
 from ...protocols.errors import InputError
-from ...protocols.files.tables import read_table
+from ...protocols.files.tables import reading_table
 from ...protocols.files.yamlfiles import load_yaml
 from .recorder import Analysis
 
@@ -43,12 +43,11 @@ def listed_times(source: Path, files: list[Path]) -> Times | None:
     path = source / TIMES_FILE
     if not path.is_file():
         return None
-    table = read_table(path)
-    column = table.require(0, "file")
-    times_s = table.numbers(table.require(1, "time_s"))
+    with reading_table(path) as table:
+        names = [name.casefold() for name in table.texts(table.require(0, "file"))]
+        times_s = table.numbers(table.require(1, "time_s"))
     for row in np.flatnonzero(np.diff(times_s, prepend=-1e-12) <= 0):
         raise table.error(int(row), "times must start from 0 or more, and rise from row to row.")
-    names = [row[column].casefold() for row in table.rows]
     listed, found = [name for name in names if name], [file.name.casefold() for file in files]
     if listed != found:
         missing, extra = sorted(set(listed) - set(found)), sorted(set(found) - set(listed))

@@ -26,7 +26,8 @@ def bead_picture(
     """A well exposed frame in even light. It needs no other step to have been done."""
     with devices.step(progress):
         if rig.projector.own_lamp:
-            return devices.grab()
+            # The safe light may leak past the camera's filter, and saturate the picture.
+            return devices.picture(devices.uniform(0))
         level = devices.find_projector()
         devices.reached(0.9)
         return devices.picture(devices.uniform(level))

@@ -17,6 +17,7 @@ from ....drivers.interfaces import Pixels
 from ....protocols.arrays import Floats
 from ....protocols.errors import InputError
 from ... import palette
+from ..widgets.accounts import showing_accounts
 from ..widgets.messages import ask_to_open, ask_to_save, guarded, show_error, text_label
 from ..widgets.tasks import run_task
 from .canvas import MIN_RADIUS_PX, BeadCanvas
@@ -107,9 +108,10 @@ class BeadEditor(QWidget):
 
     def import_beads(self, path: Path) -> None:
         try:
-            beads = read_beads(path, self._usual_radius() or _FIRST_RADIUS_PX)
-            if self._pixels is not None:
-                require_in_picture(beads, self._pixels.shape, path)
+            with showing_accounts(self):
+                beads = read_beads(path, self._usual_radius() or _FIRST_RADIUS_PX)
+                if self._pixels is not None:
+                    require_in_picture(beads, self._pixels.shape, path)
         except InputError as error:
             show_error(self, "Import beads", error)
         else:
