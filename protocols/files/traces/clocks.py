@@ -148,7 +148,7 @@ def _with_dates(table: Table, rows: list[int], dates: list[str], seconds: Floats
             readings[name] = times_s - times_s.min()
     if not readings:
         raise table.error(rows[0], "the dates mix day/month and month/day. Write 2026-01-31.")
-    if len(readings) == 1 or np.array_equal(*readings.values()):
+    if len(readings) == 1 or np.array_equal(readings["day/month"], readings["month/day"]):
         return next(iter(readings.values()))
     # Read the wrong way, a recording that passes midnight jumps by a month.
     steady = [name for name, times_s in readings.items() if np.abs(np.diff(times_s)).max() < _DAY_S]

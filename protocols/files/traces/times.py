@@ -76,7 +76,7 @@ def holds_moments(table: Table, column: int) -> bool:
 
 def time_columns(table: Table) -> list[int]:
     """Every column that holds a time. One that is only named like a unit must also advance."""
-    found, named, axes, dates = [], [], [], []
+    found, named, axes, dates = (list[int]() for _ in range(4))
     for column in range(table.width):
         title = table.title(column)
         parts = words(title)
