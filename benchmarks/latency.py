@@ -7,6 +7,7 @@ The rig has moderate real optics, so bzloop also makes up for stray light and un
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,6 +17,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from bzloop.app.loop.checks.mask_meter import MaskMeter
 from bzloop.app.loop.recorder import Recorder
 from bzloop.app.session.format import Cycle, Ending, Kind, Sample
 from bzloop.app.session.writer import SessionWriter
@@ -121,6 +123,26 @@ def recording_ms(protocol: Protocol, network: Network, frame: Pixels, apart: boo
     return 1000 * float(np.median(times_s))
 
 
+def checking_ms(
+    ours: Ours, rig: Rig, virtual: VirtualRig, frame: Pixels, clock: Callable[[], float]
+) -> float:
+    """The median time of computing for one check of the light, with every second bead dim."""
+    places, light = centres(rig.beads), ours.painter.light
+    meter, times_s = MaskMeter(rig, rig.beads, places, frame, 255), []
+    asked = np.where(np.arange(len(places)) % 2, light.low_mw_cm2, light.high_mw_cm2)
+    virtual.projector.show(meter.pattern(ours.painter, asked, places, ours.correction_px).mask)
+    virtual.clock.sleep_until(virtual.clock.now() + 0.1)
+    picture = cv2.resize(virtual.camera.grab(1), frame.shape[::-1])
+    for _ in range(5):
+        started = clock()
+        reading = meter.read(
+            meter.pattern(ours.painter, asked, places, ours.correction_px), picture, frame
+        )
+        times_s.append(clock() - started)
+    assert reading.found.sum() > 0.9 * reading.sought.sum() > 0
+    return 1000 * float(np.median(times_s))
+
+
 def measure(
     side: int,
     links: int,
@@ -158,6 +180,8 @@ def measure(
         virtual.projector.show(screen)
     median, p99 = np.percentile(1000 * times_s[WARM_UP:], [50, 99], axis=0)
     case = f"{network.size:,} beads, {links:,} links, {camera[0] * camera[1] / 1e6:.0f} MP"
+    check_ms = checking_ms(ours, rig, virtual, frame, clock)
+    print(f"{case}: a check of the light computes for {check_ms:.0f} ms.", file=sys.stderr)
     return [
         f"| {case} | {name} | {median[n]:.1f} | {p99[n]:.1f} "
         f"| {median[0] / median[n]:.1f} / {p99[0] / p99[n]:.1f} | {way.firings} "

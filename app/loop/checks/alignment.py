@@ -55,8 +55,8 @@ class Alignment:
                 "The projector has moved or is out of focus, or stray light fills the spots. "
                 "Put that right, or calibrate the map again."
             )
-            problem = MIRRORED.format(way=reading.mirrored) if reading.mirrored else text
-            return Finding(self.correction_px, np.nan, residuals, ~found, problem)
+            text = MIRRORED.format(way=reading.mirrored) if reading.mirrored else text
+            return Finding(self.correction_px, np.nan, residuals, ~found, text)
         to_projector, at = self._map.to_projector, aims[found]
         moves = (residuals - self.usual_px)[found]
         correction = self.correction_px

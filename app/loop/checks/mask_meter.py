@@ -101,11 +101,12 @@ class MaskMeter:
         # Best a spot's radius to spare, so that a mask that has moved still puts none on a bead.
         best = (room > 0.8 * radius) & (room < 5 * radius)
         places = places[best if best.sum() >= 3 * _TEST_SPOTS else room > 0]
-        chosen, away = [], np.full(len(places), np.inf)
+        chosen: list[int] = []
+        away = np.full(len(places), np.inf)
         while len(chosen) < _TEST_SPOTS and away.max(initial=0) > 3 * radius:
             chosen.append(int(away.argmax()))
             away = np.minimum(away, np.hypot(*(places - places[chosen[-1]]).T))
-        return places[chosen]
+        return np.asarray(places[chosen])
 
     def learn_ends(self, reference: Pixels, low: Pixels, high: Pixels) -> None:
         """From pictures in an even φ_low and an even φ_high."""
@@ -171,7 +172,7 @@ class MaskMeter:
         irradiance = self.irradiance(pattern, picture, reference)
         aims, offsets = pattern.aims, np.full_like(pattern.aims, np.nan)
         margin = 1.2 * self.spot_radii_px[:, None]
-        sought = ((aims > margin) & (aims < picture.shape[::-1] - margin)).all(axis=1)
+        sought = np.asarray(((aims > margin) & (aims < picture.shape[::-1] - margin)).all(axis=1))
         found = self._spots(pattern, picture, reference) if sought.any() else None
         if found is None:
             return MaskReading(irradiance, offsets, np.zeros_like(sought))

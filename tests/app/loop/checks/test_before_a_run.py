@@ -3,6 +3,7 @@
 import functools
 import re
 
+import cv2
 import numpy as np
 import pytest
 
@@ -11,6 +12,7 @@ from bzloop.app.loop.preflight import Preflight
 from bzloop.calibration.imaging.photometer import gray_levels
 from bzloop.calibration.rig.rig import centres, radii
 from bzloop.calibration.rig.virtual import VirtualSettings
+from bzloop.drivers.interfaces import CameraInfo
 from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import build_network
 from bzloop.sim_backend.virtual_rig.devices import ready_rig
@@ -118,6 +120,27 @@ def test_what_cannot_be_measured_is_not_called_ok(check):
     assert re.match("skipped: .* not been surveyed", found["amplitude"])
     assert "spots" not in found
     assert re.match("skipped: .* sees too little", check(rig_with(lamp_leak=0))["spots"])
+
+
+def test_a_finer_camera_of_12_bits_measures_the_same_move(tmp_path):
+    rig = ready_rig(VirtualSettings(shift_after_s=0))
+    devices, _ = virtual_devices(rig)
+    grab, halve = devices.camera.grab, np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
+    devices.camera.grab = lambda t: cv2.resize(grab(t) * np.uint16(16) + 15, None, fx=2, fy=2)
+    devices.camera.open = lambda: CameraInfo("fine", 1024, 768, 4095, 20)
+    finer = rig.map.replace(
+        homography=(rig.map.homography @ halve).tolist(),
+        distortion=rig.map.distortion / 4,
+        centre_px=[2 * c + 0.5 for c in rig.map.centre_px],
+    )
+    beads = [b.replace(x=2 * b.x + 0.5, y=2 * b.y + 0.5, radius=2 * b.radius) for b in rig.beads]
+    devices.rig = rig.replace(map=finer, beads=beads, geometry=None)
+    protocol = load_protocol("demo")
+    preflight = Preflight(protocol, build_network(protocol.network, 1), devices, tmp_path, 10)
+    statuses = {check.name: check.status for check in preflight.checks()}
+    assert [statuses[name] for name in ("marks", "spots", "irradiance")] == ["ok", "warning", "ok"]
+    # To the nearest projector pixel.
+    assert preflight.light.alignment.correction_px == pytest.approx([-6, 0], abs=0.5)
 
 
 def test_the_noise_of_four_frames_is_that_of_many():
