@@ -43,7 +43,7 @@ def findings(devices, folder, *sets):
         ("projector", {"settle_s": 0.4}, "timing", "warning: The imaging light is on for 0.42 s"),
         ("projector", {"settle_s": 1.9}, "timing", "failed: A cycle takes 1.924 s"),
         ("map", {"projector_size_px": (800, 600)}, "screen", "calibrated at 800 × 600"),
-        ("geometry", {"offset": (8, 0)}, "camera", "Restore the region and binning"),
+        ("geometry", {"offset": (8, 0)}, "camera", "Restore the region, binning"),
         ("light", {"readings": ()}, "calibration", "warning: The light is not measured"),
     ],
 )
