@@ -83,6 +83,9 @@ class Rig(Section):
     projector: ProjectorSettings = ProjectorSettings()
     virtual: VirtualSettings | None = Field(None, description="For the camera driver 'virtual'.")
     geometry: CameraGeometry | None = Field(None, description="The camera's, when calibrated.")
+    pixel_size_um: float | None = Field(
+        None, gt=0, description="µm in the dish for one camera pixel. Empty: no scale bar."
+    )
     map: ProjectorMap | None = Field(None, description="From camera to projector pixels.")
     light: LightCalibration = LightCalibration()
     response: CameraResponse = CameraResponse()
