@@ -155,9 +155,9 @@ def main() -> None:
         cycles = np.random.default_rng(0).integers(options.cycles, size=SEEKS).tolist()
 
         def fetch(cycle: int) -> object:
-            moment = CycleView(session, cycle)
+            view = CycleView(session, cycle)
             frame = session.frame(session.latest_frame_cycle(cycle) or 0)
-            return moment.sample, moment.weights, moment.active_links, frame
+            return view.sample, view.weights, view.active_links, frame
 
         def each(measure: Callable[[int], float], count: int = SEEKS) -> list[float]:
             return [measure(cycle) for cycle in cycles[:count]]

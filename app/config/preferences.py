@@ -21,6 +21,12 @@ class Preferences(BaseModel):
     # The latest run on a rig, until the user has been asked whether to resume it.
     last_run: Path | None = None
     theme: Literal["system", "light", "dark"] = "system"
+    # The window's size and place, and the panels' arrangement, as Qt writes them, in Base64.
+    geometry: str = ""
+    panels: str = ""
+    closed_panels: list[str] = []
+    # Written before a run, and not yet in a session.
+    notes: list[str] = []
 
 
 def _file() -> Path:

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QSize, QTimer
+from PySide6.QtCore import QByteArray, QSize, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -51,13 +51,11 @@ class MainWindow(QMainWindow):
         self.rig_pages: dict[str, Any] = {}
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
-        self._tabs: dict[str, QWidget] = {
-            "Experiment": self.experiment,
-            "Protocol": self.protocol_page,
-            **{title: QWidget() for title in _RIG_PAGES},
-        }
-        for title, page in self._tabs.items():
-            self.tabs.addTab(page, title)
+        self._tabs: dict[str, QWidget] = {}
+        self.add_tab("Experiment", self.experiment)
+        self.add_tab("Protocol", self.protocol_page)
+        for title in _RIG_PAGES:
+            self.add_tab(title, QWidget())
         self.setCentralWidget(self.tabs)
         # One path to a label: shortening two in the middle would join them into a false one.
         self.timing, self.places, self.log = text_label(wrap=False), ElidedLabel(), ElidedLabel()
@@ -71,6 +69,9 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         room = self.screen().availableSize() - QSize(0, 30)
         self.resize(QSize(1600, 950).boundedTo(room))
+        remembered = recall()
+        self.restoreGeometry(QByteArray.fromBase64(remembered.geometry.encode()))
+        self.experiment.viewer.board.restore(remembered.panels, remembered.closed_panels)
         self._interrupted = False
         self.tabs.currentChanged.connect(guarded(self, "bzloop", self._visit))
         self.project.rig_changed.connect(self._follow_rig)
@@ -86,6 +87,11 @@ class MainWindow(QMainWindow):
         ):
             signal.connect(self._update)
         self._update()
+
+    def add_tab(self, title: str, page: QWidget) -> None:
+        """Add a page after the others. `go_to(title)` shows it."""
+        self._tabs[title] = page
+        self.tabs.addTab(page, title)
 
     def begin(
         self, plan: Plan | None = None, session: Path | None = None, rig_file: Path | None = None
@@ -157,6 +163,9 @@ class MainWindow(QMainWindow):
                 event.ignore()
                 return
             self.runner.stop(Ending.STOPPED, "The operator closed the window.")
+        panels, closed = self.experiment.viewer.board.state()
+        geometry = bytes(self.saveGeometry().toBase64().data()).decode()
+        remember(geometry=geometry, panels=panels, closed_panels=closed)
         self.release_devices()
         super().closeEvent(event)
 

@@ -65,6 +65,10 @@ class Menus(QObject):
             action = themes.addAction(self._add(view, text, _theme_setter(name)))
             action.setCheckable(True)
             action.setChecked(name == recall().theme)
+        view.addSeparator()
+        self.panels = view.addMenu("Panels")
+        self.panels.aboutToShow.connect(self._list_panels)
+        self._add(view, "Reset the panels", viewer.board.reset)
 
     def update(self) -> None:
         session = self._viewer.session
@@ -99,6 +103,10 @@ class Menus(QObject):
         session = self._viewer.session
         assert session is not None
         return session
+
+    def _list_panels(self) -> None:
+        self.panels.clear()
+        self.panels.addActions([dock.wanted for dock in self._viewer.board.docks.values()])
 
     def _list_recent(self) -> None:
         self.recent.clear()

@@ -25,7 +25,7 @@ class Viewer(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.session: Session | None = None
-        self.moment: CycleView | None = None
+        self.view: CycleView | None = None
         self.board, self.timeline = Board(), Timeline()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -35,13 +35,14 @@ class Viewer(QWidget):
         self._rest_until = 0.0
         self.timeline.moved.connect(self._outdate)
         self.board.selection_changed.connect(self._outdate)
+        self.board.outdated.connect(self._outdate)
         self.board.events.chosen.connect(self.timeline.go_to)
         self._timer = QTimer(self, interval=round(1000 * _FRAME_S))
         self._timer.timeout.connect(self._tick)
         self._timer.start()
 
     def open(self, path: Path) -> None:
-        self.session, self.moment = Session(path), None
+        self.session, self.view = Session(path), None
         self._unreadable = False
         self.timeline.set_session(self.session)
         self.board.select(())
@@ -66,17 +67,17 @@ class Viewer(QWidget):
         self.timeline.selected = self.board.selected
         self.timeline.update_controls()
         if self.session is not None and len(self.session.cycles):
-            self.moment = CycleView(self.session, self.timeline.cycle, self.board.selected)
-            self.board.show_cycle(self.moment)
+            self.view = CycleView(self.session, self.timeline.cycle, self.board.selected)
+            self.board.show_cycle(self.view)
         self.changed.emit()
 
     def timing_line(self) -> str:
         """The status line for the cycle that is shown."""
-        if self.moment is None:
+        if self.view is None:
             return ""
-        session, cycle = self.moment.session, self.moment.cycle
+        session, cycle = self.view.session, self.view.cycle
         row = session.cycles[cycle]
-        parts = [f"Cycle {cycle}", f"{len(self.moment.firings_since(0))} firings"]
+        parts = [f"Cycle {cycle}", f"{len(self.view.firings_since(0))} firings"]
         for words, column in (
             ("late", "late_s"),
             ("imaging light", "imaging_s"),

@@ -1,55 +1,138 @@
-"""All the panels, laid out."""
+"""All the panels, and where each lies until the user moves it."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QSplitter, QWidget
+from PySide6.QtWidgets import QWidget
 
+from ....protocols.errors import InputError
 from ...session.cycle_view import CycleView
 from ...session.format import Kind
+from ...session.reader import Session
+from ..widgets.docks import Arrangement, Dock, DockArea
 from .history import ActivityPanel, RasterPanel, TracePanel
 from .light import LightPanel
 from .network import NetworkPanel
 from .pictures import CameraPanel, MaskPanel
+from .rule_values import RuleValuesPanel
 from .side import BeadPanel, EventPanel
+from .time_plot import TimeAxis, TimePlot
 from .weights import HistogramPanel, MeanWeightPanel
 
+_SMALL: Arrangement = (
+    (41, ((80, ["Camera"]), (20, ["Events"]))),
+    (35, ((32, ["Traces"]), (32, ["Firings"]), (36, ["Activity", "Mean weight", "Rule values"]))),
+    (24, ((50, ["Network", "Mask"]), (50, ["Bead", "Spectrum", "Weights", "Light"]))),
+)
+_LARGE: Arrangement = (
+    (42, ((74, ["Camera"]), (26, ["Events", "Light"]))),
+    (
+        36,
+        (
+            (28, ["Traces"]),
+            (28, ["Firings"]),
+            (21, ["Activity"]),
+            (23, ["Mean weight", "Rule values"]),
+        ),
+    ),
+    (22, ((36, ["Network", "Mask"]), (38, ["Bead"]), (26, ["Spectrum", "Weights"]))),
+)
+# The window's height from which four plots fit above one another.
+_LARGE_FROM_PX = 880
 
-class Board(QSplitter):
+
+class Board(DockArea):
+    """`outdated` asks for the cycle to be drawn again."""
+
     selection_changed = Signal()
+    outdated = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.selected: tuple[int, ...] = ()
+        self.time_axis = TimeAxis()
+        self.time_axis.changed.connect(self.outdated)
+        self._view: CycleView | None = None
+        self._applies: dict[str, Callable[[Session], bool]] = {}
         self.camera, self.mask_panel, self.network = CameraPanel(), MaskPanel(), NetworkPanel()
         self.traces, self.raster, self.activity = TracePanel(), RasterPanel(), ActivityPanel()
         self.histogram, self.mean_weight = HistogramPanel(), MeanWeightPanel()
         self.bead, self.events = BeadPanel(), EventPanel()
-        self.light = LightPanel()
-        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
-        pictures = _split(across, {self.camera: 10, self.mask_panel: 9, self.network: 9})
-        firings = _split(across, {self.traces: 1, self.raster: 1})
-        measures = (self.activity, self.activity.spectrum, self.histogram, self.mean_weight)
-        bottom = _split(across, dict.fromkeys(measures, 1))
-        side = _split(down, {self.bead: 36, self.events: 38, self.light: 26})
-        _fill(self, {_split(down, {pictures: 44, firings: 30, bottom: 26}): 83, side: 17})
+        self.light, self.rule_values = LightPanel(), RuleValuesPanel()
+        self.add_panel("Camera", self.camera)
+        self.add_panel("Network", self.network)
+        self.add_panel("Mask", self.mask_panel)
+        self.add_panel("Traces", self.traces)
+        self.add_panel("Firings", self.raster)
+        self.add_panel("Activity", self.activity)
+        self.add_panel("Mean weight", self.mean_weight)
+        self.add_panel(
+            "Rule values",
+            self.rule_values,
+            applies=lambda session: session.holds_code,
+            tools=self.rule_values.choice,
+        )
+        self.add_panel("Bead", self.bead)
+        self.add_panel("Spectrum", self.activity.spectrum)
+        self.add_panel("Weights", self.histogram)
+        self.add_panel("Light", self.light, applies=lambda s: s.kind in (Kind.LIVE, Kind.VIRTUAL))
+        self.add_panel("Events", self.events)
+        self.arrange()
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
+        self.uncovered.connect(self._catch_up)
+
+    def add_panel(
+        self,
+        name: str,
+        panel: QWidget,
+        beside: str | None = None,
+        applies: Callable[[Session], bool] | None = None,
+        tools: QWidget | None = None,
+    ) -> Dock:
+        """Add a panel that docks, closes, enlarges and is remembered by its `name`.
+
+        Its `show_cycle(view)`, if it has one, is called while it can be seen. A `TimePlot` joins
+        the shared time axis. It starts behind the panel named `beside`, which every panel needs
+        that the arrangements above leave out. With `applies`, it is there only for those
+        sessions. `tools` lies under it.
+        """
+        dock = Dock(name, panel, tools)
+        if isinstance(panel, TimePlot):
+            panel.axis = self.time_axis
+        self.add_dock(dock, beside)
+        if applies:
+            self._applies[name], dock.applies = applies, False
+            self.update_docks()
+        return dock
+
+    def default_arrangement(self) -> Arrangement:
+        return _LARGE if self.window().height() >= _LARGE_FROM_PX else _SMALL
 
     def show_cycle(self, view: CycleView) -> None:
-        self.light.setVisible(view.session.kind in (Kind.LIVE, Kind.VIRTUAL))
-        for panel in (
-            self.camera,
-            self.mask_panel,
-            self.network,
-            self.traces,
-            self.raster,
-            self.activity,
-            self.histogram,
-            self.mean_weight,
-            self.light,
-            self.bead,
-            self.events,
-        ):
-            panel.show_cycle(view)
+        before, self._view = self._view, view
+        if before is None or before.session is not view.session:
+            self.time_axis.reset()
+            for name, applies in self._applies.items():
+                self.docks[name].applies = applies(view.session)
+            self.update_docks()
+        shown = [dock.panel for dock in self.in_view()]
+        # The camera's frame is also what beads are edited on.
+        for panel in dict.fromkeys([self.camera, *map(self._drawer, shown)]):
+            if hasattr(panel, "show_cycle"):
+                panel.show_cycle(view)
+
+    def _drawer(self, panel: QWidget) -> Any:
+        return self.activity if panel is self.activity.spectrum else panel
+
+    def _catch_up(self, dock: Dock) -> None:
+        panel = self._drawer(dock.panel)
+        if self._view and dock.applies and hasattr(panel, "show_cycle"):
+            # The viewer reports a file that can no longer be read.
+            with contextlib.suppress(InputError):
+                panel.show_cycle(self._view)
 
     def select(self, beads: tuple[int, ...]) -> None:
         self.selected = beads
@@ -64,16 +147,3 @@ class Board(QSplitter):
             self.select(tuple(other for other in self.selected if other != bead))
         elif bead is not None:
             self.select((*self.selected, bead))
-
-
-def _split(orientation: Qt.Orientation, shares: dict[QWidget, int]) -> QSplitter:
-    return _fill(QSplitter(orientation), shares)
-
-
-def _fill(splitter: QSplitter, shares: dict[QWidget, int]) -> QSplitter:
-    for widget in shares:
-        splitter.addWidget(widget)
-    splitter.setChildrenCollapsible(False)
-    # Sizes far beyond the room are scaled down in proportion.
-    splitter.setSizes([1000 * share for share in shares.values()])
-    return splitter

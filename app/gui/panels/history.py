@@ -1,6 +1,6 @@
 """The recent past: gray traces, the raster, and population activity with its spectrum.
 
-Each draws a window of fixed length, so that a long session draws as fast as a short one.
+Each draws only the time in view, so that a long session draws as fast as a short one.
 """
 
 import numpy as np
@@ -13,59 +13,41 @@ from ...analysis.measures import power_spectrum, visible_period_s
 from ...analysis.overview import activity, activity_bin_s, activity_curve
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
-from ..widgets.plots import Plot, empty, ink
-from .time_axis import BreakMarks, label_time_axis, time_text, unit_of
+from ..widgets.plots import ZoomPlot, empty, ink
+from .time_axis import time_text, unit_of
+from .time_plot import USUAL_CYCLES, TimePlot, nearest_value
 
-_TRACE_CYCLES = 300
-_RASTER_CYCLES = 750
+# Traces are read for every bead at once, so a view that is zoomed far out shows only its end.
+_MAX_GRAY_VALUES = 250_000
+_MAX_TICKS = 20_000
 _MAX_TRACES = 6
 _MAX_RASTER_ROWS = 200
 # With fewer repeats, a spectrum places a period less well than to 5%, so its range is given.
 _PRECISE_REPEATS = 10
 
 
-class _FixedPlot(Plot):
-    def __init__(self, title: str, y: str, x: str) -> None:
-        super().__init__(title, x, y)
-        self.setMouseEnabled(False, False)
-        self.disableAutoRange()
-
-
-class _History(_FixedPlot):
-    def __init__(self, title: str, y: str) -> None:
-        super().__init__(title, y, "Time (s)")
-        self.breaks = BreakMarks(self)
-
-    def _window(self, view: CycleView, cycles: int) -> tuple[int, float, float]:
-        """Set the time axis, and give the window's first cycle, start and end."""
-        session = view.session
-        timing = view.protocol.timing
-        label_time_axis(self, session)
-        span_s = min(cycles * timing.period_s, timing.duration_s)
-        start_s = max(float(session.times_s[0]), view.time_s - span_s)
-        self.setXRange(start_s, start_s + span_s, padding=0.01)
-        self.breaks.show_until(view, start_s)
-        return session.cycle_at(start_s), start_s, start_s + span_s
-
-
-class TracePanel(_History):
+class TracePanel(TimePlot):
     """One selected bead is drawn in gray levels over its light; several are stacked."""
 
     def __init__(self) -> None:
         super().__init__("Gray traces", "Bead")
         self._dim = pg.PlotCurveItem(pen=None, brush=pg.mkColor(palette.GRAY + "50"))
         self.curves = [pg.PlotCurveItem(pen=pg.mkPen(colour)) for colour in palette.SERIES]
-        self.marks = pg.ScatterPlotItem(symbol="t", size=7, pen=None)
+        self.marks = pg.ScatterPlotItem(symbol="t", size=7, pen=None, brush=ink())
+        self._beads = [0]
         for item in (self._dim, *self.curves, self.marks):
             self.addItem(item)
 
     def show_cycle(self, view: CycleView) -> None:
         session = view.session
-        first, _, _ = self._window(view, _TRACE_CYCLES)
+        first, last = self.cycles_in_view(view)
+        most = max(USUAL_CYCLES + 1, _MAX_GRAY_VALUES // session.network.size)
+        more = " (zoom in for earlier times)" * (last - first > most)
+        first = max(first, last - most)
         spread = np.linspace(0, session.network.size - 1, _MAX_TRACES - 1).astype(int)
-        beads = list(view.selected[:_MAX_TRACES]) or np.unique(spread).tolist()
-        times_s = session.times_s[first : view.cycle + 1]
-        gray = session.gray(first, view.cycle + 1)[:, beads]
+        self._beads = beads = list(view.selected[:_MAX_TRACES]) or np.unique(spread).tolist()
+        times_s = session.times_s[first : last + 1]
+        gray = session.gray(first, last + 1)[:, beads]
         times_s, gray = breaks_of(session).cut(times_s, gray)
         # fmin and fmax pass over NaN, and give NaN without a warning for a bead never seen.
         low, high = np.nan_to_num(np.fmin.reduce(gray)), np.nan_to_num(np.fmax.reduce(gray))
@@ -74,18 +56,19 @@ class TracePanel(_History):
         if len(beads) == 1:
             bottom, top = low[0] - 0.1 * height, low[0] + 1.2 * height
             name = "Gray level" if session.rig else session.protocol.simulation.entry.signal
-            self.set_labels(title=f"Bead {beads[0]}: ▼ firing, shaded while dimmed", left=name)
+            self.set_labels(title=f"Bead {beads[0]}: ▼ firing, shaded while dimmed{more}")
+            self.set_labels(left=name)
             self.getAxis("left").setTicks(None)
-            self._shade(view, first, beads[0], bottom, top)
+            self._shade(view, (first, last), beads[0], bottom, top)
         else:
             gray = 0.8 * (gray - low) / height + np.arange(len(beads))
             bottom, top = -0.2, len(beads)
             name = "Gray traces" if session.rig else session.protocol.simulation.entry.signal
-            self.set_labels(title=f"{name}: ▼ firing", left="Bead")
+            self.set_labels(title=f"{name}: ▼ firing{more}", left="Bead")
             self.getAxis("left").setTicks([[(row, str(bead)) for row, bead in enumerate(beads)]])
             empty(self._dim)
         self.setYRange(bottom, top, padding=0)
-        firings, marks = view.firings_since(first), []
+        firings, marks = CycleView(session, last).firings_since(first), []
         for row, curve in enumerate(self.curves):
             if row >= len(beads) or np.isnan(gray[:, row]).all():
                 empty(curve)
@@ -93,24 +76,36 @@ class TracePanel(_History):
             curve.setData(times_s, gray[:, row], connect="finite")
             level = low[0] + 1.1 * height if len(beads) == 1 else row + 0.85
             marks += [(t, level) for t in firings["time_s"][firings["bead"] == beads[row]]]
-        self.marks.setData(pos=np.reshape(marks, (-1, 2)), brush=ink())
+        self.marks.setData(pos=np.reshape(marks, (-1, 2)))
 
-    def _shade(self, view: CycleView, first: int, bead: int, bottom: float, top: float) -> None:
-        session = view.session
-        light = session.light(first, view.cycle + 1)[:, bead]
+    def describe(self, view: CycleView, cycle: int, y: float) -> str:
+        bead = self._beads[int(np.clip(y + 0.1, 0, len(self._beads) - 1))]
+        return f"bead {bead}: {view.session.sample(cycle).gray[bead]:.4g}"
+
+    def _recolour(self) -> None:
+        super()._recolour()
+        # The base class calls this before the marks exist.
+        if "marks" in vars(self):
+            self.marks.setBrush(ink())
+
+    def _shade(
+        self, view: CycleView, cycles: tuple[int, int], bead: int, bottom: float, top: float
+    ) -> None:
+        session, (first, last) = view.session, cycles
+        light = session.light(first, last + 1)[:, bead]
         # Each cycle against the light settings that were in force in it.
-        settings = [session.protocol_at(cycle).light for cycle in range(first, view.cycle + 1)]
+        settings = [session.protocol_at(cycle).light for cycle in range(first, last + 1)]
         low, high = np.transpose([(one.low_mw_cm2, one.high_mw_cm2) for one in settings])
         dimmed = (high - light) / (high - low)
         self._dim.setData(
-            np.append(session.times_s[first : view.cycle + 1], view.time_s),
+            np.append(session.times_s[first : last + 1], session.times_s[last]),
             bottom + (top - bottom) * np.nan_to_num(dimmed).clip(0, 1),
             stepMode="center",
             fillLevel=bottom,
         )
 
 
-class RasterPanel(_History):
+class RasterPanel(TimePlot):
     def __init__(self) -> None:
         super().__init__("Firings", "Bead")
         self.ticks = pg.PlotCurveItem(pen=pg.mkPen(palette.BLUE, width=2))
@@ -120,8 +115,9 @@ class RasterPanel(_History):
 
     def show_cycle(self, view: CycleView) -> None:
         size = view.session.network.size
-        firings = view.firings_since(self._window(view, _RASTER_CYCLES)[0])
-        every = (size - 1) // _MAX_RASTER_ROWS + 1
+        first, last = self.cycles_in_view(view)
+        firings = CycleView(view.session, last).firings_since(first)
+        every = max((size - 1) // _MAX_RASTER_ROWS, len(firings) // _MAX_TICKS) + 1
         self.set_labels(title="Firings" if every == 1 else f"Firings of one bead in {every}")
         self.setYRange(-1, size, padding=0)
         half = max(0.45 * every, size / 150)
@@ -132,15 +128,23 @@ class RasterPanel(_History):
             rows = chosen["bead"][:, None] + np.array([-half, half])
             curve.setData(chosen["time_s"].repeat(2), rows.ravel(), connect="pairs")
 
+    def describe(self, view: CycleView, cycle: int, y: float) -> str:
+        bead = int(np.clip(round(y), 0, view.session.network.size - 1))
+        firings = view.firings_since(0)
+        own_s = firings["time_s"][firings["bead"] == bead]
+        if not len(own_s):
+            return f"bead {bead} has not fired"
+        nearest_s = own_s[np.abs(own_s - view.session.times_s[cycle]).argmin()]
+        return f"bead {bead} fired at {time_text(view.session, nearest_s)}"
 
-class SpectrumPanel(_FixedPlot):
+
+class SpectrumPanel(ZoomPlot):
     def __init__(self) -> None:
-        super().__init__("Spectrum", "Power / peak", "Frequency (Hz)")
+        super().__init__("Spectrum", "Frequency (Hz)", "Power / peak")
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(palette.GREEN))
         self.addItem(self.curve)
         self.peak = pg.ScatterPlotItem(size=7, pen=None, brush=palette.ORANGE)
         self.addItem(self.peak)
-        self.setYRange(0, 1.08, padding=0)
 
     def show_counts(self, session: Session, counts: Ints, bin_s: float, broken: bool) -> None:
         """`counts` are of one segment; `broken` if the activity that is shown has others."""
@@ -149,7 +153,7 @@ class SpectrumPanel(_FixedPlot):
         label, seconds = unit_of(session)
         self.set_labels(bottom=f"Frequency ({'Hz' if label == 's' else f'1/{label}'})")
         self.getAxis("bottom").setScale(seconds)
-        self.setXRange(0, 0.5 / bin_s, padding=0.02)
+        self.set_whole((0, 0.5 / bin_s), (0, 1.08))
         if len(counts) < 8 or not np.ptp(counts):
             empty(self.curve)
             self.set_labels(title="Spectrum since the break" if broken else name)
@@ -166,7 +170,7 @@ class SpectrumPanel(_FixedPlot):
         self.set_labels(title=f"{name}: {words}")
 
 
-class ActivityPanel(_History):
+class ActivityPanel(TimePlot):
     """Also feeds `spectrum`, which the caller lays out."""
 
     def __init__(self) -> None:
@@ -176,18 +180,22 @@ class ActivityPanel(_History):
         self.addItem(self.curve)
 
     def show_cycle(self, view: CycleView) -> None:
-        session, start_s = view.session, self._window(view, _RASTER_CYCLES)[1]
+        session = view.session
+        start_s, end_s = map(float, session.times_s[list(self.cycles_in_view(view))])
         bin_s, breaks = activity_bin_s(session), breaks_of(session)
         # Whole bins on a grid that is fixed to the segment, so that the curve does not shimmer
         # as it scrolls.
         origin_s = max((one.end_s for one in breaks.each if one.end_s <= start_s), default=0.0)
         start_s = origin_s + np.ceil((start_s - origin_s) / bin_s) * bin_s
-        parts = activity(session, bin_s, (start_s, view.time_s))
+        parts = activity(session, bin_s, (start_s, end_s))
         centres_s, counts = activity_curve(session, parts)
         self.set_labels(title=f"Activity per {time_text(session, bin_s, 3)}")
         self.curve.setData(centres_s, counts, connect="finite")
         self.setYRange(0, max(5, 1.1 * np.nanmax(counts, initial=0)), padding=0)
         latest = parts[-1]
-        current = latest.segment == breaks.segment_at(np.array([view.time_s]))[0]
-        broken = bool(breaks.between(start_s, view.time_s))
+        current = latest.segment == breaks.segment_at(np.array([end_s]))[0]
+        broken = bool(breaks.between(start_s, end_s))
         self.spectrum.show_counts(session, latest.counts[: None if current else 0], bin_s, broken)
+
+    def describe(self, view: CycleView, cycle: int, y: float) -> str:
+        return f"{nearest_value(self.curve, view.session.times_s[cycle])} firings"

@@ -6,15 +6,14 @@ import pyqtgraph as pg
 from ... import palette
 from ...loop.checks.record import measured_light
 from ...session.cycle_view import CycleView
-from ..widgets.plots import Plot
+from ..widgets.plots import ZoomPlot
 
 
-class LightPanel(Plot):
+class LightPanel(ZoomPlot):
     """A dot for each bead that was dim in a recent check. On a good rig they lie at 0 px, 100%."""
 
     def __init__(self) -> None:
         super().__init__("Measured light", "Spot's offset (px)", "% of asked")
-        self.setMouseEnabled(False, False)
         self.setToolTip(
             "A dot for each bead that was dim in a recent picture under the mask: how far its spot "
             "is off, in camera pixels, and its light as a share of that asked for."
@@ -49,8 +48,6 @@ class LightPanel(Plot):
         self.dots.setData(pos=points[known])
         self.chosen.setData(pos=points[[bead for bead in view.selected if known[bead]]])
         x, y = points[known].T
-        self.setXRange(0, x.max(initial=2), padding=0.05)
-        if light is not None and by_number:
-            self.setYRange(0, len(points), padding=0.05)
-        else:
-            self.setYRange(y.min(initial=75), y.max(initial=125), padding=0.05)
+        rows = light is not None and by_number
+        whole = (0, len(points)) if rows else (y.min(initial=75) - 2, y.max(initial=125) + 2)
+        self.set_whole((-0.05, 1.05 * x.max(initial=2)), whole)

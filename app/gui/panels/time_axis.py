@@ -36,9 +36,3 @@ class BreakMarks:
         edges_s = np.unique([(one.start_s, one.end_s) for one in breaks])
         self.lines.setXVals(edges_s[edges_s <= view.time_s].tolist())
         self.lines.update()
-
-
-def label_time_axis(plot: Plot, session: Session) -> None:
-    label, seconds = unit_of(session)
-    plot.set_labels(bottom=f"Time ({label})")
-    plot.getAxis("bottom").setScale(1 / seconds)

@@ -62,7 +62,7 @@ def test_the_demo_can_be_started_steered_annotated_paused_and_stopped(qtbot, win
 
     assert session.ended == "stopped"
     assert verify(session).details == []
-    assert viewer.moment.cycle == len(session.cycles) - 1
+    assert viewer.view.cycle == len(session.cycles) - 1
     assert len(viewer.board.raster.ticks.getData()[0]) == 2 * len(session.firings)
     assert "imaging light" in window.timing.text()
     assert "bzloop.log" in window.places.toolTip()

@@ -61,6 +61,9 @@ def test_every_panel_shows_the_chosen_moment(qtbot, viewer, demo_session):
     viewer.timeline.go_to(61)
     click(qtbot, viewer.timeline.back)
     viewer.catch_up()
+    for name in ("Mask", "Mean weight", "Weights"):
+        board.bring_up(name)
+        qtbot.wait(1)
     assert np.array_equal(board.camera.image.image, demo_session.frame(60))
     assert board.raster.ticks.getData()[0].max() <= 120
     assert board.traces.curves[0].getData()[0][-1] == 120
@@ -76,9 +79,9 @@ def test_every_panel_shows_the_chosen_moment(qtbot, viewer, demo_session):
 def test_the_links_drawn_as_active_are_those_that_set_the_light(demo_session):
     network = demo_session.network
     for cycle in range(20, 200, 7):
-        moment = CycleView(demo_session, cycle)
-        drive = np.bincount(network.target, moment.weights * moment.active_links, network.size)
-        assert np.array_equal(drive > 0.15 + 1e-9, moment.sample.light_mw_cm2 < 1)
+        view = CycleView(demo_session, cycle)
+        drive = np.bincount(network.target, view.weights * view.active_links, network.size)
+        assert np.array_equal(drive > 0.15 + 1e-9, view.sample.light_mw_cm2 < 1)
 
 
 def test_playing_runs_to_the_end_and_jumps_find_the_selected_beads_firings(qtbot, viewer):
@@ -97,7 +100,7 @@ def test_playing_runs_to_the_end_and_jumps_find_the_selected_beads_firings(qtbot
         assert timeline.cycle == cycle
     viewer.catch_up()
     assert "no later firing" in timeline.next.toolTip()
-    assert viewer.moment.cause(bead).weights.sum() > 0.15
+    assert viewer.view.cause(bead).weights.sum() > 0.15
     assert "from bead" in viewer.board.bead.toPlainText()
 
 

@@ -31,7 +31,7 @@ def test_the_operator_switches_loops_by_a_click_and_replay_shows_it(qtbot, tmp_p
     wait_for_state(qtbot, window)
     wait_until(qtbot, lambda: course() and course().running)
     old, new = course().steering.usable[:2]
-    old_loop, old_cycle = course().loop, viewer.moment.cycle
+    old_loop, old_cycle = course().loop, viewer.view.cycle
     assert title().startswith(f"Loop of node {old}: lap")
 
     # The running loop is left alone; other beads, and the set with Ctrl, are only selected.
