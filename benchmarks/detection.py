@@ -1,4 +1,4 @@
-"""The accuracy of firing detection and of bead finding, against ground truth.
+"""The accuracy of firing detection, against ground truth.
 
 On the virtual dish, the baseline reads the same frames at fixed marks, and fires at a fixed height
 over each bead's first gray level. It is given the height that scores best, chosen with hindsight.
@@ -19,17 +19,12 @@ from types import ModuleType
 
 import numpy as np
 
-from bzloop.calibration.rig.virtual import VirtualSettings
-from bzloop.calibration.steps.find_beads import find_beads
 from bzloop.protocols.arrays import Bools, Floats, Ints
 from bzloop.protocols.detection import detector
-from bzloop.sim_backend.virtual_rig.dish import Dish
-from bzloop.sim_backend.virtual_rig.render import Renderer
 
 # The tests' ground truth and scoring serve here too.
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.mixtures import FAULTS, WAVEFORMS, Mixture, mixture, noise
-from support.pictures import centre_errors
 from support.traces import SHAPES, oscillation, score
 from support.truth import DISTURBED, Watched, watch
 
@@ -50,8 +45,6 @@ PERIODS = ((10, 16), (16, 40), (40, 300))
 FAINT = 0.2
 # One hour at a cycle of 2 s.
 HOUR = 1800
-# The full white of a fresh dish's projector needs this exposure for the imaging light's picture.
-EXPOSURE_S = 0.0025
 
 
 def row(*cells: object) -> None:
@@ -240,22 +233,6 @@ def traces(seeds: range) -> None:
         row(name, *cells)
 
 
-def finding(rigs: int) -> None:
-    head("Find beads", "Beads", "Within 0.5 px", "Extra", "Largest error (px)", "CPU s a picture")
-    for name, count, seeds in ((f"{rigs} rigs", 49, range(rigs)), ("5 megapixels", 2500, range(1))):
-        errors, extra, seconds = [], 0, 0.0
-        for seed in seeds:
-            polarity = ("bright", "dark")[seed % 2]
-            dish = Dish(VirtualSettings(seed=seed, bead_count=count, polarity=polarity))
-            frame, start = Renderer(dish).expose(EXPOSURE_S), time.process_time()
-            found = find_beads(frame)
-            seconds += time.process_time() - start
-            errors += centre_errors(dish.positions(), found).tolist()
-            extra += int((centre_errors(found, dish.positions()) > 2).sum())
-        within = f"{np.mean(np.array(errors) <= 0.5):.2%}"
-        row(name, len(errors), within, extra, f"{max(errors):.2f}", f"{seconds / len(seeds):.2f}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=6, help="runs of 1500 s for each dish")
@@ -266,7 +243,7 @@ def main() -> None:
         "--first-seed", type=int, default=10001, help="seeds below 1000 were used in development"
     )
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--only", choices=("traces", "dish", "pictures"))
+    parser.add_argument("--only", choices=("traces", "dish"))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     if options.only in (None, "traces"):
@@ -282,8 +259,6 @@ def main() -> None:
     if options.only in (None, "dish"):
         closed_loop(seeds)
         at_rest(seeds[: max(1, len(seeds) // 5)])
-    if options.only in (None, "pictures"):
-        finding(50)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..arrays import Bools, Floats
 from .humps import follow, forget_level
 from .limits import BRIDGED_CYCLES, BRIDGED_LEFT_OUT
-from .noise import remember
+from .noise import count_spike, remember
 from .spikes import PASS, SHIFT, WAIT, judge
 from .state import STATE, Bead, compiled
 
@@ -73,6 +73,7 @@ def _take(bead: Bead, x: float, share: float, least: float, ignore_spikes: bool)
         if verdict > 0:
             for place in range(verdict):
                 bead.held_cycles[verdict] += bead.held_cycles[place]
+                count_spike(bead, bead.held[place] - bead.recent[0])
         else:
             # Cycles that are missing are filled in along a straight line.
             for left in range(bead.held_cycles[0] - 1, -1, -1):

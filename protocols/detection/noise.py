@@ -6,7 +6,19 @@ Gaussian too, so one that is many times their usual size is not noise.
 
 import math
 
-from .state import BEND, BLOCK, HISTORY, LONG_BEND, LONG_LAG, LONG_STEP, STEP, THIRD, Bead, compiled
+from .state import (
+    BEND,
+    BLOCK,
+    HISTORY,
+    KINDS,
+    LONG_BEND,
+    LONG_LAG,
+    LONG_STEP,
+    STEP,
+    THIRD,
+    Bead,
+    compiled,
+)
 
 # Firings may fill more than half of a trace, so a rank below the median is used.
 _RANK = 0.4
@@ -59,6 +71,14 @@ def remember(bead: Bead, x: float, measured: bool) -> None:
         _rank(bead, THIRD, x - 3 * recent[1] + 3 * recent[2] - recent[3])
     # A firing's corners disturb fewer second differences, and a smooth wave smaller third ones.
     bead.noise = min(scatter(bead, BEND, False), scatter(bead, THIRD, False))
+
+
+@compiled
+def count_spike(bead: Bead, jump: float) -> None:
+    """Count a dropped sample as noise, or too low an estimate would drop all that refutes it."""
+    for kind in range(KINDS):
+        if bead.counts[kind]:
+            _rank(bead, kind, jump)
 
 
 @compiled
