@@ -6,7 +6,7 @@ Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of it
     ../brian2/bin/pip install "brian2==2.9.*" "numpy<2.3" setuptools
     python benchmarks/simulation.py --brian2-python ../brian2/bin/python
 
-Both run on one core in double precision, in turns. Times are processor time, the best of seven.
+Both run on one core in double precision, in turns. Times are processor time, the best of five.
 """
 
 import argparse
@@ -35,7 +35,7 @@ from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import start_simulation
 from bzloop.sim_backend.models.oregonator import EPSILON, REST, STEP, F, Q
 
-REPEATS = 7
+REPEATS = 5
 NETWORKS = 30
 STIMULUS = 0.25
 STDP = ("stdp.enabled=true", "stdp.potentiation=0.019", "stdp.depression=0.2", "stdp.tau_s=4 tu")
@@ -43,7 +43,7 @@ STEPPINGS = ("plain", "adaptive")
 
 
 def cases(duration: float) -> Iterator[tuple[str, list[str]]]:
-    for rule, learns in itertools.product(("continuous", "discrete"), (False, True)):
+    for learns, rule in itertools.product((False, True), ("continuous", "discrete")):
         sets = [f"rule.kind={rule}", f"timing.duration_s={duration} tu", *STDP * learns]
         yield f"{rule}, {'STDP' if learns else 'fixed'}", sets
 
@@ -66,49 +66,50 @@ def recorded(protocol: Protocol) -> tuple[Any, Any, float]:
 
 
 @contextlib.contextmanager
-def brian2(python: str, protocol: Protocol, network: Network) -> Iterator[Callable[[], Any]]:
-    """Gives a function that runs the network once in Brian2."""
+def brian2(
+    python: str, folder: str, protocol: Protocol, network: Network
+) -> Iterator[Callable[[], Any]]:
+    """Gives a function that runs the network once in Brian2, which compiles in `folder`."""
     free = np.ones(network.size)
     free[stimulus_holds(protocol.stimuli, network)[0].beads] = 0
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(
-            Path(folder, "network.npz"),
-            source=network.source,
-            target=network.target,
-            weights=network.weights,
-            free=free,
-            size=network.size,
-            rest=REST,
-            step=STEP,
-            discrete=protocol.rule.kind == "discrete",
-            threshold=protocol.rule.threshold,
-            link_time=protocol.rule.link_time_s / TU,
-            learns=protocol.stdp.enabled,
-            potentiation=protocol.stdp.potentiation,
-            depression=protocol.stdp.depression,
-            tau=protocol.stdp.tau_s / TU,
-            stimulus=STIMULUS,
-            duration=protocol.timing.duration_s / TU,
-        )
-        command = [python, str(Path(__file__).with_name("simulation_brian2.py")), folder]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
+    np.savez(
+        Path(folder, "network.npz"),
+        source=network.source,
+        target=network.target,
+        weights=network.weights,
+        free=free,
+        size=network.size,
+        rest=REST,
+        step=STEP,
+        discrete=protocol.rule.kind == "discrete",
+        threshold=protocol.rule.threshold,
+        link_time=protocol.rule.link_time_s / TU,
+        learns=protocol.stdp.enabled,
+        potentiation=protocol.stdp.potentiation,
+        depression=protocol.stdp.depression,
+        tau=protocol.stdp.tau_s / TU,
+        stimulus=STIMULUS,
+        duration=protocol.timing.duration_s / TU,
+    )
+    command = [python, str(Path(__file__).with_name("simulation_brian2.py")), folder]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
 
-            def run() -> Any:
-                assert peer.stdin and peer.stdout
-                print(file=peer.stdin, flush=True)
-                return json.loads(next(line for line in peer.stdout if line.startswith("{")))
+        def run() -> Any:
+            assert peer.stdin and peer.stdout
+            print(file=peer.stdin, flush=True)
+            return json.loads(next(line for line in peer.stdout if line.startswith("{")))
 
-            yield run
+        yield run
 
 
-def speed(python: str, duration: float) -> str:
+def speed(python: str, folder: str, duration: float) -> str:
     rows = []
     for name, sets in cases(duration):
         protocol = load_protocol("ke2014-fig1", sets)
         plain = load_protocol("ke2014-fig1", [*sets, "simulation.stepping=plain"])
         network, turns = build_network(protocol.network, protocol.seed), []
-        with brian2(python, protocol, network) as run_peer:
+        with brian2(python, folder, protocol, network) as run_peer:
             for _ in range(REPEATS):
                 peer = run_peer()
                 firings, *seconds = recorded(protocol)
@@ -221,7 +222,9 @@ def main() -> None:
     print(f"900 nodes, 22,500 links, {options.duration:g} time units.\n")
     if options.only in (None, "speed"):
         if options.brian2_python:
-            print(speed(options.brian2_python, options.duration), end="\n\n", flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                table = speed(options.brian2_python, folder, options.duration)
+            print(table, end="\n\n", flush=True)
         else:
             print("Brian2 was not run: give --brian2-python.\n")
     if options.only in (None, "accuracy"):

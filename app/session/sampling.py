@@ -17,10 +17,9 @@ from .format import Cycle, Sample
 
 # The most node-seconds between two looks for Ctrl-C: half a second of plain stepping.
 _PIECE = 3e7
-# Samples are taken this many bytes at a time, which stay in the processor's cache until written.
-_BATCH_BYTES = 2**20
-# The most memory that is set aside for a batch's changed weights.
-_CHANGE_BYTES = 2**25
+# Samples are taken this many bytes at a time. Writing them empties the processor's caches, which
+# costs the next batch half a millisecond.
+_BATCH_BYTES = 2**23
 
 
 class SampledSimulation:
@@ -45,8 +44,7 @@ class SampledSimulation:
     def batches(self, times_s: Sequence[float], progress: Progress) -> Iterator[Iterator[Cycle]]:
         """The cycles at these rising times, in the groups in which they are computed."""
         due_s, size = np.array(times_s, float), self._network.size
-        change_bytes = 1 + 12 * len(self._weights) * self._learns
-        rows = min(_BATCH_BYTES // (16 * size), _CHANGE_BYTES // change_bytes)
+        rows = _BATCH_BYTES // (16 * size)
         while len(due_s):
             count = max(1, int(np.searchsorted(due_s[:rows], self._now_s + _PIECE / size)))
             batch_s, due_s = due_s[:count], due_s[count:]

@@ -12,6 +12,7 @@ from ...protocols.units import PHI_HIGH
 from . import Numerics
 from .oregonator import EPSILON, REST, F, Q
 from .oregonator_state import (
+    FLAGS_PER_WORD,
     PADDING,
     Coefficients,
     Constants,
@@ -23,6 +24,8 @@ from .oregonator_state import (
 from .oregonator_steps import FAST_ABOVE_U, FAST_BELOW_INHIBITION, LONG_STEP
 
 _CACHE_LINE_BYTES = 64
+# Memory that is never written costs little, and growing again costs a copy.
+_GROWTH = 4
 
 
 def fixed_constants(settings: SimulationSettings, numerics: Numerics) -> Constants:
@@ -123,15 +126,21 @@ def _sort_links(source: Ints, target: Ints, plastic: Bools, size: int) -> tuple[
     return starts[::2].copy(), starts[1::2].copy(), targets, number, first_in, link_in, source_in
 
 
-def sample_buffers(rows: int, size: int, plastic_links: int, like: SampleBuffers) -> SampleBuffers:
-    """With room for `rows` samples, carrying on from the weights that `like` last saw."""
-    return like._replace(
-        signal=np.empty((rows, size)),
-        light_mw_cm2=np.empty((rows, size)),
-        ends=np.zeros(rows + 1, np.int64),
-        changed_links=np.empty(rows * plastic_links, np.int32),
-        changed_weights=np.empty(rows * plastic_links),
-    )
+def with_rows(buffers: SampleBuffers, rows: int) -> SampleBuffers:
+    if rows <= len(buffers.signal):
+        return buffers
+    signal, light = np.empty((2, rows, buffers.signal.shape[1]))
+    return buffers._replace(signal=signal, light_mw_cm2=light, ends=np.zeros(rows + 1, np.int64))
+
+
+def with_room(buffers: SampleBuffers, used: int, more: int) -> SampleBuffers:
+    """With room for `more` changed links after the `used` that it holds, and one spare."""
+    if used + more < len(buffers.changed_links):
+        return buffers
+    size = _GROWTH * (used + more + 1)
+    links, weights = np.empty(size, np.int32), np.empty(size)
+    links[:used], weights[:used] = buffers.changed_links[:used], buffers.changed_weights[:used]
+    return buffers._replace(changed_links=links, changed_weights=weights)
 
 
 def no_samples(network: Network, learns: bool) -> SampleBuffers:
@@ -143,5 +152,5 @@ def no_samples(network: Network, learns: bool) -> SampleBuffers:
         changed_links=np.empty(0, np.int32),
         changed_weights=np.empty(0),
         weights=weights,
-        changed_bits=np.zeros(-(-len(weights) // 64), np.uint64),
+        changed=np.zeros(-(-len(weights) // FLAGS_PER_WORD) * FLAGS_PER_WORD + 1, np.uint8),
     )

@@ -9,8 +9,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, register_jitable
 
 from ...protocols.imported_source import source_files
 from ...protocols.source_version import source_version
@@ -18,6 +19,7 @@ from ...protocols.units import PHI_HIGH
 from .oregonator import EPSILON
 from .oregonator_state import (
     FAST,
+    FLAGS_PER_WORD,
     LOGGED,
     NOW,
     OPTIONS,
@@ -40,14 +42,16 @@ from .oregonator_steps import LONG_STEP, phi_of, set_all_light, set_light, slow_
 
 # The traces grow as exp(t/τ0), and are scaled back after this many τ0.
 _RESCALE_AFTER = 100.0
+# Between two samples of a busy network, about three links in 64 change.
+_FLAGS_AT_A_TIME = 6
 
 
 @cache
 def compiled(rule: Rule) -> Any:
     """The kernel with this light rule compiled into it.
 
-    `run(nodes, links, log, c, samples, until, relit)` steps on to `until`, or until the log may
-    not hold another step's firings. It takes the samples that are due at its start and on the
+    `run(nodes, links, log, c, samples, until, relit)` steps on to `until`, or until the log or
+    the changed links need more room. It takes the samples that are due at its start and on the
     way, but not at its end, where the caller may first change the light; `relit` says that it has.
     """
     register_jitable(error_model="numpy")(rule)
@@ -70,6 +74,9 @@ def compiled(rule: Rule) -> Any:
                 if samples.steps[marks[SAMPLED]] > marks[NOW]:
                     stop = min(until, samples.steps[marks[SAMPLED]])
                     break
+                room = len(samples.changed_links) - samples.ends[marks[SAMPLED]]
+                if c.learns and room <= len(links.link_in):
+                    return
                 _sample(nodes, links, log, c, rule, samples)
             _run(nodes, links, log, c, rule, stop)
             if marks[NOW] < stop or marks[NOW] >= until:
@@ -192,21 +199,42 @@ def _sample_weights(nodes: Nodes, links: Links, log: Log, samples: SampleBuffers
                 _note_weight(links, samples, link)
             for index in range(links.first_in[node], links.first_in[node + 1]):
                 _note_weight(links, samples, links.link_in[index])
-    end = np.uint64(samples.ends[row])
-    for word in range(len(samples.changed_bits)):
-        bits, samples.changed_bits[word] = samples.changed_bits[word], 0
-        while bits:
-            number = np.uint64(64 * word + trailing_zeros(np.int64(bits)))
-            bits &= bits - np.uint64(1)
-            samples.changed_links[end] = number
-            samples.changed_weights[end] = samples.weights[number]
-            end += np.uint64(1)
+    begin = end = np.uint64(samples.ends[row])
+    for start in range(0, len(samples.changed) - 1, FLAGS_PER_WORD):
+        bits = _take_flags(samples.changed, start)
+        # Several at a time, whether set or not: a test after each would be mispredicted.
+        while True:
+            for _ in range(_FLAGS_AT_A_TIME):
+                samples.changed_links[end] = start + trailing_zeros(bits)
+                end += np.uint64(bits != 0)
+                bits &= bits - 1
+            if not bits:
+                break
+    for index in range(begin, end):
+        samples.changed_weights[index] = samples.weights[np.uint32(samples.changed_links[index])]
     samples.ends[row + 1] = end
 
 
 @inlined
 def _note_weight(links: Links, samples: SampleBuffers, link: Any) -> None:
     number, weight = np.uint64(links.number[link]), links.weight[link]
-    changed = np.uint64(weight != samples.weights[number])
-    samples.changed_bits[number >> np.uint64(6)] |= changed << (number & np.uint64(63))
+    spare = np.uint64(len(samples.changed) - 1)
+    samples.changed[number if weight != samples.weights[number] else spare] = 1
     samples.weights[number] = weight
+
+
+def _take_flags_code(context: Any, flags: Any, start: Any) -> Any:
+    """Clear a word's worth of bytes, and give a bit for each that was set, all in one vector."""
+    vector = ir.VectorType(ir.IntType(8), FLAGS_PER_WORD)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flags)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        are_set = builder.icmp_unsigned("!=", builder.load(place, align=1), vector(None))
+        builder.store(vector(None), place, align=1)
+        return builder.bitcast(are_set, ir.IntType(FLAGS_PER_WORD))
+
+    return types.int64(flags, types.intp), generate
+
+
+_take_flags: Any = intrinsic(_take_flags_code)

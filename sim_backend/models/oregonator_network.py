@@ -30,7 +30,6 @@ from .oregonator_state import (
     TURNED_ON,
     Log,
     Rule,
-    SampleBuffers,
 )
 from .oregonator_steps import LONG_STEP, slow_y
 
@@ -92,16 +91,14 @@ class OregonatorNetwork:
         self._run = _entry_points[key]
 
     def advance(self, until_s: float) -> tuple[Floats, Ints]:
-        steps, nodes = self._step_to(round(until_s / self._step_s), self._buffers)
+        steps, nodes = self._step_to(round(until_s / self._step_s), np.empty(0, np.int64))
         return steps.astype(np.float64) * self._step_s, nodes
 
     def sample(self, times_s: Floats) -> Samples:
         rows, due = len(times_s), np.rint(times_s / self._step_s).astype(np.int64)
-        if rows > len(self._buffers.signal):
-            plastic = len(self._links.link_in) * self._constants.learns
-            self._buffers = arrays.sample_buffers(rows, self._size, plastic, self._buffers)
-        taken = self._buffers._replace(steps=due)
-        steps, nodes = self._step_to(int(due[-1]), taken)
+        self._buffers = arrays.with_rows(self._buffers, rows)
+        steps, nodes = self._step_to(int(due[-1]), due)
+        taken = self._buffers
         return Samples(
             taken.signal[:rows],
             taken.light_mw_cm2[:rows],
@@ -141,13 +138,16 @@ class OregonatorNetwork:
     def _now(self) -> int:
         return int(self._log.marks[NOW])
 
-    def _step_to(self, until: int, samples: SampleBuffers) -> tuple[Ints, Ints]:
+    def _step_to(self, until: int, sample_at: Ints) -> tuple[Ints, Ints]:
         """Returns the steps and the nodes of the firings on the way."""
         marks = self._log.marks
-        marks[SAMPLED] = 0
+        marks[SAMPLED], self._buffers = 0, self._buffers._replace(steps=sample_at)
+        changes = len(self._links.link_in) if self._constants.learns and len(sample_at) else 0
         steps, nodes = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-        while self._now < until or marks[SAMPLED] < len(samples.steps):
+        while self._now < until or marks[SAMPLED] < len(sample_at):
             self._make_room()
+            used = self._buffers.ends[marks[SAMPLED]]
+            self._buffers = samples = arrays.with_room(self._buffers, used, changes)
             log, edge, earlier = self._log, self._next_edge(), marks[LOGGED]
             stop = min(until, edge)
             self._run(self._nodes, self._links, log, self._constants, samples, stop, self._relit)

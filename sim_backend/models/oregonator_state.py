@@ -28,6 +28,7 @@ Rule = Callable[[Any, float], Any]
 NOW, LOGGED, TURNED_ON, TURNED_OFF, TRACE_ORIGIN, FAST, SAMPLED, SAMPLED_AT = range(8)
 # Nodes are padded, with resting ones, to a whole number of the widest vectors.
 PADDING = 16
+FLAGS_PER_WORD = 64
 
 
 class Nodes(NamedTuple):
@@ -94,9 +95,10 @@ class SampleBuffers(NamedTuple):
     ends: Ints
     changed_links: NDArray[np.int32]
     changed_weights: Floats
-    # In the network's order: the weights at the latest sample, and one bit for each link.
+    # In the network's order: the weights at the latest sample, and a flag for each link, in whole
+    # words. One more flag, at the end, is set for a link that has not changed.
     weights: Floats
-    changed_bits: Words
+    changed: Bytes
 
 
 class Coefficients(NamedTuple):

@@ -113,6 +113,7 @@ def test_a_signalled_command_says_what_it_kept_and_leaves_one_file(
     def signalling_bar(title):
         yield lambda share: share > 0.3 and signal.raise_signal(getattr(signal, name))
 
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 2**20)
     monkeypatch.setattr(studies, "progress_bar", signalling_bar)
     path = tmp_path / "runs" / "run.bzs"
     arguments = ["simulate", "ke2014-fig1", "--duration", "20", "--out", str(path)]
@@ -149,8 +150,9 @@ def test_a_run_that_turns_learning_on_later_records_its_weights_and_verifies(tmp
     assert not verify(session).mismatches
 
 
-def test_a_dead_network_ends_the_run_if_the_protocol_asks(tmp_path):
+def test_a_dead_network_ends_the_run_if_the_protocol_asks(tmp_path, monkeypatch):
     sets = [*SETS, "rule.threshold=5", "on_death=stop", "timing.duration_s=400 tu"]
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 2**20)
     assert not simulate(load_protocol("ke2014-fig1", sets), tmp_path / "run.bzs")["sustained"]
     session = Session(tmp_path / "run.bzs")
     assert session.times_s[-1] < 50 * 28.5 and session.ended == "died"
