@@ -76,7 +76,7 @@ class SimulationSettings(Section):
     model: str = Field(
         "oregonator",
         description="The model of one node.",
-        json_schema_extra={"choices": model_names()},
+        json_schema_extra={"choices": [*model_names()]},
     )
     step: float | None = Field(
         None, ge=1e-6, le=1, description="Time step, in the model's time units. Empty: its own."

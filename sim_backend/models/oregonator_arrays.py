@@ -147,7 +147,8 @@ def no_samples(network: Network, learns: bool) -> SampleBuffers:
     weights = network.weights.copy() if learns else np.empty(0)
     return SampleBuffers(
         np.empty(0, np.int64),
-        *np.empty((2, 0, network.size)),
+        np.empty((0, network.size)),
+        np.empty((0, network.size)),
         ends=np.zeros(1, np.int64),
         changed_links=np.empty(0, np.int32),
         changed_weights=np.empty(0),

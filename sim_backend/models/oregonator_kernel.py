@@ -16,13 +16,13 @@ from numba.extending import intrinsic, register_jitable
 from ...protocols.imported_source import source_files
 from ...protocols.source_version import source_version
 from ...protocols.units import PHI_HIGH
+from .inlining import OPTIONS, inlined, inlined_exactly, trailing_zeros
 from .oregonator import EPSILON
 from .oregonator_state import (
     FAST,
     FLAGS_PER_WORD,
     LOGGED,
     NOW,
-    OPTIONS,
     SAMPLED,
     SAMPLED_AT,
     TRACE_ORIGIN,
@@ -34,9 +34,6 @@ from .oregonator_state import (
     Nodes,
     Rule,
     SampleBuffers,
-    inlined,
-    inlined_exactly,
-    trailing_zeros,
 )
 from .oregonator_steps import LONG_STEP, phi_of, set_all_light, set_light, slow_y, step_nodes
 

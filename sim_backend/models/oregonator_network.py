@@ -82,6 +82,8 @@ class OregonatorNetwork:
         early = {step - 1 for step in changes if learns}
         hold_edges = (edge for hold in self._holds for edge in hold[:2])
         self._edges = sorted({_NEVER, *hold_edges, *changes, *early})
+        # Whether the kernel has yet to take up a change of light.
+        self._relit = True
         self._follow_protocol()
         # Compiles the kernel, or loads it, now: it is then no part of the time of stepping.
         key = self._rule, protocol.simulation.precision

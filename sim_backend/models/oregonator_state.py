@@ -5,11 +5,9 @@ y = (v − θ)/ε and p = h²·(φ + f·θ). A threshold is then crossed where a
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
-from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from ...protocols.arrays import Floats, Ints
@@ -145,23 +143,3 @@ class Constants(NamedTuple):
     tau_steps: float = 1.0
     pairs_all: bool = False
     pairs_first: bool = False
-
-
-# Nothing in the loop allocates, so numba's counting of references to the arrays is turned off: it
-# would cost more than the work of an event.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-# These are called only from compiled code. Wrappers for Python would take most of the compiling.
-_INLINED = OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-leading_zeros: Any = numbers.leading_zeros
-trailing_zeros: Any = numbers.trailing_zeros
-
-
-def inlined(function: _Function) -> _Function:
-    return cast(_Function, njit(**_INLINED)(function))
-
-
-def inlined_exactly(function: _Function) -> _Function:
-    """With no fused multiply-add, so that it rounds as NumPy does."""
-    return cast(_Function, njit(**_INLINED | {"fastmath": False})(function))

@@ -17,6 +17,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from .inlining import inlined, inlined_exactly, leading_zeros, trailing_zeros
 from .oregonator_state import (
     FAST,
     LOGGED,
@@ -27,10 +28,6 @@ from .oregonator_state import (
     Log,
     Nodes,
     Rule,
-    inlined,
-    inlined_exactly,
-    leading_zeros,
-    trailing_zeros,
 )
 
 # In steps. v changes by 3% in this time, which the margin below allows for.
@@ -119,7 +116,7 @@ def slow_y(x: float, y: float, k: Coefficients, relaxed: float) -> float:
 
 
 @inlined
-def _slow_x(x: float, y: float, p: float, k: Coefficients, steps: float) -> float:
+def _slow_x(x: float, y: float, p: float, k: Coefficients, steps: Any) -> float:
     w, b = x - k.a, steps * (p + k.h_f_dt * y)
     return k.a + ((w + steps * w * (k.h - w)) * x + b * k.a) / (x + b)
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from numba import njit
-from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from ....protocols.arrays import Floats, Ints
 from ....protocols.errors import InputError
 from ....protocols.network.graphs import Graph
 from ..fitzhugh_nagumo import EPSILON, NEURON, A, B, K
+from ..inlining import OPTIONS, inlined, trailing_zeros
 from .lanes import LANES, if_below, lanes_below, load, store
 
 # The rows of a batch's memory: the state, the coupling, RK4's sum, and its stages. A stage's u is
@@ -27,7 +27,6 @@ _AT_REST = 1e-5
 # Steps between two looks for rest, and for room for the firings.
 _PIECE = 100
 _CACHE_LINE_FLOATS = 16
-_trailing_zeros: Any = numbers.trailing_zeros
 
 Memory = NDArray[np.float32]
 Indices = NDArray[np.uint32]
@@ -75,7 +74,7 @@ def late_firings(
             yield when[own], where[own] - lane * graph.size
 
 
-@njit(forceinline=True, _nrt=False, no_cpython_wrapper=True)
+@inlined
 def _rates(u_row: Any, v: Any, coupling: Any, first: Indices, others: Indices, node: Any) -> Any:
     u = load(u_row, node)
     drive = u * 0.0
@@ -87,7 +86,7 @@ def _rates(u_row: Any, v: Any, coupling: Any, first: Indices, others: Indices, n
     return reaction + coupling * (drive / (drive + K) - u), recovery - v
 
 
-@njit(forceinline=True, _nrt=False, no_cpython_wrapper=True)
+@inlined
 def _flushed(value: Any) -> Any:
     return if_below(value, _NEGLIGIBLE, if_below(-_NEGLIGIBLE, value, 0.0, value), value)
 
@@ -95,7 +94,7 @@ def _flushed(value: Any) -> Any:
 _STEP, _THRESHOLD = NEURON.step, NEURON.threshold
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, **OPTIONS)
 def _advance(
     memory: Memory,
     first: Indices,
@@ -139,7 +138,7 @@ def _advance(
                 risen = lanes_below(before, _THRESHOLD) & ~lanes_below(after, _THRESHOLD)
                 store(other_u, i, before)
                 while risen:
-                    lane = _trailing_zeros(risen)
+                    lane = trailing_zeros(risen)
                     risen &= risen - 1
                     share = (_THRESHOLD - other_u[i, lane]) / (u[i, lane] - other_u[i, lane])
                     times[fired], places[fired] = _STEP * (step + share), lane * size + i
