@@ -4,7 +4,7 @@ Samples arrive with their sign turned, so that a firing is a rise. Durations are
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numba.extending import register_jitable
@@ -16,7 +16,7 @@ _Step = TypeVar("_Step", bound=Callable[..., Any])
 
 def compiled(step: _Step) -> _Step:
     """Let the compiled loop call this function. It is compiled, and cached, as part of the loop."""
-    return cast(_Step, register_jitable(error_model="numpy")(step))
+    return register_jitable(error_model="numpy")(step)
 
 
 # The longer of the two lags at which noise is measured. Noise that is correlated over a few
