@@ -66,6 +66,19 @@ class Protocol(Section):
     def _consistent(self) -> Self:
         # The model is frozen, but this only writes the same values in their proper types.
         self.__dict__["changes"] = checked_schedule(self, self.changes)
+        if self.simulation.light_fires:
+            self._suit_beads_that_light_fires()
         if self.on_death == "stimulate" and all(s.light != "low" for s in self.stimuli):
             raise ValueError("on_death is 'stimulate', but there is no stimulus to repeat. Add one")
         return self
+
+    def _suit_beads_that_light_fires(self) -> None:
+        reason = f"'{self.simulation.model}' beads oscillate in any light"
+        if self.steering.enabled:
+            raise ValueError(f"steering needs beads that light holds at rest, but {reason}")
+        if self.on_death == "stimulate":
+            raise ValueError(f"on_death cannot be 'stimulate': {reason}, until they are spent")
+        if self.light.safe_mw_cm2 is None:
+            # No light stops them, and any other than the base light would shift their phases.
+            base_mw_cm2 = float(f"{self.light.at_share(self.rule.base):.6g}")
+            self.__dict__["light"] = self.light.replace(safe_mw_cm2=base_mw_cm2)

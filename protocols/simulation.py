@@ -31,9 +31,13 @@ class ModelEntry(NamedTuple):
         return f"{self.package}.{self.module}" if self.package else self.module
 
 
+BEAD_MODELS = ("oregonator", "zbke")
+# ZBKE beads keep their phases for a long time, so equal ones would be in step without coupling.
+ZBKE_PERIOD_SPREAD = 0.02
 ENTRY_POINT_GROUP = "bzloop.models"
 MODELS = {
     "oregonator": ModelEntry("models.oregonator_network", "v"),
+    "zbke": ModelEntry("models.zbke_network", "v", time_unit_s=2.0, activity_bin=1.5),
     "fitzhugh-nagumo": ModelEntry("models.fitzhugh_nagumo", "u", activity_bin=1.8),
     "hodgkin-huxley": ModelEntry("models.hodgkin_huxley", "V (mV)", "ms", 1e-3, 4.4),
 }
@@ -75,7 +79,8 @@ def model_entry(name: str) -> ModelEntry:
 class SimulationSettings(Section):
     model: str = Field(
         "oregonator",
-        description="The model of one node.",
+        description="The model of one node. For beads it also says what light does, on a rig too: "
+        "it holds 'oregonator' beads back, and fires 'zbke' beads.",
         json_schema_extra={"choices": [*model_names()]},
     )
     step: float | None = Field(
@@ -108,6 +113,23 @@ class SimulationSettings(Section):
         "rest",
         description="FitzHugh–Nagumo and Hodgkin–Huxley: 'random' draws the start from the seed.",
     )
+    period_spread: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="Bead periods lie within this share of the model's; not with the Oregonator's "
+        "link rule. Empty: 0.02 for ZBKE beads, else 0.",
+    )
+
+    @property
+    def light_fires(self) -> bool:
+        """Whether the beads oscillate in any light, and more light fires them."""
+        return self.model == "zbke"
+
+    @property
+    def bead_period_spread(self) -> float:
+        usual = ZBKE_PERIOD_SPREAD if self.light_fires else 0.0
+        return usual if self.period_spread is None else self.period_spread
 
     @property
     def entry(self) -> ModelEntry:
@@ -116,7 +138,7 @@ class SimulationSettings(Section):
     @property
     def unfit_for_beads(self) -> str | None:
         """Why the protocol can be neither run nor rehearsed on a rig, if so."""
-        if self.model == "oregonator":
+        if self.model in BEAD_MODELS:
             return None
         return (
             f"simulation.model: '{self.model}' is not a model of beads, so this protocol is not "

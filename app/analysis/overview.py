@@ -6,6 +6,7 @@ import numpy as np
 
 from ...protocols.arrays import Floats, Ints
 from ...protocols.errors import InputError
+from ...protocols.simulation import BEAD_MODELS
 from ..session.format import Ending, Kind
 from ..session.reader import Session
 from .breaks import breaks_of
@@ -67,7 +68,7 @@ def caveats(session: Session) -> list[str]:
 
 def coupled_by_light(session: Session) -> bool:
     """The neuron models have no light rule, so their links are never on or off."""
-    return session.rig is not None or session.protocol.simulation.model == "oregonator"
+    return session.rig is not None or session.protocol.simulation.model in BEAD_MODELS
 
 
 def span_s(session: Session) -> tuple[float, float]:

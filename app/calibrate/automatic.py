@@ -125,7 +125,7 @@ class AutoCalibration:
         warnings = bead_warnings(rig, self._count) if rig.beads else []
         if state(rig, "light") != "to do" or rig.survey:
             warnings += light_warnings(rig, self._light)
-        warnings += [self._beads_warning, *survey_warnings(rig), outdated_note(rig)]
+        warnings += [self._beads_warning, *survey_warnings(rig, self._protocol), outdated_note(rig)]
         return {
             "rig": self._path,
             "steps": {step: state(rig, step) for step in STEPS},

@@ -53,7 +53,7 @@ def practice_rig(protocol: Protocol, seed: int, realistic: bool = False) -> Rig:
     needed = cell_count(protocol)
     count = min(needed + max(6, needed // 4), VirtualSettings.MAX_BEADS)
     settings = VirtualSettings(seed=seed, bead_count=count, faulty_beads=4, realistic=realistic)
-    return empty_rig(settings).replace(name="practice rig")
+    return empty_rig(settings.with_beads_of(protocol.simulation)).replace(name="practice rig")
 
 
 def virtual_readings(rig: Rig) -> list[MeterReading]:

@@ -96,7 +96,8 @@ def _survey_figure(result: SurveyResult) -> Figure:
     raster.axvspan(result.high_from_s, result.times_s[-1], color=palette.YELLOW, alpha=0.2)
     raster.set_ylim(len(rank), -1)
     label(raster, "Time (s)", "Beads, by rising period")
-    remark(raster, "Firings at φ_low, then (shaded) at φ_high")
+    held, pulsed = "at φ_low, then (shaded) at", "in the base light, then (shaded) with a pulse of"
+    remark(raster, f"Firings {pulsed if result.rig.light_fires else held} φ_high")
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 

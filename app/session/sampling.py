@@ -11,7 +11,7 @@ from ...protocols.arrays import Floats, Ints
 from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...sim_backend.models import Samples, SelfSampling, start_simulation
+from ...sim_backend.models import Measuring, Samples, SelfSampling, start_simulation
 from ..progress import Progress
 from .format import Cycle, Sample
 
@@ -76,11 +76,14 @@ class SampledSimulation:
     def _by_pausing(self, times_s: Floats) -> Samples:
         simulation, weights = self.simulation, self._weights
         signal, light = np.empty((2, len(times_s), self._network.size))
-        firings, changes = [], []
+        firings, changes, measured = [], [], []
+        measure = simulation.measurements if isinstance(simulation, Measuring) else None
         for row, time_s in enumerate(times_s.tolist()):
             firings.append(simulation.advance(time_s))
             signal[row] = simulation.signal()
             light[row] = self._timeline.at(time_s).light.irradiance(simulation.phi())
+            if measure:
+                measured.append(measure())
             changed = np.empty(0, np.int64)
             if self._learns:
                 before, weights = weights, np.array(simulation.weights())
@@ -88,7 +91,14 @@ class SampledSimulation:
             changes.append((weights[changed], changed))
         values, links = _joined(changes)
         return Samples(
-            signal, light, *_joined(firings), _ends(firings), links, values, _ends(changes)
+            signal,
+            light,
+            *_joined(firings),
+            _ends(firings),
+            links,
+            values,
+            _ends(changes),
+            measured,
         )
 
     def _as_cycles(self, times_s: Floats, samples: Samples) -> Iterator[Cycle]:
@@ -104,6 +114,7 @@ class SampledSimulation:
                 self._weights,
                 links,
                 samples.firing_times_s[fired],
+                measurements=samples.measurements[row] if samples.measurements else {},
             )
 
 

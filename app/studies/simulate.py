@@ -9,6 +9,7 @@ from ...protocols.control.controller import with_feedback_set
 from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
+from ...sim_backend.models import has_cycles
 from ..progress import Cancelled, Progress, no_progress
 from ..session.format import Cycle, Ending, Kind
 from ..session.sampling import SampledSimulation
@@ -46,8 +47,10 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     """
     refuse_existing(path)
     network = build_network(protocol.network, protocol.seed)
-    protocol = thinned(protocol, network)
-    timing, entry = protocol.timing, protocol.simulation.entry
+    sparse = thinned(protocol, network)
+    # Where the period is also the rule's, it stays, and only the samples are fewer.
+    protocol = protocol if has_cycles(protocol) else sparse
+    timing, entry = sparse.timing, protocol.simulation.entry
     count = math.ceil(timing.duration_s / timing.period_s - 1e-9)
     steered = with_feedback_set(protocol, network)
     sampled = SampledSimulation(steered, network)

@@ -74,6 +74,11 @@ class SurveyRecord(Section):
     period_spread: float = Field(
         ge=0, description="Standard deviation over mean of the periods of the beads picked."
     )
+    light_fires: bool = Field(
+        False,
+        description="The high light fired the beads, and did not hold them at rest. They were "
+        "then watched in the base light, and given pulses.",
+    )
 
 
 class Rig(Section):
@@ -117,6 +122,13 @@ class Rig(Section):
     @property
     def is_virtual(self) -> bool:
         return self.camera.driver.lower() == "virtual"
+
+    @property
+    def light_fires(self) -> bool | None:
+        """Whether light fires its beads or holds them back; None until that is known."""
+        if self.survey:
+            return self.survey.light_fires
+        return self.virtual.chemistry == "zbke" if self.virtual and self.is_virtual else None
 
     def beads_for(self, size: int) -> tuple[Bead, ...]:
         """The bead of each cell of a network. Where none has a cell, they are taken in order."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
+from ...protocols.schema import Protocol
 from .beads import in_use, spills, within_reach
 from .geometry import ProjectorMap
 from .light import LightCalibration, light_curve
@@ -114,6 +115,20 @@ def judge(rig: Rig, beads: tuple[Bead, ...]) -> list[str]:
     doubts = [f"Still to do in the Calibrate tab: {', '.join(to_do)}."] if to_do else []
     doubts += filter(None, [outdated_note(rig)])
     return doubts + _map_doubts(rig, beads) + _light_doubts(rig.light) + _survey_doubts(beads)
+
+
+def other_kind_of_bead(rig: Rig, protocol: Protocol) -> list[str]:
+    """A warning if light does not do to the rig's beads what the protocol expects."""
+    if rig.light_fires in (None, protocol.simulation.light_fires):
+        return []
+    effects = ("holds back", "fires")
+    found, expected = effects[::-1] if rig.light_fires else effects
+    model = "zbke" if rig.light_fires else "oregonator"
+    return [
+        f"Light {found} this rig's beads, but the protocol is for beads that light {expected}. So "
+        "its rule, its stimuli and its safe light will not do what they should. Choose a protocol "
+        f"with simulation.model: {model}, or survey other beads."
+    ]
 
 
 def require_smooth(levels: Floats, values: Floats) -> None:

@@ -1,10 +1,11 @@
 """The rig file's description of a virtual rig. The simulator builds the rest from the seed."""
 
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field
 
 from ...protocols.section import Section
+from ...protocols.simulation import SimulationSettings
 
 
 class Effects(NamedTuple):
@@ -47,8 +48,13 @@ class VirtualSettings(Section):
     seed: int = Field(1, ge=0, description="Chooses the beads and the optics.")
     bead_count: int = Field(49, ge=1, le=MAX_BEADS, description="Beads in the dish.")
     faulty_beads: int = Field(0, ge=0, description="How many of them are dead or self-firing.")
+    chemistry: Literal["oregonator", "zbke"] = Field(
+        "oregonator",
+        description="Light holds 'oregonator' beads back, and their period is 120 s. It fires "
+        "'zbke' beads, and theirs is 69 s.",
+    )
     period_spread: float = Field(
-        0.1, ge=0, le=0.5, description="Bead periods lie within this share of 120 s."
+        0.1, ge=0, le=0.5, description="Bead periods lie within this share of that."
     )
     polarity: Literal["bright", "dark"] = Field("bright", description="How a firing looks.")
     noise: float = Field(2.0, ge=0, description="Camera noise, in gray levels.")
@@ -110,6 +116,13 @@ class VirtualSettings(Section):
         description="The rig has its own lamp, and this share of the projector's light passes the "
         "camera's filter. Set projector.own_lamp too. Empty: no lamp and no filter.",
     )
+
+    def with_beads_of(self, model: SimulationSettings) -> Self:
+        """With the chemistry that a protocol is for, and its spread of periods if it has one."""
+        if not model.light_fires and model.period_spread is None:
+            return self
+        chemistry = "zbke" if model.light_fires else "oregonator"
+        return self.replace(chemistry=chemistry, period_spread=model.bead_period_spread)
 
     @property
     def effects(self) -> Effects:

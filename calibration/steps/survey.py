@@ -1,5 +1,7 @@
-"""Calibration step 4: how each bead behaves in the low light, and whether it rests in the high."""
+"""Calibration step 4: each bead's period and amplitude, and what the high light does to it."""
 
+import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,19 +10,17 @@ from scipy.stats import median_abs_deviation
 
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Bools, Floats
-from ...protocols.detection.detector import detect, guess_signs
+from ...protocols.detection.detector import detect
 from ...protocols.detection.limits import least_amplitude
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
-from ..imaging.photometer import BeadPhotometer
-from ..projection.mask import MaskPainter
 from ..rig.beads import assign_cells, in_use, within_reach
-from ..rig.light import LightScale
-from ..rig.rig import Bead, Rig, SurveyRecord, centres, radii
-from ..rig.status import redone, require_camera, require_map
+from ..rig.rig import Bead, Rig, SurveyRecord
+from ..rig.status import other_kind_of_bead, redone, require_camera, require_map
 from .devices import CalibrationDevices
 from .optics.blur import BLUR_ADVICE, HARMFUL_SPILL, measure_spill
 from .optics.stray import require_dark_spots
+from .watching import Watch
 
 # Time for three firings of a bead whose period is the usual two minutes.
 DEFAULT_LOW_S = 300.0
@@ -33,6 +33,9 @@ _HIGH_PERIODS = 1.3
 _LEAST_CYCLES = 20
 # The detector must see a bead at rest before it can see it fire.
 _RESTING_CYCLES = 6
+# A test pulse begins this share of a period before a firing is due. A bead that light fires then
+# gains most of that, and one that gains less than the second share has not felt it.
+_PULSE_BEFORE, _LEAST_ADVANCE = 0.3, 0.08
 _DEAD_ADVICE = (
     "they were too faint to be seen. Lower φ_low, darken the room, focus the projector, and check "
     "the solution and that the camera's channel shows the catalyst's colour change."
@@ -56,6 +59,25 @@ class SurveyResult:
     high_from_s: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Findings:
+    """For the first `free_cycles` the beads ran freely. The `heedless` ignored the high light."""
+
+    watch: Watch
+    record: SurveyRecord
+    free_cycles: int
+    signs: Floats
+    periods_s: Floats
+    heedless: Bools
+    noise: list[float]
+
+    @property
+    def fits(self) -> bool:
+        """Whether most of the beads that oscillate are of the kind that was looked for."""
+        alive = np.isfinite(self.periods_s)
+        return bool(alive.any() and self.heedless[alive].mean() <= 0.5)
+
+
 def survey_beads(
     devices: CalibrationDevices,
     rig: Rig,
@@ -66,39 +88,27 @@ def survey_beads(
 ) -> SurveyResult:
     """Survey every bead in the projector's reach, in the cycle of a run.
 
-    The best-matched `cell_count` get the cells; with None, every bead keeps its own.
+    The best-matched `cell_count` get the cells; with None, every bead keeps its own. If light
+    does not do to the beads what the protocol expects, they are surveyed again as the other kind.
     """
     require_camera(rig, devices.geometry)
     indices = np.flatnonzero(within_reach(rig.beads, require_map(rig, devices.size))).tolist()
     if not indices:
         raise InputError("No marked bead lies in the projector's picture. Mark the beads first.")
     require_duration(low_s, protocol)
-    light = protocol.light
     beads = tuple(rig.beads[index] for index in indices)
-    watch = _Watch(devices, rig, beads, protocol)
+    expected, other = (_pulsed, _held) if protocol.simulation.light_fires else (_held, _pulsed)
     with devices.step(progress):
-        watch.hold(light.high_mw_cm2, _RESTING_CYCLES * protocol.timing.period_s, (0.0, 0.02))
-        watch.hold(light.low_mw_cm2, low_s, (0.02, 0.55))
-        signs, fired, periods_s = watch.rhythms()
-        # A slow bead that earlier steps set off may need longer to show its second firing.
-        if (fired.sum(axis=0) == 1).any():
-            watch.hold(light.low_mw_cm2, low_s / 2, (0.55, 0.7))
-            low_s *= 1.5
-            signs, fired, periods_s = watch.rhythms()
-        low = len(watch.times_s)
-        if np.isnan(periods_s).mean() > 0.5:
-            require_dark_spots(devices, rig, light, watch.painter.background)
-            if (measure_spill(devices, rig, beads, light) or 0) > HARMFUL_SPILL:
-                raise InputError(
-                    f"Few beads or none fire, because blur fills their dark spots. {BLUR_ADVICE}"
-                )
-        _require_oscillation(rig, periods_s, fired, low_s)
-        high_s = _HIGH_PERIODS * float(np.nanquantile(periods_s, 0.95))
-        watch.hold(light.high_mw_cm2, high_s, (0.7, 1.0))
+        found = expected(Watch(devices, rig, beads, protocol), low_s)
+        if not found.fits:
+            with contextlib.suppress(InputError):
+                second = other(Watch(devices, rig, beads, protocol), low_s)
+                found = second if second.fits else found
+    watch, signs, periods_s, low = found.watch, found.signs, found.periods_s, found.free_cycles
     times_s, gray = np.array(watch.times_s), np.array(watch.gray)
     fired = detect(gray, signs, protocol.detection, times_s)
-    restless = fired[times_s > times_s[low] + _GRACE * np.nanmedian(periods_s)].any(axis=0)
-    least = [least_amplitude(_noise(trace)) for trace in gray[low:].T]
+    _require_oscillation(rig, periods_s, fired, found.record.low_s)
+    least = [least_amplitude(noise) for noise in found.noise]
     surveyed = list(rig.beads)
     for column, index in enumerate(indices):
         period_s, seen = periods_s[column], gray[:low, column][~np.isnan(gray[:low, column])]
@@ -109,15 +119,15 @@ def survey_beads(
             period_s=round(period_s, 1) if alive else None,
             amplitude=amplitude,
             polarity=("bright" if signs[column] > 0 else "dark") if alive else None,
-            status="self-firing" if restless[column] else status,
+            status="self-firing" if found.heedless[column] else status,
         )
     picked = tuple(surveyed)
     if cell_count is not None:
         picked = assign_cells(picked, cell_count, rig.spot_scale, rig.map)
-    _require_good(picked, float(np.median(least)))
+    _require_good(picked, float(np.median(least)), found.record.light_fires)
     used = [b.period_s for b, use in zip(picked, in_use(picked), strict=True) if use and b.period_s]
     spread = float(np.std(used) / np.mean(used)) if used else 0.0
-    record = SurveyRecord(low_s=low_s, high_s=round(high_s), period_spread=round(spread, 4))
+    record = found.record.replace(period_spread=round(spread, 4))
     rig = redone(rig.replace(beads=picked, survey=record), "survey")
     return SurveyResult(rig, watch.frame, indices, times_s, gray, fired, float(times_s[low]))
 
@@ -131,11 +141,12 @@ def require_duration(low_s: float, protocol: Protocol) -> None:
         )
 
 
-def survey_warnings(rig: Rig) -> list[str]:
+def survey_warnings(rig: Rig, protocol: Protocol | None = None) -> list[str]:
+    heedless = "were not fired by" if rig.light_fires else "fired in"
     statuses: list[str] = [bead.status for bead in rig.beads if bead.status]
     advice = {
         "dead": "fired less than twice. Survey for longer, or lower φ_low.",
-        "self-firing": "fired in the high light. Raise φ_high.",
+        "self-firing": f"{heedless} the high light. Raise φ_high.",
         "faint": f"are too faint for every firing to be found. {_FAINT_ADVICE}",
     }
     warnings = [
@@ -146,73 +157,77 @@ def survey_warnings(rig: Rig) -> list[str]:
     faulty = np.array([bead.status in advice for bead in rig.beads], bool) & in_use(rig.beads)
     if faulty.any():
         warnings.append(f"{faulty.sum()} faulty bead(s) are in use. Assign the cells again.")
-    return warnings
+    return warnings + (other_kind_of_bead(rig, protocol) if protocol and rig.survey else [])
 
 
-class _Watch:
-    """Takes a picture each cycle, as a run does, with every bead in the same light."""
-
-    frame: Pixels
-
-    def __init__(
-        self, devices: CalibrationDevices, rig: Rig, beads: tuple[Bead, ...], protocol: Protocol
-    ) -> None:
-        self._devices, self._settings = devices, rig.projector
-        self._cycle_s, self._detection = protocol.timing.period_s, protocol.detection
-        self.painter = MaskPainter(rig, beads, protocol.light)
-        # A mask that leaks past the filter of a rig with its own lamp would look like a firing.
-        scale = LightScale(rig.light, protocol.light, devices.size)
-        own_lamp, low_mw_cm2 = rig.projector.own_lamp, protocol.light.low_mw_cm2
-        self._imaging = scale.even(low_mw_cm2) if own_lamp else self.painter.imaging
-        self._photometer = BeadPhotometer(rig.tracking, centres(beads), radii(beads))
-        self._count = len(beads)
-        self._origin_s = devices.clock.now()
-        self.times_s: list[float] = []
-        self.gray: list[Floats] = []
-
-    def hold(self, light_mw_cm2: float, duration_s: float, shares: tuple[float, float]) -> None:
-        devices, painter, clock = self._devices, self.painter, self._devices.clock
-        levels = painter.levels(np.full(self._count, light_mw_cm2))
-        start_s = due_s = clock.now()
-        while due_s < start_s + duration_s:
-            devices.reached(float(np.interp(due_s - start_s, (0, duration_s), shares)))
-            self.times_s.append(clock.now() - self._origin_s)
-            self.frame = devices.picture(self._imaging, self._settings.settle_s)
-            reading = self._photometer.read(self.frame)
-            if not self.gray:
-                self._require_unsaturated(reading.gray)
-            self.gray.append(reading.gray.copy())
-            devices.hold(painter.paint(levels, reading.positions), 2 * self._cycle_s)
-            due_s = max(due_s + self._cycle_s, clock.now())
-            devices.wait_until(due_s)
-
-    def rhythms(self) -> tuple[Floats, Bools, Floats]:
-        """Each bead's polarity, firings and period so far. Without a period it is NaN."""
-        times_s, gray = np.array(self.times_s), np.array(self.gray)
-        signs = guess_signs(gray, times_s)
-        fired = detect(gray, signs, self._detection, times_s)
-        periods_s = [_period_s(times_s, *pair) for pair in zip(gray.T, fired.T, strict=True)]
-        return signs, fired, np.array(periods_s)
-
-    def _require_unsaturated(self, gray: Floats) -> None:
-        """A saturated bead cannot be seen to fire, and would pass for dead."""
-        count = (gray >= 0.97 * self._devices.white).sum()
-        if count > len(gray) / 10:
+def _held(watch: Watch, low_s: float) -> _Findings:
+    """For beads that oscillate in the low light, and should rest in the high."""
+    light, rig = watch.protocol.light, watch.rig
+    watch.hold(light.high_mw_cm2, _RESTING_CYCLES * watch.protocol.timing.period_s, (0.0, 0.02))
+    signs, fired, periods_s, low_s = _run_freely(watch, light.low_mw_cm2, low_s)
+    if np.isnan(periods_s).mean() > 0.5:
+        require_dark_spots(watch.devices, rig, light, watch.painter.background)
+        if (measure_spill(watch.devices, rig, watch.beads, light) or 0) > HARMFUL_SPILL:
             raise InputError(
-                f"{count} of {len(gray)} beads saturate the camera in the imaging light. Shorten "
-                "the exposure, and do the light step before the survey."
+                f"Few beads or none fire, because blur fills their dark spots. {BLUR_ADVICE}"
             )
+    _require_oscillation(rig, periods_s, fired, low_s)
+    low, high_s = len(fired), _HIGH_PERIODS * float(np.nanquantile(periods_s, 0.95))
+    watch.hold(light.high_mw_cm2, high_s, (0.7, 1.0))
+    times_s, gray = np.array(watch.times_s), np.array(watch.gray)
+    fired = detect(gray, signs, watch.protocol.detection, times_s)
+    restless = fired[times_s > times_s[low] + _GRACE * np.nanmedian(periods_s)].any(axis=0)
+    record = SurveyRecord(low_s=low_s, high_s=round(high_s), period_spread=0)
+    noise = [_noise(trace) for trace in gray[low:].T]
+    return _Findings(watch, record, low, signs, periods_s, restless, noise)
 
 
-def _period_s(times_s: Floats, gray: Floats, fired: Bools) -> float:
-    """The usual time between firings. While a bead was covered, one may have been missed."""
-    at = np.flatnonzero(fired)
-    intervals_s = np.diff(times_s[at])
-    unseen = np.diff(np.cumsum(np.isnan(gray))[at])
-    whole = intervals_s[unseen <= 2]
-    if len(whole):
-        return float(np.median(whole))
-    return float(intervals_s.min()) if len(intervals_s) else np.nan
+def _pulsed(watch: Watch, low_s: float) -> _Findings:
+    """For beads that oscillate in the base light, and should fire early in a pulse of the high."""
+    light = watch.protocol.light
+    base_mw_cm2 = light.at_share(watch.protocol.rule.base)
+    signs, fired, periods_s, low_s = _run_freely(watch, base_mw_cm2, low_s)
+    free, now_s = len(fired), watch.times_s[-1] + watch.protocol.timing.period_s
+    # Coupling asks for periods that agree within a few percent, which is less than a cycle.
+    last_s = np.full(len(signs), np.nan)
+    for bead, rises_s in enumerate(watch.rises_s(signs)):
+        last_s[bead] = np.fmax.reduce(rises_s, initial=np.nan)
+        if np.isfinite(intervals_s := np.diff(rises_s)).any():
+            near = np.abs(intervals_s / periods_s[bead] - 1) < _GRACE
+            periods_s[bead] = intervals_s[near].mean() if near.any() else periods_s[bead]
+    due_s = last_s + periods_s * np.ceil((now_s - last_s) / periods_s + _PULSE_BEFORE)
+    from_s = due_s - _PULSE_BEFORE * periods_s
+
+    def pulses(time_s: float) -> Floats:
+        return np.where((from_s <= time_s) & (time_s < due_s), light.high_mw_cm2, base_mw_cm2)
+
+    test_s = np.fmax.reduce(due_s + _PULSE_BEFORE * periods_s, initial=now_s + 1) - now_s
+    watch.hold(pulses, test_s, (0.7, 1.0))
+    early = [
+        ((start_s <= rises_s) & (rises_s < end_s)).any()
+        for rises_s, start_s, end_s in zip(
+            watch.rises_s(signs), from_s, due_s - _LEAST_ADVANCE * periods_s, strict=True
+        )
+    ]
+    judged = np.isfinite(due_s) & np.isfinite(watch.gray[free:]).all(axis=0)
+    unmoved = judged & ~np.array(early)
+    record = SurveyRecord(low_s=low_s, high_s=math.ceil(test_s), period_spread=0, light_fires=True)
+    # These beads never rest. Third differences pass over their smooth recovery.
+    noise = [_noise(np.diff(trace, 2)) / np.sqrt(10) for trace in np.array(watch.gray).T]
+    return _Findings(watch, record, free, signs, periods_s, unmoved, noise)
+
+
+def _run_freely(
+    watch: Watch, light_mw_cm2: float, duration_s: float
+) -> tuple[Floats, Bools, Floats, float]:
+    """What `Watch.rhythms` gives, and how long it took."""
+    watch.hold(light_mw_cm2, duration_s, (0.02, 0.55))
+    signs, fired, periods_s = watch.rhythms()
+    # A slow bead that earlier steps set off may need longer to show its second firing.
+    if (fired.sum(axis=0) == 1).any():
+        watch.hold(light_mw_cm2, duration_s / 2, (0.55, 0.7))
+        return *watch.rhythms(), 1.5 * duration_s
+    return signs, fired, periods_s, duration_s
 
 
 def _noise(resting: Floats) -> float:
@@ -221,7 +236,7 @@ def _noise(resting: Floats) -> float:
     return float(median_abs_deviation(steps, scale="normal") / np.sqrt(2)) if len(steps) else 0.0
 
 
-def _require_good(beads: tuple[Bead, ...], least: float) -> None:
+def _require_good(beads: tuple[Bead, ...], least: float, light_fires: bool) -> None:
     statuses = [str(bead.status) for bead in beads]
     if "good" in statuses:
         return
@@ -234,8 +249,9 @@ def _require_good(beads: tuple[Bead, ...], least: float) -> None:
             f"The beads are too faint: their amplitude is about {usual:.1f} gray levels, and at "
             f"this camera's noise the detector needs {least:.1f}. {_FAINT_ADVICE}"
         )
+    missing = "fired early in a pulse of" if light_fires else "came to rest in"
     raise InputError(
-        "No bead came to rest in the high light. Raise φ_high, or redo the map and the light steps."
+        f"No bead {missing} the high light. Raise φ_high, or redo the map and the light steps."
     )
 
 

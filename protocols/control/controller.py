@@ -86,7 +86,7 @@ class Controller:
         self._rule_has_stepped = False
         self.steering = steering_schedule(protocol, network)
         self._holds = _holds(protocol, network, self.steering)
-        self._operator_holds = OperatorHolds(network.size)
+        self._operator_holds = OperatorHolds(network.size, protocol.simulation.light_fires)
         self._latest_s = -np.inf
         self._forget(protocol)
 
@@ -199,6 +199,10 @@ class Controller:
             ]
             self._death = DeathWatch(resumed=True)
             return "The opening stimulus is repeated.", False
+        if protocol.simulation.light_fires:
+            stop = protocol.on_death == "stop"
+            then = "The run ends here, as the protocol asks." if stop else "Recording goes on."
+            return f"These beads fire in any light, so they are probably spent. {then}", stop
         coming_s = [h.start_s for h in self._holds if h.phi == 0 and h.start_s > time_s]
         if coming_s and min(coming_s) < protocol.timing.duration_s:
             if protocol.on_death == "stop":

@@ -49,7 +49,7 @@ class DeathWatch:
         quiet_s = time_s - max(self._last_firing_s, since_s)
         if timing.dead_after_s is not None:
             return quiet_s >= timing.dead_after_s
-        if not rule.uses_links:
+        if protocol.simulation.light_fires or not rule.uses_links:
             return quiet_s >= _SPENT_AFTER_S
         response_s = _RESPONSE_CYCLES * timing.period_s
         if time_s - self._last_firing_s < rule.link_delay_s + rule.link_time_s:

@@ -19,7 +19,9 @@ from .actions import Action
 class Stimulus(Section):
     start_s: float = Field(0.0, ge=0, description="When it begins.")
     duration_s: float = Field(30.0, gt=0, description="How long it lasts.")
-    light: Literal["low", "high"] = Field("low", description="'low' stimulates, 'high' silences.")
+    light: Literal["low", "high"] = Field(
+        "low", description="'low' stimulates, 'high' silences. ZBKE beads are fired by 'high'."
+    )
     beads: tuple[NonNegativeInt, ...] = Field((), description="Its beads. Empty: the central ones.")
     central: int = Field(4, ge=1, description="How many central beads; 4, 9 or 49 make a square.")
 
@@ -41,14 +43,19 @@ class Hold:
 
 
 class OperatorHolds:
-    """The beads that the operator has stimulated or silenced. They win over the protocol's."""
+    """The beads that the operator has stimulated or silenced. They win over the protocol's.
 
-    def __init__(self, size: int) -> None:
+    Stimulating gives the light that fires a bead, and silencing the other one. If it is the high
+    light that fires them, the low light only puts their firings off.
+    """
+
+    def __init__(self, size: int, light_fires: bool = False) -> None:
+        self._bright_kind = "stimulate" if light_fires else "silence"
         self._phi, self._until_s = np.zeros(size), np.full(size, -np.inf)
 
     def act(self, time_s: float, action: Action, beads: Ints) -> None:
         if action.kind in ("stimulate", "silence"):
-            self._phi[beads] = 0.0 if action.kind == "stimulate" else PHI_HIGH
+            self._phi[beads] = PHI_HIGH if action.kind == self._bright_kind else 0.0
             self._until_s[beads] = time_s + (action.duration_s or np.inf)
         elif action.kind == "free":
             self._until_s[beads] = -np.inf

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-from . import graphs, layout
+from . import graphs, layout, weighted
 from .graphs import Graph
-from .settings import NetworkSettings
+from .settings import WEIGHTED_KINDS, NetworkSettings
 
 __all__ = ["Network", "NetworkSettings", "build_network", "node_names"]
 
@@ -57,9 +57,21 @@ def build_network(settings: NetworkSettings, seed: int) -> Network:
     seed = seed if settings.seed is None else settings.seed
     if settings.kind in ("grid", "links"):
         return _on_grid(settings, seed)
+    if settings.kind in WEIGHTED_KINDS:
+        return Network(*_weighted(settings))
     graph, positions = _drawn_graph(settings, seed)
     source, target = np.concatenate([graph.edges, graph.edges[:, ::-1]]).T.copy()
     return Network(positions, source, target, np.full(len(source), settings.edge_weight))
+
+
+def _weighted(settings: NetworkSettings) -> weighted.Links:
+    kernel = settings.reach_cells, settings.decay_cells
+    if settings.kind == "weighted_grid":
+        return weighted.grid(settings.rows, settings.columns, *kernel)
+    if settings.kind == "weighted_ring":
+        return weighted.ring(settings.nodes, *kernel)
+    count = settings.groups if settings.kind == "groups" else 1
+    return weighted.groups(settings.nodes, count, settings.between_groups)
 
 
 def _drawn_graph(settings: NetworkSettings, seed: int) -> tuple[Graph, Floats]:

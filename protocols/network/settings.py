@@ -1,6 +1,7 @@
 """The protocol's `network` section."""
 
 import itertools
+import math
 from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -14,6 +15,9 @@ MAX_GRAPH_NODES = 100_000
 MAX_GRAPH_EDGES = 250_000
 
 _FAMILIES = ("regular", "scale_free", "honeycomb", "ring")
+WEIGHTED_KINDS = ("all_to_all", "groups", "weighted_ring", "weighted_grid")
+_COUNTED = (*_FAMILIES, "all_to_all", "groups", "weighted_ring")
+_GRIDS = ("grid", "links", "weighted_grid")
 
 
 def _for(*kinds: str) -> dict[str, Any]:
@@ -23,10 +27,23 @@ def _for(*kinds: str) -> dict[str, Any]:
 class NetworkSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    kind: Literal["grid", "links", "regular", "scale_free", "honeycomb", "ring", "graph"] = Field(
+    kind: Literal[
         "grid",
-        description="'grid' places links at random; 'links' takes a list of them. The rest are "
-        "graphs whose edges are links both ways; 'graph' is your own.",
+        "links",
+        "regular",
+        "scale_free",
+        "honeycomb",
+        "ring",
+        "graph",
+        "all_to_all",
+        "groups",
+        "weighted_ring",
+        "weighted_grid",
+    ] = Field(
+        "grid",
+        description="'grid' places links at random; 'links' takes a list of them. From 'regular' "
+        "to 'graph', your own, they are graphs whose edges are links both ways. The last four are "
+        "for delayed coupling.",
     )
     seed: int | None = Field(
         None,
@@ -39,10 +56,10 @@ class NetworkSettings(Section):
         7,
         ge=1,
         description="Rows of the grid. Beads count from 0, row by row.",
-        json_schema_extra=_for("grid", "links"),
+        json_schema_extra=_for(*_GRIDS),
     )
     columns: int = Field(
-        7, ge=1, description="Columns of the grid.", json_schema_extra=_for("grid", "links")
+        7, ge=1, description="Columns of the grid.", json_schema_extra=_for(*_GRIDS)
     )
     link_count: int = Field(
         980,
@@ -81,7 +98,27 @@ class NetworkSettings(Section):
         ge=3,
         le=MAX_GRAPH_NODES,
         description="Nodes of the graph: one bead each.",
-        json_schema_extra=_for(*_FAMILIES),
+        json_schema_extra=_for(*_COUNTED),
+    )
+    groups: int = Field(
+        2, ge=2, description="Equal groups of consecutive beads.", json_schema_extra=_for("groups")
+    )
+    between_groups: float = Field(
+        0.25,
+        description="The weight of a link from another group, over that of one within a group.",
+        json_schema_extra=_for("groups"),
+    )
+    reach_cells: int = Field(
+        4,
+        ge=1,
+        description="A bead has links from this many beads in each direction.",
+        json_schema_extra=_for("weighted_ring", "weighted_grid"),
+    )
+    decay_cells: float = Field(
+        2.5,
+        gt=0,
+        description="A link's weight is exp(−length / this).",
+        json_schema_extra=_for("weighted_ring", "weighted_grid"),
     )
     degree: int = Field(
         3, ge=1, le=20, description="Neighbours of each node.", json_schema_extra=_for("regular")
@@ -139,7 +176,11 @@ class NetworkSettings(Section):
             ("edges", ["graph"]),
             ("names", ["graph"]),
             ("file", ["links", "graph"]),
-            ("nodes", _FAMILIES),
+            ("nodes", _COUNTED),
+            ("groups", ["groups"]),
+            ("between_groups", ["groups"]),
+            ("reach_cells", ["weighted_ring", "weighted_grid"]),
+            ("decay_cells", ["weighted_ring", "weighted_grid"]),
         ):
             given = getattr(self, key) != type(self).model_fields[key].default
             if given and self.kind not in kinds:
@@ -147,11 +188,28 @@ class NetworkSettings(Section):
                     f"kind '{self.kind}' would ignore the {key} given. "
                     f"Set kind: {' or '.join(kinds)}"
                 )
-        if self.kind in ("grid", "links"):
+        if self.kind in _GRIDS:
             self._check_grid()
         else:
             self._check_graph()
+        if self.kind in WEIGHTED_KINDS:
+            self._check_weighted()
         return self
+
+    def _check_weighted(self) -> None:
+        if self.kind == "groups" and self.nodes % self.groups:
+            raise ValueError(f"{self.nodes} nodes do not make {self.groups} equal groups")
+        span, count = 2 * self.reach_cells + 1, self.nodes**2
+        if self.kind == "weighted_ring":
+            count = self.nodes * min(span, self.nodes)
+        elif self.kind == "weighted_grid":
+            sides = (self.rows, self.columns)
+            count = math.prod(side * min(span, 2 * side - 1) for side in sides)
+        if count > MAX_LINKS:
+            raise ValueError(
+                f"that makes about {count:,} links; the limit is {MAX_LINKS:,}. Use fewer beads or "
+                "a shorter reach, or the rule 'mean_field', which needs no links"
+            )
 
     def _check_grid(self) -> None:
         size = self.rows * self.columns

@@ -6,7 +6,7 @@ are a protocol's seconds: its `ModelEntry` says how many of them make the model'
 """
 
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -17,7 +17,7 @@ from ...protocols.arrays import Floats, Ints
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
-from ...protocols.simulation import model_entry
+from ...protocols.simulation import BEAD_MODELS, model_entry
 
 
 class Simulation(typing.Protocol):
@@ -54,6 +54,16 @@ class Samples(typing.NamedTuple):
     changed_links: NDArray[np.integer]
     changed_weights: Floats
     change_ends: Ints
+    # What the rule recorded, for each row; empty if it records nothing.
+    measurements: Sequence[Mapping[str, Floats]] = ()
+
+
+@typing.runtime_checkable
+class Measuring(typing.Protocol):
+    """A `Simulation` may also have this method, for values that a session is to keep."""
+
+    def measurements(self) -> Mapping[str, Floats]:
+        """The present ones by name: each one number, or one for each node."""
 
 
 @typing.runtime_checkable
@@ -118,8 +128,24 @@ def numerics(protocol: Protocol) -> Numerics:
     )
 
 
+def has_cycles(protocol: Protocol) -> bool:
+    """Whether the live controller drives the simulation, once in each `timing.period_s`."""
+    return protocol.simulation.light_fires or not protocol.rule.uses_links
+
+
 def _refuse_what_would_be_ignored(protocol: Protocol, model: Model) -> None:
-    if protocol.on_death == "stimulate":
+    settings = protocol.simulation
+    if has_cycles(protocol) and settings.model not in BEAD_MODELS:
+        raise InputError(
+            f"rule.kind: the model '{settings.model}' would ignore a '{protocol.rule.kind}' rule. "
+            f"Set simulation.model to {' or '.join(BEAD_MODELS)}."
+        )
+    if settings.period_spread and not has_cycles(protocol):
+        raise InputError(
+            f"simulation.period_spread: all '{settings.model}' nodes are alike under the link "
+            "rule. Remove it, or use 'bzloop rehearse'."
+        )
+    if protocol.on_death == "stimulate" and not has_cycles(protocol):
         raise InputError(
             "on_death: a simulation cannot repeat the opening stimulus, because it has no cycles "
             "in which to find the network dead. Add --set on_death=wait, or use 'bzloop rehearse'."

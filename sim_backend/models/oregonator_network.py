@@ -15,8 +15,9 @@ from ...protocols.network.network import Network
 from ...protocols.rules import RULES
 from ...protocols.schema import Protocol
 from ...protocols.units import MODEL_TIME_UNIT_S, TIME_TOLERANCE_S
-from . import Model, Numerics, Samples, oregonator
+from . import Model, Numerics, Samples, Simulation, oregonator
 from . import oregonator_arrays as arrays
+from .controlled import ControlledBeads
 from .oregonator import EPSILON, REST, Q
 from .oregonator_kernel import compiled
 from .oregonator_state import (
@@ -48,11 +49,6 @@ class OregonatorNetwork:
                 f"simulation.firing_threshold: the Oregonator rests at {REST:.4f} and stays below "
                 f"1, so {numerics.firing_threshold:g} marks no firing. Use 0.005 to 0.2 for v, "
                 "or up to 0.8 for u."
-            )
-        if not protocol.rule.uses_links:
-            raise InputError(
-                f"rule.kind: a '{protocol.rule.kind}' rule cannot be simulated directly. Use "
-                f"'bzloop rehearse' or the virtual rig, or one of: {', '.join(RULES)}."
             )
         self._size, self._dt = network.size, numerics.step
         self._step_s = numerics.step * MODEL_TIME_UNIT_S
@@ -237,8 +233,13 @@ class OregonatorNetwork:
             )
 
 
+def _start(protocol: Protocol, network: Network, numerics: Numerics) -> Simulation:
+    kind = OregonatorNetwork if protocol.rule.uses_links else ControlledBeads
+    return kind(protocol, network, numerics)
+
+
 MODEL = Model(
-    start=OregonatorNetwork,
+    start=_start,
     step=oregonator.STEP,
     largest_step=oregonator.STEP,
     firing_thresholds={"v": oregonator.FIRING_V, "u": 0.3},

@@ -12,7 +12,7 @@ from ...calibration.rig.rig import Bead, CameraGeometry, Rig
 from ...calibration.rig.virtual import Effects, VirtualSettings
 from ...drivers.interfaces import CameraInfo, Mask, Pixels, ProjectorInfo
 from ...drivers.settings import CameraSettings, ProjectorSettings
-from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
+from ..models.chemistry import Chemistry
 from .dish import Dish
 from .render import Renderer, sensor_gray
 
@@ -92,7 +92,7 @@ class VirtualRig:
     """The three devices. `dish` is the ground truth, for tests."""
 
     def __init__(
-        self, rig: Rig, speed: float = math.inf, chemistry: Chemistry = DEFAULT_CHEMISTRY
+        self, rig: Rig, speed: float = math.inf, chemistry: Chemistry | None = None
     ) -> None:
         self.dish = Dish(rig.virtual or VirtualSettings(), chemistry)
         self.clock = VirtualClock(speed)
@@ -126,7 +126,7 @@ def meter_under(dish: Dish, mask: Mask, place_px: tuple[int, int] | None = None)
     return float(f"{dish.optics.irradiance_at(mask, np.array([place], float))[0]:.4g}")
 
 
-def ready_rig(settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> Rig:
+def ready_rig(settings: VirtualSettings, chemistry: Chemistry | None = None) -> Rig:
     """A virtual rig with the calibration that its ground truth gives."""
     # A projector that shifts does so after the calibration.
     dish = Dish(settings.replace(shift_after_s=None), chemistry)

@@ -10,7 +10,7 @@ from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import Mask
 from ...protocols.arrays import Bools, Floats
 from ...protocols.errors import InputError
-from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
+from ..models.chemistry import CHEMISTRIES, Chemistry
 from .optics import Optics
 
 # The chemistry runs in pieces so short that no bead fires twice in one.
@@ -43,7 +43,8 @@ class Bubble:
 class Dish:
     """Everything here is ground truth, which the loop never reads."""
 
-    def __init__(self, settings: VirtualSettings, chemistry: Chemistry = DEFAULT_CHEMISTRY) -> None:
+    def __init__(self, settings: VirtualSettings, chemistry: Chemistry | None = None) -> None:
+        chemistry = chemistry or CHEMISTRIES[settings.chemistry]()
         self.settings, self.chemistry = settings, chemistry
         streams = np.random.default_rng([settings.seed, 1]).spawn(5)
         optics_rng, rng, self._bubble_rng, start_rng, self._display_rng = streams

@@ -24,7 +24,8 @@ from .step import StepView, dots, guide
 
 _GUIDANCE = (
     "Every bead is held at φ_low, to measure its period, amplitude and polarity, and then at "
-    "φ_high for a little over one period, where it must rest. Real beads take about 8 minutes."
+    "φ_high for a little over one period, where it must rest. Beads that light fires run in the "
+    "base light instead, and must fire early in a pulse of φ_high. It takes about 8 minutes."
 )
 
 
@@ -105,7 +106,8 @@ class SurveyStep(StepView):
         rig = self.calibration.rig
         if state(rig, "survey") == "to do":
             return []
-        return survey_warnings(rig) + bead_warnings(rig, self.calibration.cell_count)
+        surveyed = survey_warnings(rig, self.calibration.protocol)
+        return surveyed + bead_warnings(rig, self.calibration.cell_count)
 
     def _surveyed(self, result: SurveyResult) -> None:
         beads = result.rig.beads

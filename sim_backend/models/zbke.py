@@ -1,0 +1,72 @@
+"""The photosensitive ZBKE model, with the parameters of J. F. Totz's published solvers.
+
+    ε₁·du/dt = φ − u − u² + γε₂w² + (1−v)w + (qh+β)(μ−u)/(μ+u)
+       dv/dt = 2φ + (1−v)w − h,        h = αv/(ε₃+1−v)
+
+u is HBrO₂, v the oxidized catalyst and φ the light. w is the positive root of
+2γε₂w² + (1−v)w = 2u.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from numba import njit
+
+from ...protocols.arrays import Floats
+
+EPSILON_1, EPSILON_2, EPSILON_3 = 0.11, 1.7e-5, 1.6e-3
+ALPHA, BETA, GAMMA, MU, Q = 0.1, 1.7e-5, 1.2, 2.4e-4, 0.7
+# The light in which the beads run freely.
+PHI_0 = 5.25e-4
+# Far beyond the light that stops the oscillation. Much more would drive v past 1.
+MAX_PHI = 20 * PHI_0
+# With this step the period in that light is 0.65% longer than the converged one.
+STEP, PERIOD = 0.01, 34.59
+FIRING_V, PEAK_V = 0.4, 0.9
+_TABLE_ROWS = 1000
+
+
+@njit(inline="always", error_model="numpy")
+def step(u: float, v: float, phi: float, dt: float) -> tuple[float, float]:
+    """One semi-implicit step. Explicit Euler would need a step fifty times shorter.
+
+    With k = dt/ε₁, a = μ + u and b = k(qh + β) it is u' = (explicit part · a + bμ) / (a + b).
+    That is multiplied through by h's denominator, so that one division serves both.
+    """
+    reduced, k = 1 - v, dt * (1 / EPSILON_1)
+    root = math.sqrt(reduced * reduced + 16 * GAMMA * EPSILON_2 * u)
+    w = (root - reduced) * (1 / (4 * GAMMA * EPSILON_2))
+    made, below = reduced * w, EPSILON_3 + reduced
+    a, b = (MU + u) * below, k * (Q * ALPHA * v + BETA * below)
+    inverse = 1 / ((a + b) * below)
+    # By the definition of w, −u + γε₂w² + (1−v)w is (1−v)w/2.
+    explicit = u + k * (phi - u * u + 0.5 * made)
+    h = ALPHA * v * (a + b) * inverse
+    return (explicit * a + b * MU) * below * inverse, v + dt * (2 * phi + made - h)
+
+
+@njit(cache=True, error_model="numpy", nogil=True)
+def advance(u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at: Floats) -> None:
+    """Advance uncoupled beads in place, each by its own step.
+
+    Where a bead fires, `fired_at` gets the share of the interval that had passed.
+    """
+    for index in range(steps):
+        share = (index + 1) / steps
+        for bead in range(len(u)):
+            before = v[bead]
+            u[bead], after = step(u[bead], before, phi[bead], dt[bead])
+            v[bead] = after
+            fires = (before < FIRING_V) & (after >= FIRING_V)
+            fired_at[bead] = max(fired_at[bead], share * fires)
+
+
+@cache
+def limit_cycle() -> Floats:
+    """u and v in the light φ₀, at even times through one period."""
+    state, phi = np.full((2, _TABLE_ROWS), 0.1), np.full(_TABLE_ROWS, PHI_0)
+    spans = PERIOD * (2 + np.arange(_TABLE_ROWS) / _TABLE_ROWS)
+    steps = math.ceil(spans[-1] / STEP)
+    advance(state[0], state[1], phi, spans / steps, steps, np.zeros(_TABLE_ROWS))
+    return state
