@@ -2,19 +2,33 @@
 
 import contextlib
 import shutil
+from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
+from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import QObject, Signal
 
 from ...calibration.rig.rig import Rig, load_rig, save_rig
 from ...protocols.errors import InputError
 from ...protocols.files.textfiles import read_text, write_text
 from ...protocols.files.yamlfiles import dump_yaml, read_plain
-from ...protocols.library import load_protocol
+from ...protocols.library import load_protocol, preset_names
+from ...protocols.sample import SampleSettings
 from ...protocols.schema import Protocol
 from ..config.paths import data_folder, settings_folder, unused_path
 from ..config.preferences import recall, remember
 from ..loop.launch import demo_rig
+
+# Writing more links than this as YAML would hold up every edit. JSON is YAML too, and quick.
+_MAX_LINKS_AS_YAML = 1000
+
+
+class _DatedSample(BaseModel):
+    """`day` is when the user last described the sample, or said that it was in the dish."""
+
+    sample: SampleSettings = SampleSettings()
+    day: date = date.min
 
 
 class ProjectState(QObject):
@@ -32,6 +46,11 @@ class ProjectState(QObject):
         self.protocol_problem: str | None = None
         self.rig_file: Path | None = None
         self._rig: Rig | None = None
+        # Asked before another protocol takes the place of this one.
+        self.may_discard: Callable[[], bool] = lambda: True
+        # The protocol as it was last opened or saved.
+        self._saved: Protocol | None = self.protocol
+        self._sample = _recall_sample()
 
     def restore(self) -> None:
         """Take up the rig and the protocol that were last used."""
@@ -39,12 +58,22 @@ class ProjectState(QObject):
             if path := recall().rig:
                 self.open_rig(path)
         finally:
+            self._restore_protocol()
+
+    def _restore_protocol(self) -> None:
+        protocol = self.protocol
+        try:
             if _last_protocol().exists():
-                self.set_protocol(load_protocol(_last_protocol()))
+                protocol = load_protocol(_last_protocol())
+                is_preset = protocol.name in preset_names() and not Path(protocol.name).is_file()
+                self._saved = load_protocol(protocol.name) if is_preset else None
+        finally:
+            self.protocol = _with_sample(protocol, self._sample.sample)
+            self.protocol_changed.emit()
 
     def adopt(self, protocol: Protocol, rig: Rig, rig_file: Path | None) -> None:
         """Take up a run from the command line. A demo must not displace the lab's own rig."""
-        self.protocol = protocol
+        self.protocol = self._saved = protocol
         self.protocol_changed.emit()
         if rig_file:
             self._replace_rig(rig, rig_file)
@@ -74,9 +103,62 @@ class ProjectState(QObject):
         return f"Rehearse or Start '{self.protocol.name}' on '{self._rig.name}'."
 
     def set_protocol(self, protocol: Protocol, problem: str | None = None) -> None:
+        """Take an edit. For another protocol altogether, see `choose_protocol`."""
+        before, sample = self.protocol.sample, protocol.sample
+        if sample != before:
+            # A new operator or temperature does not make yesterday's mixture today's.
+            same_mixture = sample.mixed_at and sample.mixed_at == before.mixed_at
+            self._remember_sample(sample, (same_mixture and self.old_sample_day) or date.today())
+        self._use_protocol(protocol, problem)
+
+    def choose_protocol(self, protocol: Protocol, written: date = date.min) -> None:
+        """Take a preset or a file, unless the user would rather keep their edits.
+
+        One without a sample gets the present sample. `written` is the day of a sample of its own.
+        """
+        if not self.may_discard():
+            return
+        self._saved = protocol
+        if protocol.sample.entries() and protocol.sample != self._sample.sample:
+            self._remember_sample(protocol.sample, written)
+        self._use_protocol(_with_sample(protocol, self._sample.sample), None)
+
+    def open_protocol(self, path: Path) -> None:
+        self.choose_protocol(load_protocol(path), date.fromtimestamp(path.stat().st_mtime))
+
+    def mark_saved(self) -> None:
+        self._saved = self.protocol
+
+    @property
+    def has_edits(self) -> bool:
+        """Whether choosing another protocol would lose something. The sample is never lost."""
+        if self.protocol_problem or self._saved is None:
+            return True
+        return _settings_alone(self.protocol) != _settings_alone(self._saved)
+
+    def set_sample(self, sample: SampleSettings) -> None:
+        """Take the sample that the user says is in the dish today."""
+        self._remember_sample(sample, date.today())
+        self._use_protocol(_with_sample(self.protocol, sample), self.protocol_problem)
+
+    @property
+    def old_sample_day(self) -> date | None:
+        """The day that the sample dates from, if that is not today. `date.min` is unknown."""
+        sample, day = self._sample.sample, self._sample.day
+        in_use = sample.entries() and sample == self.protocol.sample
+        return day if in_use and day != date.today() else None
+
+    def _remember_sample(self, sample: SampleSettings, day: date) -> None:
+        self._sample = _DatedSample(sample=sample, day=day)
+        with contextlib.suppress(InputError):
+            write_text(_last_sample(), self._sample.model_dump_json(indent=1))
+
+    def _use_protocol(self, protocol: Protocol, problem: str | None) -> None:
         if protocol != self.protocol:
+            large = len(protocol.network.links) + len(protocol.network.edges) > _MAX_LINKS_AS_YAML
+            text = protocol.model_dump_json() if large else dump_yaml(protocol)
             with contextlib.suppress(InputError):
-                write_text(_last_protocol(), dump_yaml(protocol))
+                write_text(_last_protocol(), text)
         self.protocol, self.protocol_problem = protocol, problem
         self.protocol_changed.emit()
 
@@ -86,7 +168,7 @@ class ProjectState(QObject):
         if keys & (Rig.model_fields.keys() - Protocol.model_fields.keys()):
             self.open_rig(path)
         else:
-            self.set_protocol(load_protocol(path))
+            self.open_protocol(path)
 
     def use_demo_rig(self) -> None:
         self._replace_rig(None, None)
@@ -128,6 +210,27 @@ class ProjectState(QObject):
 
 def _last_protocol() -> Path:
     return settings_folder() / "last-protocol.yaml"
+
+
+def _last_sample() -> Path:
+    return settings_folder() / "last-sample.json"
+
+
+def _recall_sample() -> _DatedSample:
+    try:
+        return _DatedSample.model_validate_json(read_text(_last_sample()))
+    except (InputError, ValidationError):
+        return _DatedSample()
+
+
+def _with_sample(protocol: Protocol, sample: SampleSettings) -> Protocol:
+    return protocol.model_copy(update={"sample": sample})
+
+
+def _settings_alone(protocol: Protocol) -> Protocol:
+    """Without the sample, and without the text of a rule that has its own file."""
+    rule = protocol.rule.model_copy(update={"source": None})
+    return protocol.model_copy(update={"sample": SampleSettings(), "rule": rule})
 
 
 def _keep_comments(path: Path) -> None:

@@ -1,188 +1,33 @@
-"""One editor for each kind of field. Each gives back plain data, as a YAML file would."""
+"""The editor for each kind of field, and those of lists and mappings."""
 
+from collections.abc import Callable, Collection
 from typing import Any, Literal, get_args, get_origin
 
-import yaml
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
-    QCheckBox,
-    QComboBox,
     QGridLayout,
     QHBoxLayout,
-    QLineEdit,
+    QLabel,
     QPushButton,
     QToolButton,
     QVBoxLayout,
     QWidget,
 )
 
-from ....protocols.files.validation import bare_type, is_section
-from ....protocols.files.yamlfiles import read_plain
-from ....protocols.units import split_unit
+from ....protocols.files.validation import KeyPath, bare_type, is_section
+from .editors import Choice, Editor, Line, Switch, UnreadableError
 from .messages import text_label, tip
+from .titles import field_title
 
-# A longer list is kept as it is, to be edited in its file.
-_MAX_EDITABLE_ENTRIES = 200
-_WORDS = {"stdp": "STDP", "sigma": "σ", "tau": "τ"}
+__all__ = ["Choice", "Editor", "Line", "Pairs", "Rows", "extra", "field_title", "make_editor"]
 
-
-def field_title(key: str) -> str:
-    """`link_time_s` is "Link time (s)"."""
-    stem, unit, _ = split_unit(key)
-    title = " ".join(_WORDS.get(word, word) for word in stem.split("_"))
-    title = title[0].upper() + title[1:] if title[0].isascii() else title
-    return f"{title} ({unit})" if unit else title
+_LEFT, _TOP = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignTop
 
 
 def extra(field: FieldInfo, name: str) -> Any:
     return field.json_schema_extra.get(name) if isinstance(field.json_schema_extra, dict) else None
-
-
-class Editor(QWidget):
-    edited = Signal()
-
-    def __init__(self, control: QWidget | None = None) -> None:
-        super().__init__()
-        if control:
-            layout = QHBoxLayout(self)
-            layout.setContentsMargins(0, 0, 0, 0)
-            layout.addWidget(control)
-
-    def data(self) -> Any:
-        raise NotImplementedError
-
-    def set_data(self, data: Any) -> None:
-        raise NotImplementedError
-
-
-class Switch(Editor):
-    def __init__(self) -> None:
-        self.control = QCheckBox("no")
-        super().__init__(self.control)
-        self.control.toggled.connect(lambda on: self.control.setText("yes" if on else "no"))
-        self.control.clicked.connect(self.edited)
-
-    def data(self) -> bool:
-        return self.control.isChecked()
-
-    def set_data(self, data: Any) -> None:
-        self.control.setChecked(bool(data))
-
-
-class _StillComboBox(QComboBox):
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        """Scrolling a form must not change a setting on the way past."""
-        event.ignore()
-
-
-class Choice(Editor):
-    def __init__(self, options: list[Any]) -> None:
-        self.control = _StillComboBox()
-        super().__init__(self.control)
-        self._options = options
-        self.control.addItems(["" if option is None else str(option) for option in options])
-        self.control.currentIndexChanged.connect(lambda: self.edited.emit())
-
-    def data(self) -> Any:
-        return self._options[self.control.currentIndex()]
-
-    def set_data(self, data: Any) -> None:
-        self.control.setCurrentIndex(self._options.index(data))
-
-
-class Line(Editor):
-    """Text, a number (with a unit, if the user likes), or a list or mapping in YAML."""
-
-    def __init__(self, key: str, kind: Any, optional: bool) -> None:
-        self.control = QLineEdit()
-        super().__init__(self.control)
-        self._key, self._kind, self._optional = key, kind, optional
-        self._shown: tuple[str, Any] = ("", None)
-        self.control.textChanged.connect(lambda: self.edited.emit())
-
-    def data(self) -> Any:
-        text = self.control.text()
-        if text == self._shown[0]:
-            return self._shown[1]
-        if self._optional and not text.strip():
-            return None
-        if self._kind in (str, int, float):
-            return text
-        brackets = "{}" if get_origin(self._kind) is dict else "[]"
-        return read_plain(brackets[0] + text + brackets[1], field_title(self._key))
-
-    def set_data(self, data: Any) -> None:
-        too_long = isinstance(data, list | dict) and len(data) > _MAX_EDITABLE_ENTRIES
-        if too_long:
-            text = f"{len(data)} entries; edit them in the file"
-        elif isinstance(data, list | dict):
-            flow = yaml.safe_dump(data, default_flow_style=True, allow_unicode=True, width=2**30)
-            text = flow.strip()[1:-1]
-        else:
-            text = "" if data is None else f"{data:.12g}" if isinstance(data, float) else str(data)
-        self.control.setEnabled(not too_long)
-        self.control.setText(text)
-        self.control.setCursorPosition(0)
-        self._shown = (self.control.text(), data)
-
-
-class Rows(Editor):
-    """A list of sections, one to a row."""
-
-    def __init__(self, model: type[BaseModel]) -> None:
-        super().__init__()
-        self._model = model
-        self.rows: list[dict[str, Editor]] = []
-        self._table = QWidget()
-        self.add_button = QPushButton("Add a row")
-        self.add_button.clicked.connect(lambda: self._change([*self.rows, {}]))
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.addWidget(self._table)
-        self._layout.addWidget(self.add_button, alignment=Qt.AlignmentFlag.AlignLeft)
-
-    def data(self) -> list[dict[str, Any]]:
-        return [{key: editor.data() for key, editor in row.items()} for row in self.rows]
-
-    def set_data(self, data: Any) -> None:
-        self._fill(data)
-
-    def _change(self, rows: list[Any]) -> None:
-        self._fill(rows)
-        self.edited.emit()
-
-    def _fill(self, rows: list[Any]) -> None:
-        """A row is plain data, or editors that keep whatever is typed in them."""
-        old, self._table = self._table, QWidget()
-        grid = QGridLayout(self._table)
-        grid.setContentsMargins(0, 0, 0, 0)
-        self.rows = []
-        for number, row in enumerate(rows, 1):
-            editors = {}
-            for column, (key, field) in enumerate(self._model.model_fields.items()):
-                if number == 1:
-                    grid.addWidget(text_label(field_title(key), wrap=False), 0, column)
-                default = None if field.is_required() else field.default
-                item = row.get(key, list(default) if isinstance(default, tuple) else default)
-                if not isinstance(editor := item, Editor):
-                    editor = make_editor(key, field)
-                    editor.set_data(item)
-                    editor.edited.connect(self.edited)
-                editors[key] = editor
-                grid.addWidget(editor, number, column)
-            remove = QToolButton()
-            remove.setText("Remove")
-            remove.clicked.connect(
-                lambda _=False, gone=editors: self._change([r for r in self.rows if r is not gone])
-            )
-            grid.addWidget(remove, number, len(editors))
-            self.rows.append(editors)
-        self._layout.replaceWidget(old, self._table)
-        old.hide()
-        old.deleteLater()
 
 
 def make_editor(key: str, field: FieldInfo) -> Editor:
@@ -195,8 +40,181 @@ def make_editor(key: str, field: FieldInfo) -> Editor:
         editor = Switch()
     elif get_origin(kind) is tuple and is_section(get_args(kind)[0]):
         editor = Rows(get_args(kind)[0])
+    elif get_origin(kind) is dict and not optional:
+        editor = Pairs(str if get_args(kind)[1] is str else Any)
     else:
-        editor = line = Line(key, kind, optional)
+        editor = line = Line(kind, optional)
         line.control.setPlaceholderText((field.description or "").partition("Empty: ")[2][:-1])
+    editor.setObjectName(key)
     editor.setToolTip(tip(field.description or ""))
     return editor
+
+
+class PairRow(QWidget):
+    def __init__(self, name: Editor, value: Editor) -> None:
+        super().__init__()
+        self.name, self.value, self.remove = name, value, QToolButton()
+        self.remove.setText("×")
+        self.remove.setToolTip("Remove this value.")
+        self.cells = QHBoxLayout(self)
+        self.cells.setContentsMargins(0, 0, 0, 0)
+        self.cells.setSpacing(3)
+        self.cells.addWidget(name, stretch=1)
+        self.cells.addWidget(value, stretch=1)
+        self.cells.addWidget(self.remove)
+
+
+class Pairs(Editor):
+    """A mapping, with a name and a value to a row. `kind` is that of the values."""
+
+    def __init__(self, kind: Any = Any) -> None:
+        super().__init__()
+        self._kind = kind
+        self.rows: list[PairRow] = []
+        self.add_button = QToolButton()
+        self.add_button.setText("Add a value")
+        self.add_button.clicked.connect(self._add_new)
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(3)
+        self._layout.addWidget(self.add_button, alignment=_LEFT)
+
+    def data(self) -> dict[str, Any]:
+        data: dict[str, Any] = {}
+        for row in self.rows:
+            name, value = (row.name.data() or "").strip(), row.value.data()
+            if name in data:
+                raise UnreadableError(f"{self._called(name)} is there twice. Remove one.")
+            if name:
+                data[name] = "" if value is None and self._kind is str else value
+            elif value:
+                raise UnreadableError(f"the value '{value}' has no name. Give it one.")
+        return data
+
+    def set_data(self, data: Any) -> None:
+        for row in list(self.rows):
+            self._discard(row)
+        for name, value in (data or {}).items():
+            self._add(name, value)
+
+    def _called(self, name: str) -> str:
+        return f"'{name}'"
+
+    def _make_row(self, name: Any, value: Any) -> PairRow:
+        cells = Line(), Line(self._kind)
+        for cell, data, hint in zip(cells, (name, value), ("name", "value"), strict=True):
+            cell.set_data(data)
+            cell.control.setPlaceholderText(hint)
+        return PairRow(*cells)
+
+    def _add(self, name: Any, value: Any) -> PairRow:
+        row = self._make_row(name, value)
+        row.name.edited.connect(self.edited)
+        row.value.edited.connect(self.edited)
+        row.remove.clicked.connect(lambda: self._remove(row))
+        self._layout.insertWidget(len(self.rows), row)
+        self.rows.append(row)
+        return row
+
+    def _add_new(self) -> None:
+        self._add(None, None).name.setFocus()
+        self.edited.emit()
+
+    def _remove(self, row: PairRow) -> None:
+        self._discard(row)
+        self.edited.emit()
+
+    def _discard(self, row: PairRow) -> None:
+        self.rows.remove(row)
+        row.hide()
+        row.deleteLater()
+
+
+class Rows(Editor):
+    """A list of sections, one to a row. `make` gives the editor of each cell."""
+
+    def __init__(
+        self, model: type[BaseModel], make: Callable[[str, FieldInfo], Editor] = make_editor
+    ) -> None:
+        super().__init__()
+        self._model, self._make = model, make
+        self.rows: list[dict[str, Editor]] = []
+        self._headings: dict[str, QLabel] = {}
+        self._idle: Collection[str] = ()
+        self._table = QWidget()
+        self.add_button = QPushButton("Add a row")
+        self.add_button.clicked.connect(self._add_new)
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.addWidget(self._table)
+        self._layout.addWidget(self.add_button, alignment=_LEFT)
+
+    def data(self) -> list[dict[str, Any]]:
+        data = []
+        for number, row in enumerate(self.rows):
+            try:
+                data.append({key: editor.data_as(key) for key, editor in row.items()})
+            except UnreadableError as error:
+                raise UnreadableError(error.text, (number, *error.path)) from None
+        return data
+
+    def set_data(self, data: Any) -> None:
+        self._fill(data)
+
+    def editor_at(self, path: KeyPath) -> Editor:
+        if not (path and isinstance(path[0], int) and path[0] < len(self.rows)):
+            return self
+        row = self.rows[path[0]]
+        return row.get(str(path[1]), self) if path[1:] else next(iter(row.values()))
+
+    def set_idle(self, keys: Collection[str]) -> None:
+        """Hide these columns. They keep their values."""
+        self._idle = keys
+        for row in (self._headings, *self.rows):
+            for key, cell in row.items():
+                cell.setVisible(key not in keys)
+
+    def _add_new(self) -> None:
+        # Rows are in order of time, so a new one begins at the time of the last.
+        first = next(iter(self._model.model_fields))
+        timed = self.rows and first.endswith("_s")
+        self._change([*self.rows, {first: self.rows[-1][first].data()} if timed else {}])
+
+    def _change(self, rows: list[Any]) -> None:
+        self._fill(rows)
+        self.edited.emit()
+
+    def _fill(self, rows: list[Any]) -> None:
+        """A row is plain data, or editors that keep whatever is typed in them."""
+        old, self._table = self._table, QWidget()
+        grid = QGridLayout(self._table)
+        grid.setContentsMargins(0, 0, 0, 0)
+        self.rows, self._headings = [], {}
+        for number, row in enumerate(rows, 1):
+            editors = {}
+            for column, (key, field) in enumerate(self._model.model_fields.items()):
+                if number == 1:
+                    self._headings[key] = text_label(field_title(key, self._model), wrap=False)
+                    grid.addWidget(self._headings[key], 0, column)
+                default = None if field.is_required() else field.default
+                item = row.get(key, list(default) if isinstance(default, tuple) else default)
+                if not isinstance(editor := item, Editor):
+                    editor = self._make(key, field)
+                    editor.set_data(item)
+                    editor.edited.connect(self.edited)
+                if isinstance(editor, Pairs):
+                    grid.setColumnStretch(column, 1)
+                editors[key] = editor
+                grid.addWidget(editor, number, column, _TOP)
+            remove = QToolButton()
+            remove.setText("Remove")
+            remove.clicked.connect(
+                lambda _=False, gone=editors: self._change([r for r in self.rows if r is not gone])
+            )
+            grid.addWidget(remove, number, len(editors), _TOP)
+            self.rows.append(editors)
+        self._layout.replaceWidget(old, self._table)
+        self._table.setVisible(bool(rows))
+        self.set_idle(self._idle)
+        old.hide()
+        old.deleteLater()
