@@ -16,6 +16,8 @@ _USUAL_PERIOD_S = 120.0
 _FADE = 0.5
 # A detector tells of a firing within this many cycles of the steep part of its rise.
 _RISE_CYCLES = 4
+# A recovery is timed at this share of the usual height among this many firings on either side.
+_RECOVERED, _NEIGHBOURS = 0.5, 10
 
 
 class BeadSignals:
@@ -86,21 +88,31 @@ class BeadSignals:
 
 
 def rise_times_s(times_s: Floats, level: Floats, fired: Bools) -> Floats:
-    """When each of one bead's firings rose through half its height, finer than a cycle.
+    """When each of one bead's firings began, finer than a cycle. NaN if it was not seen whole.
 
     `level` is its gray level in each cycle, turned so that a firing rises, and `fired` marks the
-    cycles in which one was detected. A firing whose rise was not seen has the time NaN.
+    cycles in which one was detected. A rise can fall between two pictures, but the recovery takes
+    many. So each firing is timed by its recovery, less the usual time from rise to recovery.
     """
-    found = []
-    for cycle in np.flatnonzero(fired).tolist():
+    cycles = np.flatnonzero(fired).tolist()
+    rises_s, recoveries_s, feet, heights = np.full((4, len(cycles)), np.nan)
+    tops = np.zeros(len(cycles), np.int64)
+    for index, cycle in enumerate(cycles):
         first = max(0, cycle - _RISE_CYCLES)
         near = level[first : cycle + _RISE_CYCLES + 1]
-        top = int(near.argmax())
-        if np.isnan(near).any() or top == 0 or cycle + 2 > len(level):
-            found.append(np.nan)
-            continue
-        half = (near[:top].min() + near[top]) / 2
-        below = int(np.flatnonzero(near[:top] <= half)[-1])
-        pair = slice(below, below + 2)
-        found.append(np.interp(half, near[pair], times_s[first:][pair]))
-    return np.array(found, float)
+        if np.isfinite(near).all() and (top := int(near.argmax())):
+            tops[index], feet[index] = first + top, near[:top].min()
+            heights[index] = near[top] - feet[index]
+            half = feet[index] + heights[index] / 2
+            below = first + int(np.flatnonzero(near[:top] <= half)[-1])
+            rises_s[index] = np.interp(half, level[below : below + 2], times_s[below : below + 2])
+    for index in np.flatnonzero(tops).tolist():
+        usual = np.nanmedian(heights[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1])
+        end = cycles[index + 1] if index + 1 < len(cycles) else len(level)
+        mark = feet[index] + _RECOVERED * usual
+        after = tops[index] + np.flatnonzero(~(level[tops[index] : end] > mark))
+        if len(after) and after[0] > tops[index]:
+            pair = [after[0], after[0] - 1]
+            recoveries_s[index] = np.interp(mark, level[pair], times_s[pair])
+    lags_s = (recoveries_s - rises_s)[np.isfinite(recoveries_s)]
+    return np.asarray(recoveries_s - lags_s.mean() if len(lags_s) else recoveries_s)

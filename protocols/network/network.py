@@ -95,6 +95,7 @@ def _on_grid(settings: NetworkSettings, seed: int) -> Network:
     if settings.kind == "links":
         links = np.array(settings.links, float).reshape(-1, 3)
         source, target = links[:, :2].T.astype(np.int64)
+        positions = np.array(settings.places, float) if settings.places else positions
         return Network(positions, source, target, links[:, 2].copy())
     rng = np.random.default_rng(seed)
     count = round(settings.link_count * settings.excitatory_fraction)

@@ -93,6 +93,11 @@ class NetworkSettings(Section):
         description="For kind 'links': a list of [source, target, weight].",
         json_schema_extra=_for("links"),
     )
+    places: tuple[tuple[float, float], ...] = Field(
+        (),
+        description="For kind 'links': each bead's [x, y] in the drawing. Empty: on the grid.",
+        json_schema_extra=_for("links"),
+    )
     nodes: int = Field(
         48,
         ge=3,
@@ -173,6 +178,7 @@ class NetworkSettings(Section):
     def _consistent(self) -> Self:
         for key, kinds in (
             ("links", ["links"]),
+            ("places", ["links"]),
             ("edges", ["graph"]),
             ("names", ["graph"]),
             ("file", ["links", "graph"]),
@@ -214,9 +220,11 @@ class NetworkSettings(Section):
     def _check_grid(self) -> None:
         size = self.rows * self.columns
         if size > MAX_NODES:
-            raise ValueError(f"the grid has {size} cells; the limit is {MAX_NODES}")
+            raise ValueError(f"the grid has {size} beads; the limit is {MAX_NODES}")
         if self.kind == "grid" and size == 1 and self.link_count:
-            raise ValueError("a grid of one cell can have no links. Set link_count: 0")
+            raise ValueError("a grid of one bead can have no links. Set link_count: 0")
+        if self.places and len(self.places) != size:
+            raise ValueError(f"places has {len(self.places)} entries, but there are {size} beads")
         for number, (source, target, _) in enumerate(self.links, 1):
             if not (0 <= source < size and 0 <= target < size) or source == target:
                 raise ValueError(
