@@ -116,7 +116,7 @@ def slow_y(x: float, y: float, k: Coefficients, relaxed: float) -> float:
 
 
 @inlined
-def _slow_x(x: float, y: float, p: float, k: Coefficients, steps: Any) -> float:
+def _slow_x(x: float, y: float, p: float, k: Coefficients, steps: Any) -> Any:
     w, b = x - k.a, steps * (p + k.h_f_dt * y)
     return k.a + ((w + steps * w * (k.h - w)) * x + b * k.a) / (x + b)
 

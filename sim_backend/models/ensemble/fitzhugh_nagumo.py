@@ -94,7 +94,7 @@ def _flushed(value: Any) -> Any:
 _STEP, _THRESHOLD = NEURON.step, NEURON.threshold
 
 
-@njit(cache=True, nogil=True, **OPTIONS)
+@njit(cache=True, nogil=True, **OPTIONS)  # type: ignore[untyped-decorator]
 def _advance(
     memory: Memory,
     first: Indices,
