@@ -61,7 +61,8 @@ def demo_rig(protocol: Protocol) -> Rig:
             f"The virtual rig holds up to {limit} beads, not {size}. Use 'bzloop simulate'."
         )
     polarity = "dark" if protocol.detection.polarity == "dark" else "bright"
-    return ready_rig(VirtualSettings(seed=protocol.seed, bead_count=size, polarity=polarity))
+    settings = VirtualSettings(seed=protocol.seed, bead_count=size, polarity=polarity)
+    return ready_rig(settings.with_beads_of(protocol.simulation))
 
 
 def resume_plan(path: Path, speed: float = math.inf, stimulate: bool = False) -> Plan:

@@ -9,7 +9,7 @@ from ...calibration.imaging.marks import locate
 from ...calibration.projection.mask import MaskPainter
 from ...calibration.rig.beads import spills
 from ...calibration.rig.rig import centres, radii
-from ...calibration.rig.status import judge
+from ...calibration.rig.status import judge, other_kind_of_bead
 from ...drivers.camera.producers import is_test_pattern
 from ...drivers.interfaces import DeviceError
 from ...protocols.arrays import Floats
@@ -106,7 +106,7 @@ class Preflight:
         self.painter = MaskPainter(rig, self._beads, self._protocol.light)
         if self._test_pattern:
             raise Doubt("The camera shows a test pattern: this is a dry run, with no real beads.")
-        doubts = judge(rig, self._beads)
+        doubts = judge(rig, self._beads) + other_kind_of_bead(rig, self._protocol)
         if close := len(spills(self._beads, rig.spot_scale)):
             doubts.append(
                 f"In {close} pair(s) of beads, the light of one may spill on the other. Lower "
