@@ -1,0 +1,1 @@
+"""Measures of beads that oscillate: their phases, order and response to light."""

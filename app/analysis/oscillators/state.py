@@ -1,0 +1,241 @@
+"""The name of a collective state, given only where a stated test is passed."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....protocols.arrays import Bools, Floats, Ints
+from . import order
+from .order import Arrangement
+from .phases import Phases
+
+IN_STEP, ANTI_PHASE, LOCKED, DRIFTING = "in step", "anti-phase", "locked", "drifting"
+CLUSTERS, INCOHERENT, CHIMERA = "clusters", "incoherent", "chimera"
+WAVE, SPIRAL, SPIRAL_CHIMERA = "wave", "spiral", "spiral chimera"
+UNNAMED, UNDEFINED = "unnamed", "undefined"
+
+# A state is judged over this many periods. A spiral's core wanders, so a grid takes the fewest.
+PERIODS, MIN_PERIODS = 20, 5
+# Not a whole number, so that the samples fall on every part of the cycle.
+_SAMPLES_PER_PERIOD = 4.3
+# R above the first is coherent. Above the second, Rₘ shows clusters, and below it, no order.
+COHERENT, ORDERED = 0.9, 0.7
+# Local R below this is incoherent. Five random phases give 0.40, and nine give 0.30.
+_LOCALLY_INCOHERENT = {"ring": 0.6, "grid": 0.7, "network": 0.6}
+# The beads that each part of a chimera needs. An ordinary spiral's centre has up to about 15.
+_MIN_PART, _MIN_CORE = 5, 20
+# Two beads are locked if their lag keeps to this order; an even drift of 0.11 cycle gives it.
+_STEADY = 0.98
+# How far from half a cycle a lag may be, and still be anti-phase.
+_ANTI_PHASE_CYCLES = 0.1
+# A smaller share of the beads is a few strays, and neither a cluster nor a coherent part.
+_MIN_SHARE = 0.05
+# Nearly all of the beads, or of the time.
+_MOST = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What was measured from `start_s` to `end_s`. `test` says why it has its `kind`.
+
+    `order` is the mean of R₁…R₆, and `local_order` that of each bead's local R; silent beads add
+    zero to both. The tests leave out the `silent` beads, so that dead beads do not pass for
+    disorder. `cluster` numbers each bead's cluster at the end, from the largest; −1 is none.
+    `lag_cycles` is how far the second of two beads is behind the first, from −0.5 to 0.5.
+    """
+
+    kind: str
+    test: str
+    start_s: float = np.nan
+    end_s: float = np.nan
+    order: Floats = field(default_factory=lambda: np.full(order.HARMONICS, np.nan))
+    silent: Bools = field(default_factory=lambda: np.empty(0, bool))
+    frequencies_hz: Floats = field(default_factory=lambda: np.empty(0))
+    local_order: Floats | None = None
+    cluster: Ints | None = None
+    lag_cycles: float | None = None
+    coherent: Bools | None = None
+    incoherent: Bools | None = None
+    winding: int | None = None
+    groups: tuple["State", ...] = ()
+
+    @property
+    def cluster_sizes(self) -> list[int]:
+        return [] if self.cluster is None else np.bincount(self.cluster + 1)[1:].tolist()
+
+    @property
+    def name(self) -> str:
+        """`kind`, with the number of clusters."""
+        return f"{len(self.cluster_sizes)} clusters" if self.kind == CLUSTERS else self.kind
+
+
+def state_of(phases: Phases, arrangement: Arrangement, until_s: float = np.inf) -> State:
+    """The state in the last 20 periods before `until_s` (5 on a grid) that no break divides."""
+    if not phases.spans_s:
+        return State(UNDEFINED, "A phase needs two firings in a row, with no break between them.")
+    spans_s = [(a, min(b, until_s)) for a, b in phases.spans_s]
+    long_s = [(a, b) for a, b in spans_s if b - a >= MIN_PERIODS * phases.period_s]
+    if not long_s:
+        return State(UNDEFINED, f"The phases are not known for {MIN_PERIODS} periods in a row.")
+    start_s, end_s = long_s[-1]
+    periods = MIN_PERIODS if arrangement.kind == "grid" else PERIODS
+    start_s = max(start_s, end_s - periods * phases.period_s)
+    step_s = phases.period_s / _SAMPLES_PER_PERIOD
+    sampled = phases.at(np.arange(start_s + step_s / 2, end_s, step_s))
+    state = classify(sampled, arrangement)
+    frequencies_hz = phases.frequencies_hz(start_s, end_s)
+    return replace(state, start_s=start_s, end_s=end_s, frequencies_hz=frequencies_hz)
+
+
+def classify(phases: Floats, arrangement: Arrangement) -> State:
+    """The state of these phases (times × beads, in cycles), which should cover several periods."""
+    silent = np.isfinite(phases).mean(axis=0) < _MOST
+    phases = phases[np.isfinite(phases).any(axis=1)]
+    if (~silent).sum() < max(2, len(silent) / 2):
+        test = f"Only {(~silent).sum()} of {len(silent)} beads oscillate all the time."
+        return State(UNDEFINED, test, silent=silent)
+    plain, near = Arrangement("network", None), arrangement.neighbours
+    state = State(
+        UNNAMED,
+        "",
+        order=order.order_parameters(phases).mean(axis=0),
+        silent=silent,
+        local_order=None if near is None else order.local_order(phases, near).mean(axis=0),
+        groups=tuple(classify(phases[:, beads], plain) for beads in arrangement.groups),
+    )
+    if len(silent) == 2:
+        return _pair(state, phases)
+    r = _order_of_oscillating(state, phases)
+    named = _group_chimera(state, phases, arrangement) or _in_step(state, r)
+    # A small core leaves R near 1 or 0, so the local tests come before the plain ones.
+    local = None if arrangement.groups else _local(state, phases, arrangement)
+    named = named or _clustered(state, phases, r)
+    if local and (not named or (named.kind == IN_STEP and local.kind == CHIMERA)):
+        return local
+    return named or _incoherent(state, r, arrangement)
+
+
+def _order_of_oscillating(state: State, phases: Floats) -> Floats:
+    return np.asarray(np.nanmean(order.order_parameters(phases[:, ~state.silent]), axis=0))
+
+
+def _pair(state: State, phases: Floats) -> State:
+    lags = phases[:, 0] - phases[:, 1]
+    mean = order.phasors(lags[np.isfinite(lags)]).mean()
+    steadiness, lag = float(np.abs(mean)), float(np.angle(mean) / (2 * np.pi))
+    if steadiness < _STEADY:
+        test = f"The lag between the two beads changes: its own R is {steadiness:.2f}"
+        return replace(state, kind=DRIFTING, test=f"{test}, below {_STEADY}.")
+    kind, test = LOCKED, f"The two beads keep a lag of {abs(lag):.2f} cycle"
+    if state.order[0] > COHERENT:
+        kind, test = IN_STEP, f"{test}, and R = {state.order[0]:.2f} is above {COHERENT}"
+    elif abs(lag) >= 0.5 - _ANTI_PHASE_CYCLES:
+        kind, test = ANTI_PHASE, f"{test}, within {_ANTI_PHASE_CYCLES} of half a cycle"
+    return replace(state, kind=kind, test=f"{test}.", lag_cycles=lag)
+
+
+def _in_step(state: State, r: Floats) -> State | None:
+    test = f"R = {r[0]:.2f} is above {COHERENT}."
+    return replace(state, kind=IN_STEP, test=test) if r[0] > COHERENT else None
+
+
+def _group_chimera(state: State, phases: Floats, arrangement: Arrangement) -> State | None:
+    coherent, incoherent = np.zeros((2, len(state.silent)), bool)
+    words = {}
+    for number, (beads, group) in enumerate(zip(arrangement.groups, state.groups, strict=True)):
+        if (~group.silent).sum() < _MIN_PART or group.kind == UNDEFINED:
+            continue
+        r = _order_of_oscillating(group, phases[:, beads])
+        if r[0] > COHERENT:
+            coherent[beads] = ~group.silent
+            words[True] = f"Group {number + 1} has R = {r[0]:.2f}, above {COHERENT}"
+        elif r.max() < ORDERED:
+            incoherent[beads] = ~group.silent
+            words[False] = f"in group {number + 1} the highest of R₁…R₆ is {r.max():.2f}"
+    if len(words) < 2:
+        return None
+    test = f"{words[True]}, while {words[False]}, below {ORDERED}."
+    return replace(state, kind=CHIMERA, test=test, coherent=coherent, incoherent=incoherent)
+
+
+def _clustered(state: State, phases: Floats, r: Floats) -> State | None:
+    count = int((~state.silent).sum())
+    # Few beads gather by chance: random phases pass √(6/N) about once in 400 (Rayleigh's test).
+    limit = float(np.clip(np.sqrt(6 / count), ORDERED, _STEADY))
+    if r[1:].max() <= max(limit, r[0]):
+        return None
+    # Two tight clusters also raise R₄ and R₆, and two that are a third apart raise R₃ alone. So
+    # the harmonic only gives the places, and those that hold beads are counted.
+    harmonic = int(np.flatnonzero(r > max(limit, r[0]))[0]) + 1
+    places = order.clusters(np.where(state.silent, np.nan, phases), harmonic)
+    sizes = (places[:, :, None] == np.arange(harmonic)).sum(axis=1)
+    held = sizes >= max(2, _MIN_SHARE * count)
+    number = int(np.median(held.sum(axis=1)))
+    if number < 2 or np.median((sizes * held).sum(axis=1)) < _MOST * count:
+        return None
+    last = np.flatnonzero(held.sum(axis=1) >= number)[-1]
+    ranks = np.argsort(np.argsort(-sizes[last], kind="stable"))
+    cluster = np.append(np.where(ranks < number, ranks, -1), -1)[places[last]]
+    test = (
+        f"R{'₀₁₂₃₄₅₆'[harmonic]} = {r[harmonic - 1]:.2f} is above {limit:.2g} and above "
+        f"R = {r[0]:.2f}, and the beads gather at {number} phases."
+    )
+    return replace(state, kind=CLUSTERS, test=test, cluster=cluster)
+
+
+def _local(state: State, phases: Floats, arrangement: Arrangement) -> State | None:
+    near, alive = arrangement.neighbours, ~state.silent
+    if near is None:
+        return None
+    heard = near @ alive.astype(float)
+    local = order.local_order(np.where(alive, phases, np.nan), near)
+    local = local[np.isfinite(local).any(axis=1)].mean(axis=0)
+    # Two beads agree by chance too often to say anything of their place.
+    local *= np.diff(near.indptr) / np.where(alive & (heard >= 3), heard, np.nan)
+    limit = _LOCALLY_INCOHERENT[arrangement.kind]
+    coherent, incoherent = local > COHERENT, local < limit
+    many, few, count = int(coherent.sum()), int(incoherent.sum()), int(alive.sum())
+    state = replace(state, coherent=coherent, incoherent=incoherent)
+    parts = f"{many} beads have a local R above {COHERENT}, and {few} below {limit}."
+    least = _MIN_CORE if arrangement.shape else _MIN_PART
+    if arrangement.shape and many >= count / 2 and few <= count / 4:
+        turns = _steady_winding(phases, order.rim(*arrangement.shape))
+        if turns in (-1, 1):
+            kind = SPIRAL_CHIMERA if few >= least else SPIRAL
+            test = f"The phase winds once around the rim. {parts} A chimera's core needs {least}."
+            return replace(state, kind=kind, test=test, winding=turns)
+    if many >= max(_MIN_PART, _MIN_SHARE * count) and few >= least:
+        if _one_frequency(phases, coherent, incoherent):
+            test = f"{parts} But these keep their lags to the others, as in a fixed pattern."
+            return replace(state, test=test)
+        return replace(state, kind=CHIMERA, test=f"{parts} A chimera needs {least} of these.")
+    if arrangement.kind != "network" and many >= _MOST * count:
+        turns = None if arrangement.shape else _steady_winding(phases, np.arange(len(alive)))
+        test = f"R is not above {COHERENT}, but the local R of {many} of {count} beads is."
+        return replace(state, kind=WAVE, test=test, winding=turns)
+    return None
+
+
+def _one_frequency(phases: Floats, coherent: Bools, incoherent: Bools) -> bool:
+    """Whether the incoherent beads keep their lags to a coherent one."""
+    relative = order.phasors(phases[:, incoherent] - phases[:, [coherent.argmax()]])
+    return bool(np.median(np.abs(relative.mean(axis=0))) > _STEADY)
+
+
+def _steady_winding(phases: Floats, path: Ints) -> int | None:
+    turns = order.winding(phases, path)
+    usual = np.median(np.nan_to_num(turns))
+    return int(usual) if (turns == usual).mean() >= _MOST else None
+
+
+def _incoherent(state: State, r: Floats, arrangement: Arrangement) -> State:
+    # N random phases give R = 0.89/√N on average, and seldom more than 2.2/√N.
+    limit = float(np.clip(2.2 / np.sqrt((~state.silent).sum()), 0.3, ORDERED))
+    highest = f"The highest of R₁…R₆ is {r.max():.2f}"
+    if r.max() >= limit:
+        test = f"{highest}: too high for incoherence ({limit:.2g}), but no other test is passed."
+        return replace(state, test=test)
+    local = state.local_order
+    if local is not None and (local > _LOCALLY_INCOHERENT[arrangement.kind]).mean() > 0.4:
+        return replace(state, test=f"{highest}, but many beads are near their neighbours in phase.")
+    return replace(state, kind=INCOHERENT, test=f"{highest}, below {limit:.2g}.")
