@@ -118,6 +118,9 @@ def install_environment(testing: bool) -> None:
         say("The tested versions cannot be installed here. Trying the newest that can.")
         if not succeeds(pip):
             sys.exit("The installation failed; see above. Check the network, then try again.")
+    say("Compiling for this computer. This takes up to a minute.")
+    # A failure here loses nothing: the first command then compiles, or names the cause.
+    succeeds([str(PYTHON), "-m", "bzloop.app.warm_up"])
     stamps[-1].write_text(wanted)
 
 

@@ -20,15 +20,17 @@ MAY_IMPORT = {
 
 # The parts of `app`, from the top down. A part imports only from the rows below its own.
 APP_LAYERS = [
+    {"warm_up"},
     {"cli", "api"},
     {"gui"},
-    {"calibrate", "studies"},
+    {"series"},
+    {"calibrate", "studies", "library"},
     {"analysis"},
     {"loop", "offline"},
     {"session"},
     {"staging"},
     {"config"},
-    {"palette", "progress"},
+    {"palette", "progress", "waiting"},
 ]
 MOST_FILES_IN_A_FOLDER = 16
 

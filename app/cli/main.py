@@ -2,15 +2,19 @@
 
 import io
 import logging
+import os
 import sys
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...protocols.errors import InputError
 from ...protocols.files.account import collecting_accounts
-from .common import say
+from ..waiting import explaining_waits
 from . import calibrate, devices, fvs, protocols, publish, recover, run, sessions, studies, traces
+from .common import say
 
 app = typer.Typer(
     add_completion=False,
@@ -32,6 +36,7 @@ def window(
 
     start_log()
     context.with_resource(collecting_accounts(say))
+    context.with_resource(explaining_waits(say))
     if version:
         from importlib import metadata
 
@@ -46,7 +51,38 @@ def window(
         show_window()
 
 
-def main() -> None:
+@app.command()
+def shortcut(
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing one.")
+    ] = False,
+) -> None:
+    """Put bzloop's window into the Start menu."""
+    from ..gui.shortcut import add_shortcut
+
+    print(f"Wrote {add_shortcut(overwrite)}")
+
+
+def main_windowed() -> None:
+    """`bzloop-window [SESSION]`, which Windows starts without a console."""
+    # Without a console there are no streams, and some libraries write to them all the same.
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("r+", encoding="utf-8"))  # noqa: SIM115
+    sys.argv[1:] = ["replay", *sys.argv[1:2]] if sys.argv[1:] else []
+    main(_tell_in_a_box if sys.platform == "win32" else say)
+
+
+def _tell_in_a_box(text: str) -> None:
+    """Windows' own box, because what failed may be Qt."""
+    if sys.platform == "win32":
+        import ctypes
+
+        error_icon = 0x10
+        ctypes.windll.user32.MessageBoxW(None, text, "bzloop", error_icon)
+
+
+def main(tell: Callable[[str], None] = say) -> None:
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows is in a code page that has no φ or ×.
         if isinstance(stream, io.TextIOWrapper):
@@ -59,8 +95,8 @@ def main() -> None:
 
         if isinstance(error, InputError | DeviceError | OSError):
             logging.getLogger(__name__).error("%s", error)
-            print(f"Error: {error}", file=sys.stderr)
+            tell(f"Error: {error}")
             sys.exit(2)
         logging.getLogger(__name__).exception("Unexpected failure")
-        print(f"bzloop failed: {error!r}. The details are in {log_file()}.", file=sys.stderr)
+        tell(f"bzloop failed: {error!r}. The details are in {log_file()}.")
         sys.exit(1)
