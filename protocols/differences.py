@@ -72,3 +72,8 @@ def description_in_force(protocol: Protocol) -> str:
     more = len(changed) - _MAX_ENTRIES
     listed = "; ".join(changed[:_MAX_ENTRIES]) + f"; and {more} more" * (more > 0)
     return f"Made from the preset '{preset.name}', with other values: {listed}."
+
+
+def truly_described(protocol: Protocol) -> Protocol:
+    """With `description_in_force` as its description, for showing or exporting it whole."""
+    return protocol.model_copy(update={"description": description_in_force(protocol)})

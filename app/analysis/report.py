@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
+from ...protocols.differences import description_in_force, truly_described
 from ...protocols.errors import InputError
 from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.section import Section
@@ -18,6 +19,9 @@ from ..session.reader import Session
 from ..staging import Written, beside, staged
 from . import measures, overview
 from . import session_figures as draw
+from .annotations.drawing import marks_key
+from .annotations.sections import add_changes, add_own_rule, add_sample
+from .annotations.texts import changes
 from .breaks import breaks_of
 from .figures import TimeUnit
 from .measured_light import add_light_section
@@ -28,7 +32,6 @@ _MAX_EVENTS = 1000
 _MAX_LISTED_VALUES = 12
 _USED_WITHOUT_LIGHT = [
     "name",
-    "description",
     "detection",
     "timing",
     "recording",
@@ -37,6 +40,7 @@ _USED_WITHOUT_LIGHT = [
     "tracking",
     "beads",
 ]
+_SHOWN_ABOVE = ("description", "sample")
 _PAPER = "Ke et al., Phys. Rev. E 89, 052712 (2014)"
 _KINDS = {
     Kind.LIVE: "Live run",
@@ -103,8 +107,10 @@ def findings(session: Session, bin_s: float | None = None) -> dict[str, Any]:
 def build_page(session: Session, bin_s: float | None, progress: Progress) -> HtmlPage:
     subtitle = f"{session.path.name} · {session.created} · bzloop {session.software}"
     page = HtmlPage(session.protocol.name, f"{_KINDS[session.kind]} · {subtitle}")
-    if session.protocol.description:
-        page.text(session.protocol.description)
+    if description := description_in_force(session.protocol):
+        page.text(description)
+    if made := changes(session):
+        page.notice(f"Values were changed {len(made)} time(s) during the run, as listed below.")
     for caveat in overview.caveats(session):
         page.notice(caveat)
     troubles = (EventKind.FAULT, EventKind.OVERRUN)
@@ -116,9 +122,12 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Htm
             "not watched. The spectrum is of the unbroken segment with the most firings."
         )
     _summary(page, session, bin_s)
+    add_sample(page, session)
+    add_changes(page, session)
     if len(session.cycles):
         _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
         _steering(page, session)
+        add_own_rule(page, session)
         _weights(page, session, lambda share: progress(0.5 + 0.3 * share))
         add_light_section(page, session)
         _measurement(page, session, progress)
@@ -160,6 +169,8 @@ def _summary(page: HtmlPage, session: Session, bin_s: float | None) -> None:
 
 def _firings(page: HtmlPage, session: Session, bin_s: float, progress: Progress) -> None:
     page.heading("Firings")
+    if key := marks_key([session]):
+        page.text(key)
     cycles = bin_s / session.protocol.timing.period_s
     if session.rig and abs(cycles - round(cycles)) > 1e-6:
         page.notice(
@@ -259,12 +270,13 @@ def _events(page: HtmlPage, title: str, events: list[Event]) -> None:
 
 def _parameters(page: HtmlPage, session: Session) -> None:
     page.heading("Parameters")
-    for name, section in (("protocol", session.protocol), ("rig", session.rig)):
+    for name, section in (("protocol", truly_described(session.protocol)), ("rig", session.rig)):
         if section is not None:
             rows = [
                 row
                 for key, value in _fields(section)
                 if session.has_light or key in _USED_WITHOUT_LIGHT
+                if key not in _SHOWN_ABOVE
                 for row in _rows(key, value)
             ]
             page.table((name.capitalize(), "Value"), rows)
@@ -277,7 +289,8 @@ def _fields(section: BaseModel) -> Iterator[tuple[str, Any]]:
         extra: Any = field.json_schema_extra or {}
         value = getattr(section, key)
         applies = "kinds" not in extra or getattr(section, "kind", None) in (None, *extra["kinds"])
-        if applies and value not in (None, "", (), {}):
+        # A rule's source has a section of its own.
+        if applies and key != "source" and value not in (None, "", (), {}):
             yield key, value
 
 

@@ -14,6 +14,7 @@ from .. import palette
 from ..progress import Progress
 from ..session.reader import Session
 from . import figures, measures, overview
+from .annotations.drawing import mark_events
 from .breaks import breaks_of
 from .figures import TimeUnit
 
@@ -39,7 +40,9 @@ def noun(session: Session) -> str:
     return "Bead" if session.rig else "Node"
 
 
-def _mark_breaks(session: Session, unit: TimeUnit, *rows: Axes) -> None:
+def mark_time_axis(session: Session, unit: TimeUnit, *rows: Axes) -> None:
+    """With the breaks, stimuli, pauses, changes, notes and deaths."""
+    mark_events(session, unit, *rows)
     for axes in rows:
         figures.mark_breaks(axes, breaks_of(session).each, unit)
 
@@ -50,7 +53,7 @@ def raster(session: Session) -> Figure:
     arguments = (firings["time_s"], firings["bead"], session.network.size, *span_s)
     figures.draw_raster(axes, *arguments, time_units(session)[0], noun(session))
     figures.remark(axes, f"{len(firings)} firings")
-    _mark_breaks(session, time_units(session)[0], axes)
+    mark_time_axis(session, time_units(session)[0], axes)
     return figure
 
 
@@ -60,7 +63,7 @@ def activity(session: Session, bin_s: float) -> Figure:
     (unit, fine), parts = time_units(session), overview.activity(session, bin_s)
     curve = overview.activity_curve(session, parts)
     figures.draw_counts(axes, *curve, bin_s, fine, unit, overview.span_s(session))
-    _mark_breaks(session, unit, axes)
+    mark_time_axis(session, unit, axes)
     part = overview.busiest(parts)
     period_s = measures.visible_period_s(part.counts, bin_s)
     figures.draw_spectrum(spectrum_axes, part.counts, bin_s, fine, period_s)
@@ -90,7 +93,7 @@ def close_up(session: Session, bin_s: float) -> Figure:
     bottom.set_ylim(bottom=0)
     bottom.ticklabel_format(useOffset=False)
     figures.time_axis(bottom, start_s, end_s, unit, "Firings per bin")
-    _mark_breaks(session, unit, top, bottom)
+    mark_time_axis(session, unit, top, bottom)
     return figure
 
 
@@ -128,7 +131,7 @@ def weights_over_time(session: Session, progress: Progress) -> Figure:
     axes.plot(times, mean, color=palette.ORANGE, label="Mean")
     axes.set_ylim(bottom=0)
     figures.time_axis(axes, *overview.span_s(session), unit, "Excitatory weight")
-    _mark_breaks(session, unit, axes)
+    mark_time_axis(session, unit, axes)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
     return figure
 
@@ -186,7 +189,7 @@ def traces(session: Session) -> Figure:
         axes.annotate(f"{noun(session)} {bead}", (1.01, 0.5), xycoords="axes fraction", va="center")
         figures.label(axes, "", "")
     figures.time_axis(rows[-1], 0, float(session.times_s[stop - 1]), unit, "")
-    _mark_breaks(session, unit, *rows)
+    mark_time_axis(session, unit, *rows)
     signal = "Gray level" if session.rig else session.protocol.simulation.entry.signal
     figure.supylabel(signal, fontsize="medium")
     return figure
@@ -224,5 +227,5 @@ def loop_timing(session: Session, names: list[str]) -> Figure:
         figures.label(axes, "", "Time (ms)")
         figures.remark(axes, measures.TIMINGS[name])
     figures.time_axis(rows[-1], *overview.span_s(session), unit, "Time (ms)")
-    _mark_breaks(session, unit, *rows)
+    mark_time_axis(session, unit, *rows)
     return figure

@@ -25,13 +25,22 @@ def settings_folder() -> Path:
     return _folder(platformdirs.user_config_path("bzloop", appauthor=False), "settings")
 
 
+def cache_folder() -> Path:
+    return _folder(platformdirs.user_cache_path("bzloop", appauthor=False), "cache")
+
+
 def log_file() -> Path:
     return _folder(platformdirs.user_log_path("bzloop", appauthor=False), "log") / "bzloop.log"
 
 
+def file_stem(name: str) -> str:
+    """Any text, made fit for a file's name."""
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "untitled"
+
+
 def unused_path(folder: Path, name: str, suffix: str) -> Path:
     """A path that does not exist yet, named after any text."""
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "untitled"
+    stem = file_stem(name)
     path, number = folder / f"{stem}{suffix}", 1
     while path.exists():
         number += 1

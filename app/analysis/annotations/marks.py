@@ -9,10 +9,10 @@ import numpy as np
 from ....protocols.arrays import Floats
 from ....protocols.control.stimuli import Hold, OperatorHolds, opening_holds, stimulus_holds
 from ... import palette
-from ..overview import coupled_by_light
 from ...session.cycle_view import CycleView
 from ...session.format import Event, EventKind
 from ...session.reader import Session
+from ..overview import coupled_by_light
 
 STIMULATED, SILENCED = palette.GREEN, palette.VERMILION
 # Kind -> the letter above its mark, and its colour.

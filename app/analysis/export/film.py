@@ -10,6 +10,7 @@ from ....protocols.units import TIME_TOLERANCE_S
 from ...progress import Progress
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
+from ..annotations.texts import labelled
 from ..overlay import Overlay
 from .settings import ExportSettings
 
@@ -37,6 +38,8 @@ def write_film(
     rate = Fraction(settings.frame_rate).limit_denominator(1000)
     try:
         with av.open(f"file:{draft}", "w", "mp4", options={"movflags": "+faststart"}) as film:
+            film.metadata["title"] = session.protocol.name.replace("\0", " ")
+            film.metadata["comment"] = "\n".join(labelled(session).values()).replace("\0", " ")
             stream = film.add_stream("libx264", rate, _ENCODING)
             assert isinstance(stream, av.VideoStream)
             stream.width, stream.height, stream.pix_fmt = width, height, "yuv420p"

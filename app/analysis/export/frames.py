@@ -12,6 +12,7 @@ from ...offline.recorder import analysis_of
 from ...progress import Progress
 from ...session.format import encode_frame
 from ...session.reader import Session
+from ..annotations.texts import text_files
 from .settings import ExportSettings
 from .spreadsheets import write_table
 
@@ -38,5 +39,7 @@ def write_frames(
     )
     write_beads(beads, draft / sidecars.BEADS_FILE)
     (draft / sidecars.ANALYSIS_FILE).write_text(dump_yaml(analysis_of(session)), encoding="utf-8")
+    for name, text in text_files(session).items():
+        (draft / name).write_text(text, encoding="utf-8")
     remarks = [f"Only one frame in {every} was kept."] if every > 1 else []
     return remarks + [f"{damaged} damaged frame(s) are left out."] * bool(damaged)

@@ -13,6 +13,7 @@ from ...progress import Progress
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from .. import overview
+from ..annotations.texts import labelled
 from .settings import ExportSettings
 from .tables import Piece, beads
 
@@ -36,6 +37,7 @@ def write_graphml(
         fired = moment.firings_since(0)["bead"]
     table = beads(session)
     about = {"name": session.protocol.name, "caveats": " ".join(overview.caveats(session))}
+    about |= labelled(session)
     parts: dict[str, Piece] = {
         "graph": {
             "time_s": np.array([time_s]),

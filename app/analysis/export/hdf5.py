@@ -16,6 +16,7 @@ from ....protocols.files.yamlfiles import dump_yaml
 from ...progress import Progress
 from ...session.reader import Session
 from .. import overview
+from ..annotations.texts import labelled
 from ..breaks import breaks_of
 from .settings import ExportSettings
 from .tables import TABLES, measurement, table_progress
@@ -65,6 +66,7 @@ def write_hdf5(
             "created": session.created,
             "ended": session.ended or "still being recorded",
             "caveats": "\n".join(overview.caveats(session)),
+            **labelled(session),
         }
         file.attrs.update({key: _fixed(text) for key, text in about.items()}, format_version=1)
         file["protocol"] = _fixed(dump_yaml(session.protocol))

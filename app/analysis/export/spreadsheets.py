@@ -11,6 +11,7 @@ from ....protocols.files.yamlfiles import dump_yaml
 from ...progress import Progress
 from ...session.reader import Session
 from .. import overview
+from ..annotations.texts import text_files
 from .settings import ExportSettings
 from .tables import TABLES, Piece, table_progress
 
@@ -77,6 +78,7 @@ def write_csv(
             "protocol.yaml": dump_yaml(session.protocol),
             "rig.yaml": dump_yaml(session.rig) if session.rig else "",
             "caveats.txt": "".join(f"{line}\n" for line in overview.caveats(session)),
+            **text_files(session),
         }
         for name, text in texts.items():
             if text:

@@ -1,0 +1,1 @@
+"""Past runs: listing, searching and comparing them."""

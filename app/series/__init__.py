@@ -1,0 +1,1 @@
+"""Several runs in turn on one batch."""
