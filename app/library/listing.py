@@ -128,7 +128,7 @@ def _stamp(path: Path) -> list[int]:
     with contextlib.suppress(OSError):
         file = path.stat()
         stamp += [file.st_size, file.st_mtime_ns, file.st_ctime_ns, file.st_ino]
-        log = os.stat(f"{path.resolve() if path.is_symlink() else path}-wal")
+        log = Path(f"{path.resolve() if path.is_symlink() else path}-wal").stat()
         stamp += [log.st_size, log.st_mtime_ns] * bool(log.st_size)
     return stamp
 

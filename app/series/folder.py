@@ -96,9 +96,10 @@ class SeriesFolder:
                 return f"its run {run.number} is {begun.file}"
             elif begun.carries_weights != run.carries_weights:
                 return f"run {run.number} differs in carry_weights"
-            elif path.exists():
-                if changed := changes_in_words(Session(path).protocol, run.protocol):
-                    return f"run {run.number} differs ({'; '.join(changed[:3])})"
+            elif path.exists() and (
+                changed := changes_in_words(Session(path).protocol, run.protocol)
+            ):
+                return f"run {run.number} differs ({'; '.join(changed[:3])})"
         return None
 
     def session_path(self, run: Run) -> Path:

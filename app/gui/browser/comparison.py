@@ -1,0 +1,96 @@
+"""Several runs overlaid, beside the settings in which they differ."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QIcon, QPixmap
+from PySide6.QtWidgets import (
+    QHeaderView,
+    QListWidget,
+    QListWidgetItem,
+    QSplitter,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ... import palette
+from ...library.comparison import ACTIVITY_LABEL, WEIGHT_LABEL, Comparison
+from ..widgets.messages import tip
+from ..widgets.plots import ZoomPlot
+
+_DASHES = (
+    Qt.PenStyle.SolidLine,
+    Qt.PenStyle.DashLine,
+    Qt.PenStyle.DotLine,
+    Qt.PenStyle.DashDotLine,
+)
+_WIDEST_COLUMN_PX = 220
+
+
+class ComparisonView(QSplitter):
+    def __init__(self) -> None:
+        super().__init__()
+        self.comparison: Comparison | None = None
+        self.activity = ZoomPlot(ACTIVITY_LABEL, "Time (s)")
+        self.weights = ZoomPlot(WEIGHT_LABEL, "Time (s)")
+        self.weights.setXLink(self.activity)
+        # Not pyqtgraph's legend, which would read a file's name as markup.
+        self.legend = QListWidget(flow=QListWidget.Flow.LeftToRight, isWrapping=True, spacing=2)
+        self.legend.setSelectionMode(QListWidget.SelectionMode.NoSelection)
+        self.legend.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self.legend.setMaximumHeight(3 * self.fontMetrics().height() + 4)
+        self.table = QTreeWidget(rootIsDecorated=False, alternatingRowColors=True)
+        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        side = QWidget()
+        layout = QVBoxLayout(side)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.legend)
+        layout.addWidget(self.table, stretch=1)
+        for widget in (self.activity, self.weights, side):
+            self.addWidget(widget)
+        self.setSizes([4000, 3000, 6000])
+
+    def show_comparison(self, comparison: Comparison) -> None:
+        self.comparison, runs = comparison, comparison.runs
+        self.legend.clear()
+        pens = []
+        for number, run in enumerate(runs):
+            turn, place = divmod(number, len(palette.SERIES))
+            pens.append(pg.mkPen(palette.SERIES[place], width=2, style=_DASHES[turn]))
+            swatch = QPixmap(14, 14)
+            swatch.fill(QColor(palette.SERIES[place]))
+            dashes = ("", " (dashed)", " (dotted)", " (dash and dot)")[turn]
+            item = QListWidgetItem(QIcon(swatch), run.label + dashes, self.legend)
+            item.setToolTip(tip(str(run.session.path)))
+        end_s = max(run.weight[0].max(initial=0.0) for run in runs) or 1.0
+        for plot, curves in (
+            (self.activity, [run.activity for run in runs]),
+            (self.weights, [run.weight for run in runs]),
+        ):
+            plot.plotItem.clear()
+            for (times_s, values), pen in zip(curves, pens, strict=True):
+                if np.isfinite(values).any():
+                    plot.plot(times_s, values, pen=pen, connect="finite")
+            top = max(np.nanmax(values, initial=0.0) for _, values in curves)
+            plot.set_whole((0.0, end_s), (0.0, 1.05 * top or 1.0))
+            plot.fit()
+        self._show_differences(comparison)
+
+    def _show_differences(self, comparison: Comparison) -> None:
+        table, titles = self.table, ["What differs", *(run.letter for run in comparison.runs)]
+        table.clear()
+        table.setColumnCount(len(titles))
+        table.setHeaderLabels(titles)
+        for one in comparison.differences:
+            texts = [one.key if one.group == "Protocol" else f"{one.group}: {one.key}", *one.values]
+            item = QTreeWidgetItem(table, [text.replace("\n", "; ") for text in texts])
+            for column, text in enumerate(texts):
+                item.setToolTip(column, tip(text))
+        if not comparison.differences:
+            QTreeWidgetItem(table, ["Nothing"])
+        table.resizeColumnToContents(0)
+        room = (table.viewport().width() - table.columnWidth(0)) // len(comparison.runs)
+        for column in range(1, len(titles)):
+            table.setColumnWidth(column, min(max(room, 90), _WIDEST_COLUMN_PX))
