@@ -8,12 +8,12 @@ from pathlib import Path
 from ...calibration.rig.rig import Rig
 from ...drivers.interfaces import DeviceError
 from ...protocols.errors import InputError
+from ...protocols.network.carried import same_links
 from ...protocols.network.network import build_network
 from ..loop.devices import make_devices
 from ..loop.dry_run import with_stand_ins
 from ..loop.preflight import Preflight
 from ..progress import Progress, no_progress
-from ..session.carried import same_links
 from .schema import Run
 
 # The first checks, of the calibration and of the rule, take no picture.
