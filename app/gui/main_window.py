@@ -32,7 +32,7 @@ from .menus import Menus
 from .project_state import ProjectState
 from .protocol.page import ProtocolPage
 from .widgets.accounts import showing_accounts
-from .widgets.messages import ElidedLabel, confirm, guarded, text_label, tip
+from .widgets.messages import ElidedLabel, confirm, guarded, text_label, tip, working
 
 # Pages that use the devices, built when first visited: title -> (module, class).
 _RIG_PAGES = {
@@ -62,10 +62,13 @@ class MainWindow(QMainWindow):
         self.statusBar().addWidget(self.timing, stretch=3)
         self.statusBar().addWidget(self.places, stretch=2)
         self.statusBar().addWidget(self.log, stretch=1)
+        # On every tab, so that a death or a fault is seen at once.
+        self.statusBar().addPermanentWidget(self.experiment.announcer.brief)
         self.menus = Menus(self, self.project, self.runner, self.experiment.viewer)
         self.menus.session_chosen.connect(self.open_session)
         self.menus.page_wanted.connect(self.go_to)
         self.menus.resume_wanted.connect(self._resume)
+        self.experiment.resume_wanted.connect(self._resume)
         self.setAcceptDrops(True)
         room = self.screen().availableSize() - QSize(0, 30)
         self.resize(QSize(1600, 950).boundedTo(room))
@@ -103,6 +106,7 @@ class MainWindow(QMainWindow):
             self.experiment.run(plan)
             return
         guarded(self, "The last rig or protocol cannot be opened", project.restore)()
+        self.experiment.outlook.begin()
         if session:
             self.open_session(session)
         elif last := _interrupted_run():
@@ -112,9 +116,10 @@ class MainWindow(QMainWindow):
     def offer_resume(self, session: Session) -> None:
         stimulate = QCheckBox("Repeat the opening stimulus")
         stimulate.setChecked(True)
+        planned_s = session.protocol_at().timing.duration_s
         text = (
             f"The run '{session.protocol.name}' ended early ({session.ended}), after "
-            f"{session.summary()['duration_s']:g} of {session.protocol.timing.duration_s:g} s. "
+            f"{session.summary()['duration_s']:g} of {planned_s:g} s. "
             "Carry it on with its learned weights, in the same session?"
         )
         remember(last_run=None)
@@ -189,10 +194,13 @@ class MainWindow(QMainWindow):
             self.project.open_protocol_or_rig(path)
 
     def _visit(self) -> None:
-        self._release_pages()
         title = self.tabs.tabText(self.tabs.currentIndex())
-        if title not in _RIG_PAGES:
-            return
+        with working(self, f"Opening the {title} tab…"):
+            self._release_pages()
+            if title in _RIG_PAGES:
+                self._open_rig_page(title)
+
+    def _open_rig_page(self, title: str) -> None:
         self.runner.release()
         if title not in self.rig_pages:
             module, name = _RIG_PAGES[title]

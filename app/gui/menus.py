@@ -12,6 +12,7 @@ from ...calibration.rig.rig import Rig
 from ..config.paths import SESSION_SUFFIX, data_folder, log_file
 from ..config.preferences import recall, remember
 from ..session.reader import Session
+from .dialogs.manual import KEYS_PLACE, show_about, show_manual
 from .experiment.banner import resumable
 from .experiment.runner import Runner
 from .experiment.viewer import Viewer
@@ -69,6 +70,10 @@ class Menus(QObject):
         self.panels = view.addMenu("Panels")
         self.panels.aboutToShow.connect(self._list_panels)
         self._add(view, "Reset the panels", viewer.board.reset)
+        help_ = self._menu("&Help")
+        self._add(help_, "Manual", lambda: show_manual(window), "F1")
+        self._add(help_, "Keys and mouse", lambda: show_manual(window, KEYS_PLACE))
+        self._add(help_, "About bzloop", lambda: show_about(window))
 
     def update(self) -> None:
         session = self._viewer.session

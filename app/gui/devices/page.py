@@ -3,7 +3,7 @@
 import contextlib
 import time
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import QRectF, QTimer, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QPushButton, QScrollArea, QWidget
 
 from ....calibration.rig.rig import Rig
@@ -18,11 +18,12 @@ from ...loop.devices import make_projector
 from ...loop.launch import examine
 from ...loop.preflight import Check
 from ...progress import Progress
-from ..widgets.messages import ask_to_open, confirm, message_box, text_label
+from ..widgets.messages import allow, ask_to_open, confirm, message_box, text_label
 from ..widgets.tasks import run_task
 from .form import DevicesForm
 from .picture import LivePicture
 from .preview import Preview, View
+from .region import region_on_sensor
 
 IDENTIFY_S = 5.0
 # A setting is applied once the typing has paused for this long.
@@ -47,7 +48,12 @@ class DevicesPage(QWidget):
         )
         self.preview, self.check = QPushButton(), QPushButton("Check the rig")
         self.check.setToolTip("The checks that the Start button makes, for the present protocol.")
+        self.draw_region, self.whole = QPushButton("Draw the region"), QPushButton("Whole sensor")
+        self.draw_region.setCheckable(True)
         self._lay_out()
+        self.draw_region.toggled.connect(self.picture.region.set_drawing)
+        self.picture.region.drawn.connect(self._region_drawn)
+        self.whole.clicked.connect(lambda: self._set_region(None))
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._apply)
         self._refresh = QTimer(self, interval=100)
@@ -69,7 +75,8 @@ class DevicesPage(QWidget):
         self.problem.setStyleSheet(self.picture.warning.styleSheet())
         self.problem.setFixedWidth(440)
         left, right, layout = QHBoxLayout(), QHBoxLayout(), QGridLayout(self)
-        for row, buttons in ((left, (self.look, self.add)), (right, (self.preview, self.check))):
+        above_picture = (self.preview, self.check, self.draw_region, self.whole)
+        for row, buttons in ((left, (self.look, self.add)), (right, above_picture)):
             for button in buttons:
                 row.addWidget(button)
             row.addStretch()
@@ -91,6 +98,7 @@ class DevicesPage(QWidget):
         self._rig = rig
         self.form.show_rig(rig)
         self.picture.set_beads(rig.beads)
+        self.picture.set_pixel_size(rig.pixel_size_um)
         self.problem.hide()
         if rig.is_virtual:
             self._start()
@@ -102,6 +110,8 @@ class DevicesPage(QWidget):
             preview.stop()
         self.preview.setText("Start the preview")
         self.picture.clear(_IDLE)
+        self._shown = View()
+        self._offer_region()
         self._finish_typing()
 
     def _finish_typing(self) -> None:
@@ -121,6 +131,29 @@ class DevicesPage(QWidget):
             self.form.show_formats(view.info.pixel_formats)
         self._shown = view
         self.picture.show_view(view)
+        self._offer_region()
+
+    def _offer_region(self) -> None:
+        virtual = "The virtual rig has no such setting." if self._rig.is_virtual else None
+        blind = virtual or (None if self._shown.info else "Start the preview first.")
+        whole = None if self._rig.camera.region_px else "The camera uses its whole sensor."
+        allow(self.draw_region, blind, "Then drag over the part of the picture to keep.")
+        allow(self.whole, virtual or whole, "Use all of the sensor again.")
+        if blind:
+            self.draw_region.setChecked(False)
+
+    def _region_drawn(self, drawn: QRectF) -> None:
+        self.draw_region.setChecked(False)
+        if self._shown.info and (region := region_on_sensor(drawn, self._shown.info)):
+            self._set_region(region)
+
+    def _set_region(self, region: tuple[int, int, int, int] | None) -> None:
+        text = "The beads and the map were calibrated for another region, and must be redone."
+        calibrated = self._rig.geometry and (self._rig.beads or self._rig.map)
+        if not calibrated or confirm(self, "Change the region?", text, "Change it"):
+            self.form.camera_form.editors["region_px"].set_data(region and list(region))
+            self._apply()
+            self._offer_region()
 
     def _apply(self) -> None:
         self._typing.stop()

@@ -11,6 +11,7 @@ from ..widgets.image_view import BeadMarkers, ImageView
 from ..widgets.messages import text_label
 from ..widgets.plots import make_plot
 from .preview import View
+from .region import RegionBox
 
 _BINS = 128
 # A few hot pixels are no reason to shorten the exposure.
@@ -20,7 +21,8 @@ _SATURATED_SHARE = 1e-3
 class LivePicture(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.image, self._markers = ImageView(), BeadMarkers()
+        self.region = RegionBox()
+        self.image, self._markers = ImageView(self.region), BeadMarkers()
         self.image.addItem(self._markers)
         self.histogram = make_plot(x="Gray level", y="Pixels (%)")
         self.histogram.setFixedHeight(130)
@@ -41,9 +43,13 @@ class LivePicture(QWidget):
     def set_beads(self, beads: tuple[Bead, ...]) -> None:
         self._markers.set_markers(centres(beads), radii(beads))
 
+    def set_pixel_size(self, pixel_size_um: float | None) -> None:
+        self.image.scale_bar.set_pixel_size(pixel_size_um)
+
     def clear(self, text: str, problem: str = "") -> None:
         self.image.set_image(None)
         self._markers.hide()
+        self.image.scale_bar.hide()
         self.bars.setData([0, 1], [0])
         self.histogram.setRange(xRange=(0, 255), yRange=(0, 10))
         self.read_back.setText(text)
@@ -74,6 +80,7 @@ class LivePicture(QWidget):
         else:
             self.image.set_image(frame, full)
         self._markers.show()
+        self.image.scale_bar.show()
         self._warn("\n".join(notes))
         sample = frame[:: len(frame) // 400 + 1, :: len(frame) // 400 + 1]
         counts, edges = np.histogram(sample, _BINS, (0, full + 1))

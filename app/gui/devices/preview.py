@@ -37,6 +37,18 @@ class Preview:
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
+    def one_frame(self) -> Pixels:
+        """Wait for a frame in steady light, and stop. Raises DeviceError if there is none."""
+        first = None
+        while not (view := self.view).problem and (first is None or view.frame is first):
+            # The first may have been exposed before the light came on.
+            first = view.frame
+            self._stopped.wait(_FRAME_EVERY_S / 4)
+        self.stop()
+        if view.frame is None:
+            raise DeviceError(view.problem)
+        return view.frame
+
     def stop(self) -> None:
         self._stopped.set()
         self._thread.join(2)

@@ -2,22 +2,22 @@
 
 import math
 
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QWidget
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QWidget
 
 from ...loop.launch import WATCHABLE_SPEED
+from .notes import NoteBox
 
 _SPEEDS = (1.0, 5.0, 10.0, 20.0, 50.0, 100.0, math.inf)
 
 
 class ExperimentBar(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, notes: NoteBox) -> None:
         super().__init__()
         self.start, self.rehearse = QPushButton("Start"), QPushButton("Rehearse…")
         self.pause, self.stop = QPushButton("Pause"), QPushButton("Stop")
         self.stimulate, self.silence = QPushButton("Stimulate"), QPushButton("Silence")
         self.free, self.inhibit = QPushButton("Free"), QPushButton("Inhibit all")
-        self.note = QLineEdit()
-        self.note.setPlaceholderText("Type a note and press Enter")
+        self.resume, self.note = QPushButton("Resume…"), notes.line
         self.speed = QComboBox()
         self.edit_beads = QPushButton("Edit beads")
         self.edit_beads.setCheckable(True)
@@ -26,16 +26,17 @@ class ExperimentBar(QWidget):
         self.start.setFont(bold)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
         for group in (
-            (self.start, self.rehearse, self.pause, self.stop, self.speed),
+            (self.start, self.resume, self.rehearse, self.pause, self.stop, self.speed),
             (self.stimulate, self.silence, self.free, self.inhibit),
-            (self.note,),
+            (notes,),
             (self.edit_beads,),
         ):
             if layout.count():
-                layout.addSpacing(14)
+                layout.addSpacing(10)
             for widget in group:
-                layout.addWidget(widget, stretch=widget is self.note)
+                layout.addWidget(widget, stretch=widget is notes)
         for speed in _SPEEDS:
             self._offer(speed)
         self.set_speed(WATCHABLE_SPEED)

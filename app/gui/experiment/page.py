@@ -6,21 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QApplication, QStackedWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QInputDialog, QStackedWidget, QVBoxLayout, QWidget
 
 from ....calibration.rig.rig import Bead
-from ....drivers.camera.producers import is_test_pattern
 from ....protocols.control.actions import Action
-from ....protocols.control.stimuli import Stimulus
+from ....protocols.control.stimuli import Stimulus, opening_holds, stimulus_holds
+from ....protocols.errors import InputError
 from ...config.paths import new_session_path
 from ...config.preferences import remember_session
 from ...loop.launch import Plan, resume_plan
 from ...loop.process import Over
+from ...loop.resume import needs_trust
+from ...session.cycle_view import CycleView
 from ...session.format import Ending, EventKind
+from ...session.reader import Session
+from ..panels.marks import held_phi
 from ..project_state import ProjectState
-from ..widgets.messages import allow, confirm, guarded, show_error
-from .banner import Banner, about, standing_fault
+from ..widgets.messages import allow, confirm, guarded, show_error, working
+from .announcer import Announcer
+from .banner import Banner, resumable
 from .bar import ExperimentBar
+from .notes import NoteBox
+from .outlook import Outlook
 from .runner import Runner, State
 from .viewer import Viewer
 
@@ -30,17 +37,19 @@ class ExperimentPage(QWidget):
 
     starting = Signal()
     wants_picture = Signal()
+    resume_wanted = Signal(object)
 
     def __init__(self, project: ProjectState, runner: Runner) -> None:
         super().__init__()
         self._project, self._runner = project, runner
-        self.bar, self.banner, self.viewer = ExperimentBar(), Banner(), Viewer()
+        self.viewer = Viewer()
+        self.notes, self.outlook = NoteBox(runner, self.viewer), Outlook(project, self.viewer)
+        self.bar = ExperimentBar(self.notes)
+        self.banner = Banner()
+        self.announcer = Announcer(self.banner, project, runner, self.viewer)
         self.editor: Any = None
         # Asked before the Start button starts a run.
         self.may_start: Callable[[], bool] = lambda: True
-        self._fault: str | None = None
-        # What the next run would have used when the session in view was opened.
-        self._set_up: object = None
         self._stack = QStackedWidget()
         self._stack.addWidget(self.viewer)
         layout = QVBoxLayout(self)
@@ -51,7 +60,9 @@ class ExperimentPage(QWidget):
         bar = self.bar
         clicks: dict[Any, Callable[[], object]] = {
             bar.start: self._start,
+            bar.resume: lambda: self.resume_wanted.emit(self.viewer.session),
             bar.rehearse: self._rehearse,
+            self.banner.revive: self._stimulate_again,
             bar.pause: lambda: runner.send(Action(kind="continue" if runner.paused else "pause")),
             bar.stop: runner.stop,
             bar.stimulate: lambda: self._hold("stimulate", Stimulus().duration_s),
@@ -62,11 +73,14 @@ class ExperimentPage(QWidget):
         }
         for button, slot in clicks.items():
             button.clicked.connect(guarded(self, button.text(), slot))
-        bar.note.returnPressed.connect(self._note)
         bar.speed.currentIndexChanged.connect(lambda: runner.set_speed(bar.speed.currentData()))
         runner.recording.connect(lambda plan: self.open(plan.path))
         runner.over.connect(self._over)
         self.viewer.board.network.acted.connect(runner.send)
+        self.viewer.board.settings.acted.connect(runner.send)
+        self.viewer.board.camera.scale_wanted.connect(guarded(self, "Scale", self._set_scale))
+        project.rig_changed.connect(self._follow_rig)
+        project.protocol_changed.connect(lambda: self.notes.aim_at_next_run(True))
         self.viewer.lost.connect(lambda error: show_error(self, "The session", error))
         project.rig_replaced.connect(self._stop_editing)
         for signal in (runner.changed, project.rig_changed, project.protocol_changed):
@@ -75,17 +89,26 @@ class ExperimentPage(QWidget):
         self._update()
 
     def run(self, plan: Plan) -> None:
-        self.starting.emit()
-        self._stop_editing()
-        self.bar.set_speed(plan.speed)
-        self._runner.start(plan)
+        with working(self, "Freeing the devices…"):
+            self.starting.emit()
+            self._stop_editing()
+            self.bar.set_speed(plan.speed)
+            self._runner.start(plan)
 
     def resume(self, path: Path, stimulate: bool) -> None:
-        self.run(resume_plan(path, self.bar.speed.currentData(), stimulate))
+        """Asks first if that would run Python code which is not the user's own file."""
+        plan = resume_plan(path, self.bar.speed.currentData(), stimulate)
+        if reason := needs_trust(Session(path)):
+            text = f"{reason} Such code can do anything on this computer. Do you trust it?"
+            if not confirm(self, "Run the session's code?", text, "Run the code"):
+                return
+        self.run(plan)
 
     def open(self, path: Path) -> None:
-        self.viewer.open(path)
-        self._set_up = self._project.set_up()
+        with working(self, f"Opening {path.name}…"):
+            self.viewer.open(path)
+        self.announcer.set_up = self._project.set_up()
+        self.notes.aim_at_next_run(False)
         self._stop_editing()
         remember_session(path)
 
@@ -94,15 +117,9 @@ class ExperimentPage(QWidget):
             return
         project = self._project
         path = new_session_path(project.protocol.name, "" if project.rig_file else "demo")
-        self.run(
-            Plan(
-                project.protocol,
-                project.rig(),
-                path,
-                self.bar.speed.currentData(),
-                rig_file=project.rig_file,
-            )
-        )
+        with working(self, "Preparing the rig…"):
+            rig, speed = project.rig(), self.bar.speed.currentData()
+        self.run(Plan(project.protocol, rig, path, speed, rig_file=project.rig_file))
 
     def _rehearse(self) -> None:
         from ..dialogs.forecast import rehearse_dialog
@@ -115,10 +132,35 @@ class ExperimentPage(QWidget):
         beads = self.viewer.board.selected
         self._runner.send(Action(kind=kind, beads=beads, duration_s=duration_s))
 
-    def _note(self) -> None:
-        if text := self.bar.note.text().strip():
-            self._runner.send(Action(kind="note", text=text))
-            self.bar.note.clear()
+    def _stimulate_again(self) -> None:
+        """The opening stimulus, or the usual one if the protocol has none."""
+        session = self.viewer.session
+        assert session is not None
+        holds = opening_holds(session.protocol.stimuli, session.network)
+        silenced = held_phi(CycleView(session, len(session.cycles) - 1)) > 0
+        sent = False
+        for hold in holds or stimulus_holds([Stimulus()], session.network):
+            if beads := tuple(hold.beads[~silenced[hold.beads]].tolist()):
+                span_s, sent = hold.end_s - hold.start_s, True
+                self._runner.send(Action(kind="stimulate", beads=beads, duration_s=span_s))
+        if not sent:
+            raise InputError(
+                "The opening stimulus's beads are all silenced. Click the beads that you want, "
+                "then Stimulate."
+            )
+
+    def _set_scale(self) -> None:
+        rig = self._project.rig()
+        text = "Micrometres in the dish for one camera pixel (0: not known). The rig keeps it."
+        size_um, given = QInputDialog.getDouble(
+            self, "Set the scale", text, rig.pixel_size_um or 0, 0, 1e4, 3
+        )
+        if given:
+            self._project.edit_rig(rig.replace(pixel_size_um=size_um or None))
+
+    def _follow_rig(self) -> None:
+        self.viewer.board.camera.present_rig = self._project.set_up()[1]
+        self.viewer.board.outdated.emit()
 
     def _edit_beads(self) -> None:
         """On the frame in view, if it came from this rig; else on a fresh picture."""
@@ -158,14 +200,17 @@ class ExperimentPage(QWidget):
         self._update()
 
     def _over(self, plan: Plan, over: Over, recorded: bool) -> None:
-        self.viewer.catch_up()
         session = self.viewer.session
+        if recorded and session and session.path == plan.path:
+            self.viewer.board.masks.ended = session
+            self.viewer.board.outdated.emit()
+        self.viewer.catch_up()
         if over.needs_main_screen:
             self._ask_for_main_screen(plan)
         elif over.error is not None:
             show_error(self, "The run failed" if recorded else "The run did not start", over.error)
         elif over.died:
-            kept = " All that it recorded is kept: File > Resume carries it on." * recorded
+            kept = " All that it recorded is kept: Resume carries it on." * recorded
             show_error(
                 self, "The run was killed", f"The loop's process ended without warning.{kept}"
             )
@@ -201,46 +246,13 @@ class ExperimentPage(QWidget):
         allow(bar.silence, unchosen, "Hold the selected beads in the high light until freed.")
         allow(bar.free, unchosen, "Give the selected beads back to the rule.")
         allow(bar.inhibit, idle, "Hold the whole feedback vertex set in the high light.")
-        allow(bar.note, idle, "Recorded with the time.")
+        session = self.viewer.session
+        whole = None if session and resumable(session) else "No run that ended early is open."
+        allow(bar.resume, busy or whole, "Carry this run on, with its learned weights.")
         allow(bar.edit_beads, None, "Add, move or remove beads by clicking the camera's picture.")
         plan = runner.plan if runner.busy else None
         self.viewer.board.network.set_steerable(not idle)
         bar.inhibit.setVisible((plan.protocol if plan else project.protocol).steering.enabled)
         bar.speed.setVisible(plan.rig.is_virtual if plan else project.is_virtual)
-        self._announce(plan, problem)
-
-    def _announce(self, plan: Plan | None, problem: str | None) -> None:
-        runner, project, session = self._runner, self._project, self.viewer.session
-        fault = None
-        if plan:
-            badge = "SIMULATED" if plan.rig.is_virtual else "LIVE"
-            if runner.state is State.RUNNING and session:
-                fault = standing_fault(session)
-            rig = "a virtual rig: no real beads" if plan.rig.is_virtual else f"'{plan.rig.name}'"
-            if not plan.rig.is_virtual and is_test_pattern(plan.rig.camera.producer):
-                badge, rig = "DRY RUN", "a test pattern: no real beads"
-            text = {
-                State.STARTING: "Checking the rig and starting…",
-                State.STOPPING: "Stopping…",
-            }.get(runner.state, f"Running '{plan.protocol.name}' on {rig}.")
-            if runner.paused:
-                text = "Paused: the beads have the safe light, and the weights stand still."
-        elif session:
-            badge, text = "SIMULATED" if session.simulated else "REPLAY", about(session)
-            if session.ended and self._set_up != project.set_up():
-                text = f"{project.next_step()} Below is the earlier '{session.protocol.name}'."
-            if runner.holds_safe_light:
-                text += " The safe light stays on until you close bzloop or change the rig."
-        else:
-            badge = "SIMULATED" if project.is_virtual else "READY"
-            text = project.next_step()
-        if self.bar.edit_beads.isChecked():
-            text = "Changes to the beads are saved in the rig, and hold from the next run on."
-        if fault:
-            text = f"{fault} The beads have the safe light; the run goes on when this is mended."
-            if fault != self._fault:
-                QApplication.alert(self)
-        elif problem and not plan:
-            text = problem
-        self._fault = fault
-        self.banner.say(badge, text, alarm=bool(fault or (problem and not plan)))
+        self.viewer.board.settings.set_running(None if idle else session)
+        self.announcer.update(problem, bar.edit_beads.isChecked())

@@ -1,5 +1,6 @@
 """The window's hold on a run."""
 
+import time
 from enum import Enum, auto
 
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -21,6 +22,8 @@ class State(Enum):
 
 class Runner(QObject):
     changed = Signal()
+    # With the plan, as soon as a note can be sent to its first cycle.
+    launched = Signal(object)
     # With the plan, once its session can be opened.
     recording = Signal(object)
     # With the plan and the `Over` message, and whether anything was recorded.
@@ -30,8 +33,11 @@ class Runner(QObject):
         super().__init__(parent)
         self.state = State.IDLE
         self.paused = False
+        # How many events the session had before this run resumed it.
+        self.earlier_events = 0
         self.process: LoopProcess | None = None
         self._recorded = False
+        self._launched_at, self._counted_s = 0.0, 0
         self._timer = QTimer(self, interval=50)
         self._timer.timeout.connect(self._poll)
 
@@ -44,17 +50,25 @@ class Runner(QObject):
         return self.process.plan if self.process else None
 
     @property
+    def since_launch_s(self) -> float:
+        return time.monotonic() - self._launched_at
+
+    @property
     def holds_safe_light(self) -> bool:
         return self._recorded and self.plan is not None and not self.plan.rig.is_virtual
 
     def start(self, plan: Plan) -> None:
         self.release()
+        self.earlier_events = len(Session(plan.path).events) if plan.resume else 0
         self.process = LoopProcess(plan)
         self._timer.start()
-        self._enter(State.STARTING)
+        self.state, self._launched_at = State.STARTING, time.monotonic()
+        self.launched.emit(plan)
+        self.changed.emit()
 
     def send(self, action: Action) -> None:
-        if self.process and self.state is State.RUNNING:
+        early_note = action.kind == "note" and self.state is State.STARTING
+        if self.process and (self.state is State.RUNNING or early_note):
             self.process.send(action)
             if action.kind in ("pause", "continue"):
                 self.paused = action.kind == "pause"
@@ -91,6 +105,10 @@ class Runner(QObject):
             self.paused = False
             self._enter(State.IDLE)
             self.over.emit(plan, message, self._recorded)
+        elif self.state is State.STARTING and int(self.since_launch_s) != self._counted_s:
+            # The banner counts the seconds.
+            self._counted_s = int(self.since_launch_s)
+            self.changed.emit()
 
     def _enter(self, state: State) -> None:
         self.state = state

@@ -62,6 +62,17 @@ class Viewer(QWidget):
             self._unreadable = True
             self.lost.emit(error)
 
+    def reread(self) -> None:
+        """Take in a note that was added to a finished session."""
+        if self.session is not None and self.session.refresh():
+            self.timeline.grown()
+            self.redraw()
+
+    @property
+    def shows_the_past(self) -> bool:
+        """Whether the cycle that is shown is not the latest."""
+        return self.view is not None and self.view.cycle < len(self.view.session.cycles) - 1
+
     def redraw(self) -> None:
         self._stale = False
         self.timeline.selected = self.board.selected

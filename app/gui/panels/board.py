@@ -7,27 +7,40 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QWidget
 
+from ....calibration.rig.rig import Rig
+from ....protocols.control.stimuli import stimulus_holds
 from ....protocols.errors import InputError
+from ....protocols.network.network import Network
+from ....protocols.schema import Protocol
 from ...session.cycle_view import CycleView
 from ...session.format import Kind
 from ...session.reader import Session
 from ..widgets.docks import Arrangement, Dock, DockArea
+from .camera import CameraPanel
 from .history import ActivityPanel, RasterPanel, TracePanel
 from .light import LightPanel
 from .network import NetworkPanel
-from .pictures import CameraPanel, MaskPanel
+from .pictures import MaskPanel, Masks
 from .rule_values import RuleValuesPanel
+from .settings import SettingsPanel
 from .side import BeadPanel, EventPanel
 from .time_plot import TimeAxis, TimePlot
 from .weights import HistogramPanel, MeanWeightPanel
 
 _SMALL: Arrangement = (
-    (41, ((80, ["Camera"]), (20, ["Events"]))),
-    (35, ((32, ["Traces"]), (32, ["Firings"]), (36, ["Activity", "Mean weight", "Rule values"]))),
-    (24, ((50, ["Network", "Mask"]), (50, ["Bead", "Spectrum", "Weights", "Light"]))),
+    (41, ((84, ["Camera"]), (16, ["Events"]))),
+    (
+        34,
+        (
+            (33, ["Traces"]),
+            (33, ["Firings"]),
+            (34, ["Activity", "Mean weight", "Rule values", "Spectrum"]),
+        ),
+    ),
+    (25, ((48, ["Network", "Mask", "Weights", "Light"]), (52, ["Settings", "Bead"]))),
 )
 _LARGE: Arrangement = (
-    (42, ((74, ["Camera"]), (26, ["Events", "Light"]))),
+    (42, ((77, ["Camera"]), (23, ["Events", "Light"]))),
     (
         36,
         (
@@ -37,7 +50,7 @@ _LARGE: Arrangement = (
             (23, ["Mean weight", "Rule values"]),
         ),
     ),
-    (22, ((36, ["Network", "Mask"]), (38, ["Bead"]), (26, ["Spectrum", "Weights"]))),
+    (22, ((36, ["Network", "Mask"]), (39, ["Settings", "Bead"]), (25, ["Spectrum", "Weights"]))),
 )
 # The window's height from which four plots fit above one another.
 _LARGE_FROM_PX = 880
@@ -56,12 +69,15 @@ class Board(DockArea):
         self.time_axis.changed.connect(self.outdated)
         self._view: CycleView | None = None
         self._applies: dict[str, Callable[[Session], bool]] = {}
-        self.camera, self.mask_panel, self.network = CameraPanel(), MaskPanel(), NetworkPanel()
+        self.masks = Masks()
+        self.camera, self.mask_panel = CameraPanel(self.masks), MaskPanel(self.masks)
+        self.network, self.settings = NetworkPanel(), SettingsPanel()
         self.traces, self.raster, self.activity = TracePanel(), RasterPanel(), ActivityPanel()
         self.histogram, self.mean_weight = HistogramPanel(), MeanWeightPanel()
         self.bead, self.events = BeadPanel(), EventPanel()
         self.light, self.rule_values = LightPanel(), RuleValuesPanel()
-        self.add_panel("Camera", self.camera)
+        camera = self.add_panel("Camera", self.camera, tools=self.camera.tools)
+        camera.menu.addAction("Set the scale…", self.camera.scale_wanted.emit)
         self.add_panel("Network", self.network)
         self.add_panel("Mask", self.mask_panel)
         self.add_panel("Traces", self.traces)
@@ -75,11 +91,13 @@ class Board(DockArea):
             tools=self.rule_values.choice,
         )
         self.add_panel("Bead", self.bead)
+        self.add_panel("Settings", self.settings)
         self.add_panel("Spectrum", self.activity.spectrum)
         self.add_panel("Weights", self.histogram)
         self.add_panel("Light", self.light, applies=lambda s: s.kind in (Kind.LIVE, Kind.VIRTUAL))
         self.add_panel("Events", self.events)
         self.arrange()
+        self.camera.outdated.connect(self.outdated)
         self.camera.picked.connect(self._pick)
         self.network.picked.connect(self._pick)
         self.uncovered.connect(self._catch_up)
@@ -124,6 +142,15 @@ class Board(DockArea):
             if hasattr(panel, "show_cycle"):
                 panel.show_cycle(view)
 
+    def show_plan(self, protocol: Protocol, network: Network, rig: Rig) -> None:
+        """Before a run, in all panels but the camera's."""
+        self.network.show_network(network)
+        self.mask_panel.show_rig(rig, protocol.light)
+        holds = stimulus_holds(protocol.stimuli, network)
+        for dock in self.docks.values():
+            if isinstance(dock.panel, TimePlot):
+                dock.panel.show_plan(protocol, holds)
+
     def _drawer(self, panel: QWidget) -> Any:
         return self.activity if panel is self.activity.spectrum else panel
 
@@ -136,6 +163,9 @@ class Board(DockArea):
 
     def select(self, beads: tuple[int, ...]) -> None:
         self.selected = beads
+        bead, settings = self.docks["Bead"], self.settings
+        if beads and bead.wanted.isChecked() and not settings.is_being_edited:
+            bead.raise_()
         self.selection_changed.emit()
 
     def _pick(self, bead: int | None, modifiers: Qt.KeyboardModifier) -> None:

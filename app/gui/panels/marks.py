@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pyqtgraph as pg
 
 from ....protocols.arrays import Floats
 from ....protocols.control.stimuli import Hold, OperatorHolds, opening_holds, stimulus_holds
@@ -13,16 +14,17 @@ from ...analysis.overview import coupled_by_light
 from ...session.cycle_view import CycleView
 from ...session.format import Event, EventKind
 from ...session.reader import Session
+from ..widgets.plots import Plot
 
 STIMULATED, SILENCED = palette.GREEN, palette.VERMILION
 # Kind -> the letter above its mark, and its colour.
 STYLES = {
     "stimulus": ("S", STIMULATED),
-    "silence": ("H", palette.SKY),
+    "silence": ("H", SILENCED),
     "pause": ("P", palette.GRAY),
     "change": ("C", palette.PURPLE),
     "note": ("N", palette.SKY),
-    "death": ("D", palette.VERMILION),
+    "death": ("D", palette.YELLOW),
     "gap": ("G", palette.BREAK),
 }
 
@@ -73,6 +75,28 @@ def held_phi(view: CycleView) -> Floats:
             by_hand.act(event.time_s, event.action, np.array(event.action.beads, np.int64))
     operators = by_hand.phi(view.time_s)
     return np.where(np.isnan(operators), phi, operators)
+
+
+class HeldMarks:
+    """A green diamond round each bead that is stimulated, and a red square if it is silenced."""
+
+    def __init__(self, plot: Plot, in_pixels: bool) -> None:
+        self.stimulated, self.silenced = (
+            pg.ScatterPlotItem(
+                pxMode=in_pixels, symbol=symbol, brush=None, pen=pg.mkPen(colour, width=2.5)
+            )
+            for symbol, colour in (("d", STIMULATED), ("s", SILENCED))
+        )
+        for item in (self.stimulated, self.silenced):
+            # The view itself takes the clicks.
+            item.mouseClickEvent = lambda event: event.ignore()
+            plot.addItem(item, ignoreBounds=True)
+
+    def show_cycle(self, view: CycleView | None, positions: Floats, sizes: Floats) -> None:
+        """`sizes` are the widths to enclose. Without a view, nothing is held."""
+        phi = held_phi(view) if view else np.full(len(sizes), np.nan)
+        for item, held, scale in ((self.stimulated, phi == 0, 1.7), (self.silenced, phi > 0, 1)):
+            item.setData(pos=positions[held], size=scale * sizes[held])
 
 
 def _account(session: Session) -> _Account:

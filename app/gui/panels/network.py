@@ -9,12 +9,15 @@ from PySide6.QtGui import QColor
 
 from ....protocols.arrays import Floats, Ints
 from ....protocols.control.actions import Action
+from ....protocols.network.network import Network
 from ... import palette
+from ...analysis.overview import coupled_by_light
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.image_view import ImageView
 from ..widgets.messages import tip
 from ..widgets.plots import ink
+from .marks import HeldMarks
 
 if TYPE_CHECKING:
     from .steering import SteeringLayer
@@ -27,7 +30,7 @@ _MAX_NODES = 5000
 class NetworkPanel(ImageView):
     """`picked` gives the bead under a click, or None, and the keyboard modifiers.
 
-    While it is steerable, a plain click on a node of the set gives `acted` an Action instead.
+    While it is steerable, a plain click on a bead of the set gives `acted` an Action instead.
     """
 
     picked = Signal(object, object)
@@ -46,6 +49,8 @@ class NetworkPanel(ImageView):
             # The view itself takes the clicks.
             item.mouseClickEvent = lambda event: event.ignore()
             self.addItem(item)
+        self.held = HeldMarks(self, in_pixels=True)
+        self._planned: Network | None = None
         self._positions: Floats = np.empty((0, 2))
         self._spacing = 1.0
         self.steering: SteeringLayer | None = None
@@ -53,6 +58,7 @@ class NetworkPanel(ImageView):
         self._legend = pg.LabelItem(size="8pt")
         self.plotItem.layout.addItem(self._legend, 4, 1)
         self._update_legend()
+        self.box.sigResized.connect(lambda: self._planned and self.show_network(self._planned))
         self.clicked.connect(self._pick)
         self.scene().sigMouseMoved.connect(self._hover)
 
@@ -61,52 +67,78 @@ class NetworkPanel(ImageView):
         self._steerable = steerable
         self._update_legend()
 
+    def show_network(self, network: Network) -> None:
+        """Before a run."""
+        self._planned, size = network, self._place(network)
+        self.set_labels(title=f"Network: {network.size} beads, {len(network.source)} links")
+        self._draw_links(network, np.arange(len(network.source)))
+        self._draw(self._resting, np.arange(network.size), 0.7 * size, palette.GRAY)
+
+    def value_at(self, x: float, y: float) -> str:
+        bead = self._bead_at(x, y)
+        return "" if bead is None else f"Number {bead}"
+
     def show_cycle(self, view: CycleView) -> None:
-        network = view.session.network
-        self._positions = positions = network.positions
-        low, high = positions.min(axis=0), positions.max(axis=0)
-        self._spacing = max(float((high - low).max()) / np.sqrt(network.size), 1e-9)
-        margin = 0.6 * self._spacing
-        self.set_extent(QRectF(QPointF(*(low - margin)), QPointF(*(high + margin))))
+        network, self._planned = view.session.network, None
+        size, positions = self._place(network), network.positions
         self._follow(view.session)
-        active = view.active_links
-        title = f"Network: {active.sum()} of {len(active)} links active"
+        # Only the link rule turns links on and off. Under any other, all are there all the time.
+        switched = view.protocol.rule.uses_links and coupled_by_light(view.session)
+        lit = view.active_beads if switched else np.zeros(network.size, bool)
+        active = lit[network.source] if switched else np.ones(len(network.source), bool)
+        title = f"Network: {np.count_nonzero(active)} of {len(active)} links active"
+        if not switched:
+            title = f"Network: {len(active)} links, not switched by firings"
         if view.selected:
-            active = active & np.isin(network.target, view.selected)
-            title = f"Network: {active.sum()} active links into the selection"
-        px_size = self.box.viewPixelSize()[1]
-        size = float(np.clip(0.4 * self._spacing / px_size, 2, 16))
+            chosen = np.zeros(network.size, bool)
+            chosen[list(view.selected)] = True
+            active &= chosen[network.target]
+            title = f"Network: {active.sum()} {'active ' * switched}links into the selection"
         if self.steering:
             size = max(2, 0.8 * size)
-            title = self.steering.show_cycle(view, size, px_size)
+            title = self.steering.show_cycle(view, size, self.box.viewPixelSize()[1])
             # Active links would hide the loop, so they show only for a selection.
-            active = active & bool(view.selected)
+            active &= bool(view.selected)
         self.set_labels(title=title)
         self._update_legend()
-        links = np.flatnonzero(active)
-        links = links[:: len(links) // _MAX_LINKS + 1]
-        alpha = int(np.clip(255 * 60 / max(len(links), 1), 60, 255))
-        for curve, chosen, colour in (
-            (self._excitatory, links[network.excitatory[links]], palette.EXCITATORY),
-            (self._inhibitory, links[~network.excitatory[links]], palette.INHIBITORY),
-        ):
-            ends = positions[np.column_stack([network.source[chosen], network.target[chosen]])]
-            pen = QColor(colour)
-            pen.setAlpha(alpha)
-            curve.setData(*ends.reshape(-1, 2).T, connect="pairs", pen=pg.mkPen(pen))
-        fired, lit = view.just_fired(), view.active_beads
+        self._draw_links(network, np.flatnonzero(active))
+        fired = view.just_fired()
         resting = ~lit & ~fired
         if self.steering:
             resting[self.steering.nodes] = False
         self._draw(self._resting, np.flatnonzero(resting), 0.7 * size, palette.GRAY)
         self._draw(self._active, np.flatnonzero(lit & ~fired), size, palette.GREEN)
         self._draw(self._fired, np.flatnonzero(fired), 1.3 * size, palette.FIRING)
+        self.held.show_cycle(view, positions, np.full(network.size, size + 7))
         self._selected.setData(
             pos=positions[list(view.selected)],
             size=size + 9,
             brush=None,
             pen=pg.mkPen(palette.SELECTED, width=2.5),
         )
+
+    def _place(self, network: Network) -> float:
+        """Fit the view to the network, and give a dot's size in screen pixels."""
+        self._positions = positions = network.positions
+        low, high = positions.min(axis=0), positions.max(axis=0)
+        self._spacing = max(float((high - low).max()) / np.sqrt(network.size), 1e-9)
+        margin = 0.6 * self._spacing
+        self.set_extent(QRectF(QPointF(*(low - margin)), QPointF(*(high + margin))))
+        return float(np.clip(0.4 * self._spacing / self.box.viewPixelSize()[1], 2, 16))
+
+    def _draw_links(self, network: Network, links: Ints) -> None:
+        positions = network.positions
+        links = links[:: len(links) // _MAX_LINKS + 1]
+        alpha = int(np.clip(255 * 60 / max(len(links), 1), 60, 255))
+        excites = network.excitatory[links]
+        for curve, chosen, colour in (
+            (self._excitatory, links[excites], palette.EXCITATORY),
+            (self._inhibitory, links[~excites], palette.INHIBITORY),
+        ):
+            ends = positions[np.column_stack([network.source[chosen], network.target[chosen]])]
+            pen = QColor(colour)
+            pen.setAlpha(alpha)
+            curve.setData(*ends.reshape(-1, 2).T, connect="pairs", pen=pg.mkPen(pen))
 
     def _draw(self, item: Any, beads: Ints, size: float, colour: str) -> None:
         beads = beads[:: len(self._positions) // _MAX_NODES + 1]

@@ -10,6 +10,8 @@ from ...loop.checks.record import measured_light
 from ...session.cycle_view import CycleView
 from ...session.format import EventKind
 from ...session.reader import Session
+from .marks import held_phi
+from .pictures import unit_name
 from .time_axis import time_text
 
 _MAX_EVENTS = 500
@@ -17,8 +19,11 @@ _MAX_LINKS = 40
 _LEGEND = """Click a bead in the camera view or the network to select it; Ctrl-click for more.
 
 Orange bead: has just fired.
-Large green node: its links are on.
+Large green bead: its links are on.
+Green diamond: stimulated. Red square: silenced.
 Orange link: excites. Blue: inhibits.
+
+On the plots: S stimulus, H held silent, P pause, C change, N note, D death, G gap.
 Dashed red line: a break (resumed, or not watched)."""
 
 
@@ -39,7 +44,10 @@ def _describe(view: CycleView) -> str:
     bead, session = view.selected[-1], view.session
     gray, light = view.sample.gray[bead], view.sample.light_mw_cm2[bead]
     signal = "gray level" if session.rig else session.protocol.simulation.entry.signal + " ="
-    lines = [f"Bead {bead}: " + ("not seen" if np.isnan(gray) else f"{signal} {gray:.4g}")]
+    lines = [f"{unit_name(session).capitalize()} {bead}: "]
+    lines[0] += "not seen" if np.isnan(gray) else f"{signal} {gray:.4g}"
+    if not np.isnan(phi := held_phi(view)[bead]):
+        lines.append("Held: silenced." if phi else "Held: stimulated.")
     if len(view.selected) > 1:
         lines.insert(0, f"Selected: {', '.join(map(str, view.selected))}")
     if np.isfinite(light):
@@ -52,7 +60,7 @@ def _describe(view: CycleView) -> str:
     if cause is None:
         return "\n".join([*lines, "It has not fired yet."])
     lines.append(f"Last fired at {time_text(session, cause.firing_s)}.")
-    if not np.isfinite(cause.light_mw_cm2):
+    if not (np.isfinite(cause.light_mw_cm2) and view.protocol.rule.uses_links):
         return "\n".join(lines)
     total, protocol = cause.weights.sum(), session.timeline.at(cause.firing_s)
     if cause.light_mw_cm2 >= protocol.light.high_mw_cm2:
@@ -109,7 +117,12 @@ class EventPanel(QListWidget):
             kind = "Note: " if event.kind == EventKind.NOTE else ""
             item = QListWidgetItem(f"{time_text(view.session, event.time_s)}  {kind}{event.text}")
             item.setData(Qt.ItemDataRole.UserRole, event.cycle)
-            if event.kind in (EventKind.FAULT, EventKind.OVERRUN, EventKind.WARNING):
+            if event.kind in (
+                EventKind.FAULT,
+                EventKind.OVERRUN,
+                EventKind.WARNING,
+                EventKind.DEATH,
+            ):
                 item.setForeground(QColor(palette.FAULT))
             self.addItem(item)
         while self.count() > _MAX_EVENTS:

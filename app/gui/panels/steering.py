@@ -12,6 +12,7 @@ from ...analysis.steered import Course, Steered
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.plots import ink
+from .pictures import unit_name
 
 _INHIBITED, _RELEASED = palette.BLUE, palette.VERMILION
 _MAX_EDGES = 3000
@@ -77,9 +78,8 @@ class SteeringLayer:
                 if released
                 else (f"Whole set inhibited: {course.words}")
             )
-        return (
-            f"Loop of node {html.escape(course.steering.names[released[0]][:12])}: {course.words}"
-        )
+        name = html.escape(course.steering.names[released[0]][:12])
+        return f"Loop of {unit_name(self.session)} {name}: {course.words}"
 
     def legend(self, steerable: bool) -> str:
         keys = f"<font color='{_INHIBITED}'>■</font> inhibited &nbsp;"
@@ -99,7 +99,8 @@ class SteeringLayer:
     def describe(self, bead: int, steerable: bool) -> str:
         steering = self._steered.planned
         name = steering.names[bead]
-        text = f"Node {name}" if name == str(bead) else f"Node {name} (bead {bead})"
+        text = f"{unit_name(self.session).capitalize()} {bead}"
+        text += f" (node {name} of the graph)" * (name != str(bead))
         if not self.in_set(bead):
             return text
         length = len(steering.forest.shortest_loop(bead))

@@ -7,7 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QPainter
 
+from ....protocols.control.stimuli import Hold
 from ....protocols.errors import InputError
+from ....protocols.schema import Protocol
 from ...session.cycle_view import CycleView
 from ..widgets.plots import Plot
 from .marks import STYLES, Mark, marks_between
@@ -15,6 +17,8 @@ from .time_axis import BreakMarks, time_text, unit_of
 
 # In view until the user zooms: the whole of a usual run.
 USUAL_CYCLES = 750
+# A young run gets a shorter axis, so that its first firings are not squeezed into a corner.
+_EARLY_CYCLES = (150, 300, 500)
 _FEWEST_CYCLES = 5
 # How near the cursor must be to a mark, in screen pixels.
 _REACH_PX = 5
@@ -44,7 +48,8 @@ class TimeAxis(QObject):
         timing, now_s = view.protocol.timing, view.time_s
         first_s = float(view.session.times_s[0])
         if self._chosen_s is None:
-            span_s = min(USUAL_CYCLES * timing.period_s, timing.duration_s)
+            cycles = next((n for n in _EARLY_CYCLES if n >= view.cycle), USUAL_CYCLES)
+            span_s = min(cycles * timing.period_s, timing.duration_s)
             start_s = max(first_s, now_s - span_s)
             return start_s, start_s + span_s
         start_s, end_s = self._chosen_s
@@ -74,11 +79,22 @@ class TimePlot(Plot):
         self.setMouseEnabled(True, False)
         self.disableAutoRange()
         self.getAxis("left").setWidth(_AXIS_WIDTH_PX)
+        self.getAxis("left").setStyle(showValues=False)
         self.getViewBox().sigRangeChangedManually.connect(self._zoomed)
         self.scene().sigMouseClicked.connect(lambda click: click.double() and self.fit())
 
+    def show_plan(self, protocol: Protocol, holds: list[Hold]) -> None:
+        """Before a run: its length, and when its stimuli and changes will come."""
+        duration_s = protocol.timing.duration_s
+        changes = [Mark("change", c.at_s, c.at_s + c.over_s, "") for c in protocol.changes]
+        stimuli = [Mark("silence" if h.phi else "stimulus", h.start_s, h.end_s, "") for h in holds]
+        self.setXRange(0, duration_s, padding=0)
+        self.event_marks.set_marks(stimuli + changes, duration_s)
+
     def cycles_in_view(self, view: CycleView) -> tuple[int, int]:
         """Set the time axis and the marks, and give the first and the last cycle to draw."""
+        if self._view is None:
+            self.getAxis("left").setStyle(showValues=True)
         self._view, session = view, view.session
         start_s, end_s = self.axis.range_s(view)
         self._unit, seconds = unit_of(session)

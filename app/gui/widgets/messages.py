@@ -1,13 +1,23 @@
 """Labels and dialogs that show users' text as text, never as markup."""
 
+import contextlib
 import html
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QResizeEvent
-from PySide6.QtWidgets import QCheckBox, QFileDialog, QLabel, QMessageBox, QSizePolicy, QWidget
+from PySide6.QtGui import QAction, QResizeEvent, QStatusTipEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QFileDialog,
+    QLabel,
+    QMessageBox,
+    QSizePolicy,
+    QStatusBar,
+    QWidget,
+)
 
 from ....drivers.interfaces import DeviceError
 from ....protocols.errors import InputError
@@ -91,6 +101,20 @@ def guarded(parent: QWidget, title: str, slot: Callable[[], object]) -> Callable
             show_error(parent, title.rstrip("…"), error)
 
     return call
+
+
+@contextlib.contextmanager
+def working(widget: QWidget, text: str) -> Iterator[None]:
+    """Say in the status bar what is being done, while work that cannot wait holds the window."""
+    QApplication.sendEvent(widget, QStatusTipEvent(text))
+    for bar in widget.window().findChildren(QStatusBar):
+        bar.repaint()
+    QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+    try:
+        yield
+    finally:
+        QApplication.restoreOverrideCursor()
+        QApplication.sendEvent(widget, QStatusTipEvent(""))
 
 
 def confirm(

@@ -89,7 +89,7 @@ def test_a_killed_loop_is_reported_and_offered_at_the_next_start(qtbot, window, 
     wait_until(qtbot, lambda: len(first.cycles) > 20)
     psutil.Process(window.runner.process.pid).kill()
     wait_until(qtbot, boxes)
-    assert "File > Resume" in boxes()[0].text()
+    assert "Resume carries it on" in boxes()[0].text()
     assert first.ended == "killed"
     boxes()[0].close()
     window.close()

@@ -32,7 +32,7 @@ def test_the_operator_switches_loops_by_a_click_and_replay_shows_it(qtbot, tmp_p
     wait_until(qtbot, lambda: course() and course().running)
     old, new = course().steering.usable[:2]
     old_loop, old_cycle = course().loop, viewer.view.cycle
-    assert title().startswith(f"Loop of node {old}: lap")
+    assert title().startswith(f"Loop of bead {old}: lap")
 
     # The running loop is left alone; other beads, and the set with Ctrl, are only selected.
     click_node(old)
