@@ -13,7 +13,20 @@ import typer
 from ...protocols.errors import InputError
 from ...protocols.files.account import collecting_accounts
 from ..waiting import explaining_waits
-from . import calibrate, devices, fvs, protocols, publish, recover, run, sessions, studies, traces
+from . import (
+    beads,
+    calibrate,
+    devices,
+    fvs,
+    lab_day,
+    protocols,
+    publish,
+    recover,
+    run,
+    sessions,
+    studies,
+    traces,
+)
 from .common import say
 
 app = typer.Typer(
@@ -22,7 +35,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for group in (run, sessions, recover, protocols, devices, calibrate, traces, publish, studies, fvs):
+for group in (
+    run,
+    lab_day,
+    sessions,
+    recover,
+    protocols,
+    devices,
+    calibrate,
+    traces,
+    beads,
+    publish,
+    studies,
+    fvs,
+):
     app.add_typer(group.app)
 
 

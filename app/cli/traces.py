@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from ...protocols.errors import InputError
-from . import beads
 from .common import Json, emit, say
 from .outputs import Overwrite, check_output
 
@@ -112,6 +111,3 @@ def _as_text(result: dict[str, Any]) -> str:
     apart = f", typically {period_s:.3g} s apart" if period_s else ""
     text = f"{result['name']}: {len(times_s)} {result['polarity']} firing(s){apart}"
     return text + ("\n  at (s): " + " ".join(f"{t:.12g}" for t in times_s)) * bool(len(times_s))
-
-
-app.add_typer(beads.app)
