@@ -16,6 +16,7 @@ from ...protocols.arrays import Floats
 from ...protocols.control.controller import Controller, with_feedback_set
 from ...protocols.errors import InputError
 from ...protocols.library import standing_alone
+from ...protocols.network.carried import with_learned_weights
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ..session.format import EventKind, Kind
@@ -49,6 +50,8 @@ class Plan:
     stimulate: bool = False
     # Where `rig` was read from, so that resuming can tell whether it has changed.
     rig_file: Path | None = None
+    # A session with the same links, whose learned weights a new run starts from.
+    weights_from: Path | None = None
 
 
 def demo_rig(protocol: Protocol) -> Rig:
@@ -108,6 +111,11 @@ def run_plan(
     else:
         refuse_existing(plan.path)
     network = earlier.network if earlier else build_network(protocol.network, protocol.seed)
+    carried = ""
+    if plan.weights_from and not earlier:
+        source = Session(plan.weights_from)
+        network = with_learned_weights(network, source.network, source.weights())
+        carried = f" The weights are those learned in {source.path.name}."
     devices = devices or make_devices(rig, plan.speed)
     started = False
     try:
@@ -133,7 +141,7 @@ def run_plan(
             names = f"{devices.camera_info.summary}, and {devices.projector_info.name}"
             unmeasured = ", ".join(check.name for check in checks if check.status == "skipped")
             unchecked = f" Could not be checked: {unmeasured}." if unmeasured else ""
-            writer.begin(f"{opening_words(earlier)} with {names}.{unchecked}")
+            writer.begin(f"{opening_words(earlier)} with {names}.{unchecked}{carried}")
         except BaseException:
             (writer.close if earlier else writer.discard)()
             raise
