@@ -12,6 +12,8 @@ from .marks import STYLES, Mark, marks_between
 _MAX_MARKS = 200
 # Letters closer than this share of the axis are set side by side.
 _LETTER_SHARE = 0.018
+# The window's yellow is lost on white.
+_ON_PAPER = {"death": "black"}
 _WORDS = {"silence": "beads held silent", "change": "change of values", "death": "network died"}
 
 
@@ -33,6 +35,7 @@ def mark_events(session: Session, unit: TimeUnit, *rows: Axes) -> None:
     for mark in shown[:_MAX_MARKS]:
         start, end = max(mark.start_s / unit.seconds, left), min(mark.end_s / unit.seconds, right)
         letter, colour = STYLES[mark.kind]
+        colour = _ON_PAPER.get(mark.kind, colour)
         for axes in rows:
             if end > start:
                 axes.axvspan(start, end, color=colour, alpha=0.15, lw=0, gid=mark.kind)

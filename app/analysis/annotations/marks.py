@@ -18,11 +18,11 @@ STIMULATED, SILENCED = palette.GREEN, palette.VERMILION
 # Kind -> the letter above its mark, and its colour.
 STYLES = {
     "stimulus": ("S", STIMULATED),
-    "silence": ("H", palette.SKY),
+    "silence": ("H", SILENCED),
     "pause": ("P", palette.GRAY),
     "change": ("C", palette.PURPLE),
     "note": ("N", palette.SKY),
-    "death": ("D", palette.VERMILION),
+    "death": ("D", palette.YELLOW),
     "gap": ("G", palette.BREAK),
 }
 
