@@ -25,7 +25,7 @@ def info(file: SessionFile, as_json: Json = False) -> None:
 
 
 def emit_summary(session: "Session", as_json: bool) -> None:
-    """With how each stage went, for a run that was steered by light."""
+    """With how each stage went, for a run that was steered by light, and any phase response."""
     summary = session.summary()
     if session.protocol.steering.enabled and session.rig:
         from ..analysis.steered import Steered, describe_stage
@@ -33,9 +33,21 @@ def emit_summary(session: "Session", as_json: bool) -> None:
         stages = Steered(session).stages()
         words = {f"stage {n}": describe_stage(stage) for n, stage in enumerate(stages, 1)}
         summary |= {"steering": stages} if as_json else words
+    summary |= response_summary(session, as_json)
     if not as_json:
         summary["sample"] = "; ".join(map(": ".join, session.protocol.sample.entries())) or None
     emit(summary, as_json)
+
+
+def response_summary(session: "Session", as_json: bool) -> dict[str, object]:
+    """The phase response, if the session measured one."""
+    if session.protocol.rule.kind != "phase_response":
+        return {}
+    from ..analysis.oscillators.phase_response import phase_response
+
+    if (response := phase_response(session)) is None:
+        return {}
+    return {"phase_response": response.as_data() if as_json else response.verdict()}
 
 
 @app.command()

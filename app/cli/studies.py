@@ -11,6 +11,7 @@ import typer
 
 from ...protocols.errors import InputError
 from .common import Json, ProtocolName, Seed, Sets, emit, overrides, progress_bar, say
+from .sessions import response_summary
 
 if TYPE_CHECKING:
     from ...protocols.schema import Protocol
@@ -120,6 +121,10 @@ def simulate(
     with _stoppable(lambda: _kept_of_session(path)), progress_bar("Simulating") as progress:
         outcome = run(loaded, path, progress)
     result = {"file": path, **outcome}
+    if loaded.rule.kind == "phase_response":
+        from ..session.reader import Session
+
+        result |= response_summary(Session(path), as_json)
     if not has_rhythms(loaded):
         emit(result, as_json)
         return
@@ -215,6 +220,7 @@ def rehearse(
         "goal": forecast.goal,
         "chance": asdict(forecast.chance),
         "suggestions": [{"set": text, "chance": asdict(chance)} for text, chance in offers],
+        "advice": forecast.advice,
         "basis": forecast.basis,
         "caveat": rehearsal.CAVEAT,
     }

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -157,6 +157,14 @@ class _Painter:
         return self._painter
 
 
+def _were_recorded(measurements: Mapping[str, Floats], cycle: StoredCycle) -> bool:
+    stored = cycle.record.measurements
+    return all(
+        np.allclose(values, stored.get(name, np.inf), _TOLERANCE, equal_nan=True)
+        for name, values in measurements.items()
+    )
+
+
 class _RecordedRule:
     """Stands in for a rule that must not be run."""
 
@@ -189,15 +197,7 @@ class _WeightsAndLight(_Replay):
         return _failed(
             {
                 "light levels": _same(light, sample.light_mw_cm2),
-                "rule's recorded values": all(
-                    np.allclose(
-                        values,
-                        cycle.record.measurements.get(name, np.inf),
-                        _TOLERANCE,
-                        equal_nan=True,
-                    )
-                    for name, values in decision.measurements.items()
-                ),
+                "rule's recorded values": _were_recorded(decision.measurements, cycle),
                 "weights": self._weights_agree(cycle, decision.changed_links, controller.weights),
             }
         )
@@ -259,6 +259,7 @@ class _Simulation(Layer):
                 "values of the nodes": _same(stored.gray, again.sample.gray, close),
                 "light levels": _same(stored.light_mw_cm2, again.sample.light_mw_cm2, close),
                 "weights": self._weights_agree(cycle, again.changed_links, again.weights, close),
+                "rule's recorded values": _were_recorded(again.measurements, cycle),
             }
         )
 

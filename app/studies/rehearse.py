@@ -1,28 +1,30 @@
 """Forecasting whether a protocol's activity will last, and finding changes that do better."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...calibration.rig.rig import Rig
+from ...calibration.rig.status import other_kind_of_bead
 from ...protocols.arrays import Floats, Ints
 from ...protocols.control.controller import scheduled_holds
 from ...protocols.errors import InputError
 from ...protocols.files.yamlfiles import with_overrides
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
-from ...sim_backend.models.chemistry import DEFAULT_CHEMISTRY
+from ...sim_backend.models.chemistry import CHEMISTRIES
 from ...sim_backend.virtual_rig import rehearsal
 from ..progress import Progress, no_progress
-from . import rehearse_steering
+from . import rehearse_coupling, rehearse_steering
 from .estimates import Estimate, proportion
 from .runs import quiet_time_s, still_firing
 
 CAVEAT = (
     "This is a forecast of the model, not of the chemistry: real beads age, and differ from the "
-    "Oregonator in more than their periods."
+    "model in more than their periods."
 )
 # A longer protocol is rehearsed for this many cycles.
 MAX_CYCLES = 3000
@@ -32,6 +34,8 @@ _OWN_RUNS, _SCREENING_RUNS, _CONFIRMING_RUNS = 100, 10, 50
 _FEWEST_RUNS, _FEWEST_TO_SCREEN = 3, 2
 # The work of a cycle, in beads: of one link, and of one run of the demo.
 _LINK_WORK, _DEMO_WORK = 0.05, 750 * (49 + 0.05 * 980)
+# Runs of delayed coupling, which are made one after another.
+_COUPLING_RUNS = 10
 _GOOD_ENOUGH = 0.95
 _OTHER_SEEDS = 12
 _LINK_TIME_FACTORS = (0.75, 1.25, 1.5, 1.75)
@@ -86,14 +90,18 @@ class Forecast:
 
 def succeeded(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> bool:
     """Whether a run with these firings did what the protocol is for: a firing in the last two
-    periods, or in the second half of a shorter run. A steered protocol has its own, stricter test.
+    periods, or in the second half of a shorter run. Steering and coupling have their own tests.
     """
+    if rehearse_coupling.applies(protocol):
+        return rehearse_coupling.succeeded(protocol, network, times_s, beads)
     if protocol.steering.enabled:
         return rehearse_steering.failure(protocol, network, times_s, beads) is None
     return still_firing(protocol, float(times_s.max(initial=-1.0)))
 
 
-def goal(protocol: Protocol) -> str:
+def goal(protocol: Protocol, network: Network) -> str:
+    if rehearse_coupling.applies(protocol):
+        return rehearse_coupling.goal(protocol, network)
     if protocol.steering.enabled:
         return rehearse_steering.GOAL
     return f"activity lasts for {protocol.timing.duration_s:g} s"
@@ -132,6 +140,8 @@ def rehearse(
     stage = _Stage(rig, progress)
 
     runs = max(_FEWEST_RUNS, round(_OWN_RUNS * share))
+    if rehearse_coupling.applies(protocol):
+        return _forecast_coupling(protocol, network, stage, share, asked.duration_s, suggest)
     if not protocol.rule.uses_links:
         # Its runs are made one after another, and the changes that are tried are the link rule's.
         runs, suggest = _FEWEST_RUNS, False
@@ -148,21 +158,59 @@ def rehearse(
         advice = "These changes do better:" if suggestions else advice
     if protocol.steering.enabled:
         advice = rehearse_steering.diagnosis(protocol, network, trials) + advice
-    basis = _basis(protocol, rig, network.size)
-    if duration_s < asked.duration_s:
-        basis += f" Only the first {duration_s:g} s of {asked.duration_s:g} s were rehearsed."
+    return _forecast(protocol, network, rig, trials, chance, asked.duration_s, advice, suggestions)
+
+
+def _forecast_coupling(
+    protocol: Protocol, network: Network, stage: "_Stage", share: float, asked_s: float, why: bool
+) -> Forecast:
+    """With `why`, a low chance is tried again with other periods."""
+    rig, networks = stage.rig, [network] * (_COUPLING_RUNS if share > 0.1 else _FEWEST_RUNS)
+
+    def chance_of(trials: list[tuple[Floats, Ints]]) -> Estimate:
+        return proportion(succeeded(protocol, network, *trial) for trial in trials)
+
+    def chance_on(other: Rig) -> float:
+        stage.rig = other
+        return chance_of(stage.run(protocol, networks, 0.2)).value
+
+    trials = stage.run(protocol, networks, 0.4 if why else 1.0)
+    chance, advice = chance_of(trials), ""
+    if protocol.rule.kind != "phase_response":
+        ends = Counter(rehearse_coupling.final_state(protocol, network, *t).name for t in trials)
+        advice = f"At the end: {', '.join(f'{n} × {name}' for name, n in ends.most_common())}. "
+    if why:
+        advice += rehearse_coupling.diagnosis(protocol, rig, network.size, chance.value, chance_on)
+    return _forecast(protocol, network, rig, trials, chance, asked_s, advice.strip(), [])
+
+
+def _forecast(
+    protocol: Protocol,
+    network: Network,
+    rig: Rig,
+    trials: list[tuple[Floats, Ints]],
+    chance: Estimate,
+    asked_s: float,
+    advice: str,
+    suggestions: list[Suggestion],
+) -> Forecast:
+    basis, duration_s = _basis(protocol, rig, network.size), protocol.timing.duration_s
+    if duration_s < asked_s:
+        basis += f" Only the first {duration_s:g} s of {asked_s:g} s were rehearsed."
     if protocol.on_death == "stimulate":
         basis += " The stimulus was not repeated after a death."
+    for warning in other_kind_of_bead(rig, protocol):
+        advice = f"{warning} The forecast is for the protocol's kind of bead. {advice}"
     last_s = np.array([times_s.max(initial=0.0) for times_s, _ in trials])
     last_s[last_s >= duration_s - quiet_time_s(protocol)] = duration_s
-    return Forecast(chance, goal(protocol), duration_s, last_s, suggestions, basis, advice)
+    return Forecast(chance, goal(protocol, network), duration_s, last_s, suggestions, basis, advice)
 
 
 class _Stage:
     """Runs batches of trials, each with beads and noise of its own, and adds up the progress."""
 
     def __init__(self, rig: Rig, progress: Progress) -> None:
-        self._rig, self._progress = rig, progress
+        self.rig, self._progress = rig, progress
         self._done, self._seeds = 0.0, itertools.count()
 
     def run(
@@ -174,8 +222,8 @@ class _Stage:
         def report(done: float) -> None:
             self._progress(min(1.0, start + share * done))
 
-        trials = rehearsal.run_trials(protocol, self._rig, networks, next(self._seeds), report)
-        ignored = rehearsal.beads_with_status(self._rig, networks[0].size, "self-firing")
+        trials = rehearsal.run_trials(protocol, self.rig, networks, next(self._seeds), report)
+        ignored = rehearsal.beads_with_status(self.rig, networks[0].size, "self-firing")
         kept = [~np.isin(trial.beads, ignored) for trial in trials]
         return [(t.times_s[k], t.beads[k]) for t, k in zip(trials, kept, strict=True)]
 
@@ -220,7 +268,8 @@ def _basis(protocol: Protocol, rig: Rig, size: int) -> str:
     surveyed = int(np.isfinite(rehearsal.surveyed_periods_s(rig, size)).sum())
     periods = f"the surveyed periods of {surveyed} of the {size} beads"
     if not surveyed:
-        periods = f"unsurveyed beads, their periods drawn about {DEFAULT_CHEMISTRY.period_s:g} s"
+        usual_s = CHEMISTRIES[protocol.simulation.model]().period_s
+        periods = f"unsurveyed beads, their periods drawn about {usual_s:.0f} s"
     return (
         f"Simulated with a picture every {protocol.timing.period_s:g} s, the imaging light on for "
         f"{1000 * rehearsal.imaging_s(rig):.0f} ms, and {periods}."

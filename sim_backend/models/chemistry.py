@@ -109,4 +109,3 @@ def model_light(chemistry: Chemistry, light: LightSettings, light_mw_cm2: Floats
 
 # By the names of `simulation.model` and `virtual.chemistry`. Each may be given its time step.
 CHEMISTRIES: dict[str, Callable[..., Chemistry]] = {"oregonator": Oregonator, "zbke": Zbke}
-DEFAULT_CHEMISTRY: Chemistry = Oregonator()

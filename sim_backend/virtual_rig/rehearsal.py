@@ -19,10 +19,12 @@ from ...protocols.control.stimuli import Stimulus
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from ...protocols.units import TIME_TOLERANCE_S
-from ..models.chemistry import DEFAULT_CHEMISTRY, Chemistry
+from ..models.chemistry import CHEMISTRIES, Chemistry, model_light
 
 # A surveyed period is taken to be right within this share.
 SURVEY_ERROR = 0.02
+# The survey times beads that light fires more finely than a cycle.
+_FINE_SURVEY_ERROR = 0.003
 # What a rig is taken to have where its file does not say.
 _EXPOSURE_MS, _READOUT_S = 20.0, 0.004
 # In gray levels: a bead at rest, the range of a firing's height, the noise of a bead's mean.
@@ -65,9 +67,10 @@ def run_trials(
     networks: Sequence[Network],
     seed: int,
     progress: Callable[[float], None] = lambda share: None,
-    chemistry: Chemistry = DEFAULT_CHEMISTRY,
+    chemistry: Chemistry | None = None,
 ) -> list[Trial]:
     """One run on each network. All have the same size; `seed` draws the beads and the noise."""
+    chemistry = chemistry or CHEMISTRIES[protocol.simulation.model]()
     if len(networks) > 1 and not protocol.rule.uses_links:
         # Such a rule may join any bead to any other, so it cannot be given several runs at once.
         trials: list[Trial] = []
@@ -84,7 +87,7 @@ def run_trials(
     unsteered = {"stimuli": stimuli, "steering": type(protocol.steering)(), "on_death": "wait"}
     controller = Controller(protocol.model_copy(update=unsteered), union)
 
-    periods_s = _periods_s(surveyed_periods_s(rig, size), chemistry.period_s, count, rng)
+    periods_s = _periods_s(protocol, surveyed_periods_s(rig, size), chemistry.period_s, count, rng)
     sign = -1 if protocol.detection.polarity == "dark" else 1
     gain = sign * rng.uniform(*_FIRING_GRAY, (count, size)) / chemistry.peak_signal
     gain[:, beads_with_status(rig, size, "dead")] = 0
@@ -95,7 +98,9 @@ def run_trials(
 
     def shine(light_mw_cm2: Floats, span_s: float) -> None:
         if span_s > 0:
-            felt = _model_light(protocol, rig, chemistry, light_mw_cm2)
+            felt = light_mw_cm2
+            if not rig.is_virtual:
+                felt = model_light(chemistry, protocol.light, light_mw_cm2)
             felt = np.where(feels_light.ravel(), felt, chemistry.levels_mw_cm2[0])
             chemistry.advance(state, chemistry.phi(felt), speed * span_s)
 
@@ -105,7 +110,7 @@ def run_trials(
     links_s = max(r.link_delay_s for r in rules) + max(r.link_time_s for r in rules)
     stirred_s = max((s.start_s + s.duration_s for s in stimuli), default=0.0)
     stirred_s = max([stirred_s, *(change.at_s + change.over_s for change in protocol.changes)])
-    fired = []
+    fired, can_rest = [], protocol.rule.uses_links and not protocol.simulation.light_fires
     for cycle in range(cycles):
         time_s = cycle * cycle_s
         shine(np.full(1, controller.timeline.at(time_s).light.imaging_mw_cm2), lit_s)
@@ -116,7 +121,7 @@ def run_trials(
         fired.append(decision.fired)
         if len(decision.fired):
             stirred_s = max(stirred_s, time_s + links_s)
-        if protocol.rule.uses_links and time_s > stirred_s + _DEAD_AFTER_PERIODS * periods_s.max():
+        if can_rest and time_s > stirred_s + _DEAD_AFTER_PERIODS * periods_s.max():
             break
         progress((cycle + 1) / cycles)
 
@@ -126,24 +131,15 @@ def run_trials(
     return [Trial(times_s[run == i], beads[run == i], weights[i]) for i in range(count)]
 
 
-def _model_light(
-    protocol: Protocol, rig: Rig, chemistry: Chemistry, light_mw_cm2: Floats
-) -> Floats:
-    """Real beads are taken to answer the protocol's two levels as the model answers its own."""
-    if rig.is_virtual:
-        return light_mw_cm2
-    low, high = protocol.light.low_mw_cm2, protocol.light.high_mw_cm2
-    dim, bright = chemistry.levels_mw_cm2
-    return dim + (light_mw_cm2 - low) * ((bright - dim) / (high - low))
-
-
 def _periods_s(
-    surveyed_s: Floats, default_s: float, count: int, rng: np.random.Generator
+    protocol: Protocol, surveyed_s: Floats, default_s: float, count: int, rng: np.random.Generator
 ) -> Floats:
     """An unsurveyed bead is drawn about the others' median, as widely as on the virtual rig."""
     known = np.isfinite(surveyed_s)
     typical_s = np.median(surveyed_s[known]) if known.any() else default_s
-    spread = np.where(known, SURVEY_ERROR, VirtualSettings().period_spread)
+    error = _FINE_SURVEY_ERROR if protocol.simulation.light_fires else SURVEY_ERROR
+    unknown = VirtualSettings().with_beads_of(protocol.simulation).period_spread
+    spread = np.where(known, error, unknown)
     factors = 1 + spread * rng.uniform(-1, 1, (count, len(known)))
     return np.ravel(np.where(known, surveyed_s, typical_s) * factors)
 
