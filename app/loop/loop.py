@@ -15,6 +15,7 @@ from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats
 from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
+from ...protocols.detection.limits import BRIDGED_CYCLES
 from ...protocols.errors import InputError
 from ...protocols.own_rule.runner import RuleError
 from ...protocols.schema import Protocol
@@ -37,6 +38,9 @@ log = logging.getLogger(__name__)
 _LATE_SHARE = 0.25
 # After more cycles than this are left out, a rise in gray could be a firing long past.
 _MAX_MISSED = 2
+# Gray levels are scaled for a change of the imaging light. After a larger step than this, what the
+# black level leaves of it could pass for a firing, so the detector must find each level anew.
+_SMOOTH_STEP = 0.05
 # How often a waiting loop looks for a stop.
 _POLL_S = 0.1
 
@@ -71,7 +75,7 @@ class Loop:
             self._trial, self._radii, preflight.in_view, self._guard, self._clock, self.note
         )
         self._fading = FadingWatch(beads, self._period_s)
-        self._marks_lost = False
+        self._marks_lost, self._skipped = False, 0
         self._unseen = BeadReading(np.full(len(positions), np.nan), positions, 1.0)
         self._flagged = np.zeros(len(positions), bool)
         self._events: list[Event] = []
@@ -176,7 +180,9 @@ class Loop:
             frame = None
         started = time.perf_counter()
         frame, reading = self._read(frame)
-        decision = controller.step(self._time_s, reading.gray)
+        gray = self._unseen.gray if self._skipped else reading.gray
+        self._skipped = max(0, self._skipped - 1)
+        decision = controller.step(self._time_s, gray)
         light = painter.within_reach(decision.light_mw_cm2)
         levels = painter.levels(light)
         compute_s = imaging_s = None
@@ -193,7 +199,7 @@ class Loop:
             guard.all_well()
             self._note_flags(reading)
             dim = light < 1.1 * painter.light.low_mw_cm2 + 0.01 * painter.light.high_mw_cm2
-            if text := self._fading.add(reading.gray, decision.fired, dim):
+            if text := self._fading.add(gray, decision.fired, dim):
                 self.note(EventKind.WARNING, text)
         for kind, text in decision.notices:
             self.note(EventKind(kind), text)
@@ -205,7 +211,7 @@ class Loop:
         every = self._protocol.recording.frame_every
         cycle = Cycle(
             self._time_s,
-            Sample(reading.gray.copy(), light, levels, reading.positions.copy()),
+            Sample(gray.copy(), light, levels, reading.positions.copy()),
             decision.fired,
             controller.weights.copy(),
             decision.changed_links,
@@ -225,7 +231,12 @@ class Loop:
         before, self._painter = self._painter, self._painter.for_light(self._protocol.light)
         if self._painter is not before:
             self._guard.use(self._painter)
+            earlier = self._brightening
             self._brightening = self._trial.brightening(self._painter.light)
+            if abs(self._brightening / earlier - 1) > _SMOOTH_STEP:
+                self._skipped = BRIDGED_CYCLES + 1
+                text = f"The imaging light has changed, so {self._skipped} cycles go unmeasured."
+                self.note(EventKind.FLAG, f"{text} A firing in them may be missed.")
 
     def _may_go_on(self, frame: Pixels, next_s: float) -> bool:
         """Anything may have happened during a fault, so the marks and the mask are checked."""

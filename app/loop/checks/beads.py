@@ -89,7 +89,7 @@ def check_amplitudes(beads: tuple[Bead, ...], noise: Floats) -> str:
 
 
 class FadingWatch:
-    """Notices during a run that firings have become too faint, and says so once."""
+    """Notices during a run that firings are too faint or go undetected, and says so once."""
 
     def __init__(self, beads: tuple[Bead, ...], cycle_s: float) -> None:
         periods_s = [bead.period_s for bead in beads if bead.period_s] or [_USUAL_PERIOD_S]
@@ -116,6 +116,7 @@ class FadingWatch:
         due = self._due & (np.isnan(traces).mean(axis=0) < 0.1)
         self._gray.clear()
         self._due[:] = False
+        silent = due & (self._rested >= self._cycles)
         amplitudes, needed = np.full((2, len(due)), np.nan)
         if due.any():
             seen = traces[:, due]
@@ -125,11 +126,18 @@ class FadingWatch:
             noise = 1.48 * bends[len(bends) // 2] / np.sqrt(6)
             needed[due] = [least_amplitude(each) for each in noise.tolist()]
         faint = amplitudes < needed
-        if faint.sum() <= _FAINT_SHARE * due.sum() or faint.sum() < min(2, len(due)):
-            return None
-        self._done = True
-        return (
-            f"The firings of {name_beads(faint)} are faint or absent, so some may be missed: about "
-            f"{np.median(amplitudes[faint]):.2g} gray levels, where {np.median(needed[faint]):.2g} "
-            "are needed at this noise. The chemistry may have aged, or their light may be wrong."
-        )
+        many = max(_FAINT_SHARE * due.sum(), min(2, len(due)) - 1)
+        self._done = max(faint.sum(), silent.sum()) > many
+        if faint.sum() > many:
+            return (
+                f"The firings of {name_beads(faint)} are faint or absent, so some may be missed: "
+                f"about {np.median(amplitudes[faint]):.2g} gray levels, where "
+                f"{np.median(needed[faint]):.2g} are needed at this noise. The chemistry may have "
+                "aged, or their light may be wrong."
+            )
+        if silent.sum() > many:
+            return (
+                f"No firing was detected in {name_beads(silent)}, although they had the low light "
+                "after a rest. Look at their traces, and at the protocol's detection settings."
+            )
+        return None

@@ -149,9 +149,13 @@ def test_a_lamp_with_a_perfect_filter_never_interrupts_the_mask(tmp_path):
     assert "Could not be checked: amplitude, spots, irradiance." in session.events[0].text
 
 
-def test_firings_that_have_become_faint_are_told_of(tmp_path):
-    result = run(tmp_path, rig_with(contrast=0.08), 250)
-    assert "faint or absent" in result.alarms[0]
+@pytest.mark.parametrize(
+    ("contrast", "least_rise", "words"),
+    [(0.08, 0, "faint or absent"), (1, 200, "No firing was detected in 4 beads")],
+)
+def test_firings_that_go_unseen_are_told_of(tmp_path, contrast, least_rise, words):
+    result = run(tmp_path, rig_with(contrast=contrast), 250, f"detection.least_rise={least_rise}")
+    assert words in result.alarms[0]
 
 
 @pytest.mark.parametrize("polarity", ["bright", "dark"])
@@ -163,6 +167,16 @@ def test_a_step_in_the_imaging_light_is_no_firing(tmp_path, cancel_flicker, pola
         f"{{at_s: {t}, set: {{light.imaging_mw_cm2: {v}}}}}" for t, v in ((20, 0.15), (36, 0.33))
     ]
     result = run(tmp_path, rig, 56, "stimuli=[]", f"changes=[{', '.join(steps)}]")
+    assert (len(result.session.firings), result.alarms) == (0, [])
+    gray = result.session.gray()
+    assert np.flatnonzero(np.isnan(gray).any(axis=1)).tolist() == [10, 11, 12, 18, 19, 20]
+    assert gray[[15, 25]] == pytest.approx(gray[[5, 5]], rel=0.05)
+
+
+@pytest.mark.parametrize("polarity", ["bright", "dark"])
+def test_a_ramp_of_the_imaging_light_is_no_firing_and_leaves_no_cycle_out(tmp_path, polarity):
+    ramp = "changes=[{at_s: 20, over_s: 60, set: {light.imaging_mw_cm2: 0.2}}]"
+    result = run(tmp_path, rig_with(realistic=True, polarity=polarity), 90, "stimuli=[]", ramp)
     assert (len(result.session.firings), result.alarms) == (0, [])
     assert np.isfinite(result.session.gray()).all()
 
