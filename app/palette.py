@@ -20,3 +20,7 @@ EXCITATORY = ORANGE
 INHIBITORY = BLUE
 FAULT = VERMILION
 BREAK = VERMILION
+
+# Evenly spaced stops of two colour scales. The phase's ends where it began: a firing is yellow.
+PHASE_SCALE = (YELLOW, VERMILION, "#3B3A82", SKY, YELLOW)
+ORDER_SCALE = ("#3B3A82", GREEN, YELLOW)

@@ -19,6 +19,9 @@ TableName = Literal[
     "spectrum",
     "intervals",
     "measurements",
+    "order",
+    "phases",
+    "frequencies",
 ]
 
 

@@ -11,6 +11,7 @@ from ...progress import Progress
 from ...session.reader import Session
 from .. import measures, overview
 from ..breaks import breaks_of
+from ..oscillators import tables as oscillators
 
 # Columns of equal length, named with their units. A number that is not known is NaN.
 Piece = dict[str, np.ndarray]
@@ -236,6 +237,9 @@ TABLES: dict[str, Table] = {
     "spectrum": _whole(_spectrum),
     "intervals": _whole(_intervals),
     "measurements": measurements,
+    "order": oscillators.order_table,
+    "phases": oscillators.phase_table,
+    "frequencies": _whole(oscillators.frequency_table),
 }
 
 

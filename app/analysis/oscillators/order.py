@@ -11,6 +11,7 @@ from ....protocols.arrays import Floats, Ints
 from ....protocols.network.network import Network, NetworkSettings
 
 HARMONICS = 6
+NAMES = ("R", "R₂", "R₃", "R₄", "R₅", "R₆")
 # Local order is taken over five beads of a ring, and over 3 × 3 of a grid or as many elsewhere.
 _RING_REACH = 2
 _STRONGEST = 8
@@ -34,6 +35,12 @@ def order_parameters(phases: Floats, harmonics: int = HARMONICS) -> Floats:
         power *= first
     order[np.isnan(phases).all(axis=1)] = np.nan
     return np.minimum(order, 1.0)
+
+
+def against_mean(phases: Floats) -> Floats:
+    """Each phase less the mean phase at its time, from 0 up to 1."""
+    mean = np.angle(phasors(phases).sum(axis=1, keepdims=True)) / (2 * np.pi)
+    return np.asarray((phases - mean) % 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,12 @@ from ..measures import successive_firings
 
 # A bead that waits this many of its usual periods has stopped, and has no phase meanwhile.
 SILENT_PERIODS = 3.0
+# Half way from one period to two.
+_MISSED_PERIODS = 1.5
 # With fewer intervals, a bead's usual period is taken to be that of all the beads.
 _MIN_INTERVALS = 3
+# Beads of one frequency must look alike, so a scale spans at least this share of it.
+_LEAST_SPAN = 0.05
 
 
 class Phases:
@@ -18,8 +22,8 @@ class Phases:
 
     `times_s` and `beads` list the firings, in any order, of `size` beads that were watched
     through `watched_s` (by default, from the first firing to the last). No period spans one of
-    the `breaks`. Nor does one end at a firing marked in `after_unseen`: its bead was hidden before
-    it, and may have fired meanwhile.
+    the `breaks`. `after_unseen` marks the firings before which their bead was hidden. A period that
+    ends at one is left out if it is long enough to hold a missed firing.
 
     `spans_s` are the stretches of time in which every bead either has a phase or is known to be
     silent. They begin about a period after the start or a break, and end about a period before
@@ -39,10 +43,12 @@ class Phases:
         self.size, breaks = size, breaks or Breaks()
         segments = breaks.segment_at(times_s)
         ends, lengths_s = successive_firings(times_s, beads, segments)
-        kept = lengths_s > 0 if after_unseen is None else (lengths_s > 0) & ~after_unseen[ends]
-        ends, lengths_s = ends[kept], lengths_s[kept]
-        limits_s = SILENT_PERIODS * _usual_periods_s(beads[ends], lengths_s, size)
+        ends, lengths_s = ends[lengths_s > 0], lengths_s[lengths_s > 0]
+        usual_s = _usual_periods_s(beads[ends], lengths_s, size)
+        limits_s = SILENT_PERIODS * usual_s
         kept = lengths_s <= limits_s[beads[ends]]
+        if after_unseen is not None:
+            kept &= ~after_unseen[ends] | (lengths_s < _MISSED_PERIODS * usual_s[beads[ends]])
         self._beads, self._ends_s = beads[ends[kept]], times_s[ends[kept]]
         self._lengths_s = lengths_s[kept]
         self._starts_s = self._ends_s - self._lengths_s
@@ -105,6 +111,13 @@ class Phases:
         gained = np.bincount(self._beads, inside_s / self._lengths_s, self.size)
         total_s = np.bincount(self._beads, inside_s, self.size)
         return np.asarray(gained / np.where(total_s > 0, total_s, np.nan))
+
+
+def frequency_limits(frequencies: Floats) -> tuple[float, float]:
+    """The ends of a scale on which to show these frequencies, at least one of which is known."""
+    low, high = float(np.nanmin(frequencies)), float(np.nanmax(frequencies))
+    spare = max(0.0, _LEAST_SPAN * high - (high - low)) / 2
+    return low - spare, high + spare
 
 
 def _usual_periods_s(beads: Ints, lengths_s: Floats, size: int) -> Floats:

@@ -68,6 +68,16 @@ class State:
         """`kind`, with the number of clusters."""
         return f"{len(self.cluster_sizes)} clusters" if self.kind == CLUSTERS else self.kind
 
+    def parts(self) -> dict[str, Bools]:
+        """The beads of each part that the state has, by the part's name."""
+        parts = {"silent": self.silent}
+        if self.kind in (CHIMERA, SPIRAL_CHIMERA):
+            assert self.coherent is not None and self.incoherent is not None
+            parts = {"coherent": self.coherent, "incoherent": self.incoherent, **parts}
+        for index in range(len(self.cluster_sizes)):
+            parts[f"cluster {index + 1}"] = np.asarray(self.cluster == index)
+        return {name: beads for name, beads in parts.items() if beads.any()}
+
 
 def state_of(phases: Phases, arrangement: Arrangement, until_s: float = np.inf) -> State:
     """The state in the last 20 periods before `until_s` (5 on a grid) that no break divides."""
@@ -107,12 +117,12 @@ def classify(phases: Floats, arrangement: Arrangement) -> State:
         return _pair(state, phases)
     r = _order_of_oscillating(state, phases)
     named = _group_chimera(state, phases, arrangement) or _in_step(state, r)
-    # A small core leaves R near 1 or 0, so the local tests come before the plain ones.
-    local = None if arrangement.groups else _local(state, phases, arrangement)
     named = named or _clustered(state, phases, r)
-    if local and (not named or (named.kind == IN_STEP and local.kind == CHIMERA)):
+    local = state if arrangement.groups else _local(state, phases, arrangement)
+    # A small incoherent part leaves R near 1, so a chimera comes before being in step.
+    if local.kind != UNNAMED and (not named or (named.kind, local.kind) == (IN_STEP, CHIMERA)):
         return local
-    return named or _incoherent(state, r, arrangement)
+    return named or _incoherent(local, r, arrangement)
 
 
 def _order_of_oscillating(state: State, phases: Floats) -> Floats:
@@ -177,16 +187,16 @@ def _clustered(state: State, phases: Floats, r: Floats) -> State | None:
     ranks = np.argsort(np.argsort(-sizes[last], kind="stable"))
     cluster = np.append(np.where(ranks < number, ranks, -1), -1)[places[last]]
     test = (
-        f"R{'₀₁₂₃₄₅₆'[harmonic]} = {r[harmonic - 1]:.2f} is above {limit:.2g} and above "
+        f"{order.NAMES[harmonic - 1]} = {r[harmonic - 1]:.2f} is above {limit:.2g} and above "
         f"R = {r[0]:.2f}, and the beads gather at {number} phases."
     )
     return replace(state, kind=CLUSTERS, test=test, cluster=cluster)
 
 
-def _local(state: State, phases: Floats, arrangement: Arrangement) -> State | None:
+def _local(state: State, phases: Floats, arrangement: Arrangement) -> State:
     near, alive = arrangement.neighbours, ~state.silent
     if near is None:
-        return None
+        return state
     heard = near @ alive.astype(float)
     local = order.local_order(np.where(alive, phases, np.nan), near)
     local = local[np.isfinite(local).any(axis=1)].mean(axis=0)
@@ -213,7 +223,7 @@ def _local(state: State, phases: Floats, arrangement: Arrangement) -> State | No
         turns = None if arrangement.shape else _steady_winding(phases, np.arange(len(alive)))
         test = f"R is not above {COHERENT}, but the local R of {many} of {count} beads is."
         return replace(state, kind=WAVE, test=test, winding=turns)
-    return None
+    return replace(state, test=parts if many else "")
 
 
 def _one_frequency(phases: Floats, coherent: Bools, incoherent: Bools) -> bool:
@@ -234,7 +244,9 @@ def _incoherent(state: State, r: Floats, arrangement: Arrangement) -> State:
     highest = f"The highest of R₁…R₆ is {r.max():.2f}"
     if r.max() >= limit:
         test = f"{highest}: too high for incoherence ({limit:.2g}), but no other test is passed."
-        return replace(state, test=test)
+        return replace(state, test=f"{test} {state.test}".strip())
+    if state.test:
+        return replace(state, test=f"{highest}, but there is local order. {state.test}")
     local = state.local_order
     if local is not None and (local > _LOCALLY_INCOHERENT[arrangement.kind]).mean() > 0.4:
         return replace(state, test=f"{highest}, but many beads are near their neighbours in phase.")

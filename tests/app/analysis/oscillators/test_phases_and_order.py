@@ -33,9 +33,9 @@ def test_no_phase_or_frequency_spans_a_break():
     assert phases.frequencies_hz() == pytest.approx([0.1])
 
 
-def test_a_period_in_which_the_bead_was_hidden_is_left_out():
-    phases = phases_of([0, 10, 30, 40], after_unseen=np.array([False, False, True, False]))
-    assert np.isnan(phases.at([20])).all()
+def test_a_period_in_which_a_hidden_bead_may_have_fired_is_left_out():
+    phases = phases_of([0, 10, 30, 40], after_unseen=np.array([False, True, True, False]))
+    np.testing.assert_allclose(phases.at([5, 20])[:, 0], [0.5, NAN])
     assert phases.frequencies_hz() == pytest.approx([0.1])
 
 
