@@ -13,7 +13,6 @@ from ...calibration.imaging.photometer import BeadPhotometer, BeadReading
 from ...calibration.rig.rig import radii
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats
-from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
 from ...protocols.detection.limits import BRIDGED_CYCLES
 from ...protocols.errors import InputError
@@ -24,7 +23,7 @@ from ..session.format import Cycle, Ending, Event, EventKind, Sample
 from ..session.writer import RecordingError, SessionWriter
 from .checks import record
 from .checks.beads import FadingWatch
-from .checks.levels import beyond_reach, require_unsaturated
+from .checks.levels import check_change
 from .checks.watch import LightWatch
 from .controls import Controls
 from .devices import Devices
@@ -148,7 +147,8 @@ class Loop:
         for action in self._controls.waiting():
             with contextlib.suppress(InputError):
                 if action.kind == "change":
-                    later = self._check_change(time_s, action)[0][0]
+                    check_change(self._controller, self._painter, self._trial, time_s, action)
+                    later = self._controller.timeline.after_change(time_s, action.values).at(time_s)
                     if later.timing.duration_s > time_s + TIME_TOLERANCE_S:
                         return True
         return False
@@ -277,7 +277,8 @@ class Loop:
             doubt = None
             try:
                 if action.kind == "change":
-                    doubt = self._check_change(self._time_s, action)[1]
+                    rig = self._painter, self._trial
+                    doubt = check_change(self._controller, *rig, self._time_s, action)
                 self._controller.act(self._time_s, action)
             except InputError as error:
                 outcome = "Not changed" if action.kind == "change" else "Ignored"
@@ -288,18 +289,6 @@ class Loop:
             self._events.append(Event(cycle, self._time_s, kind, action.describe(), action))
             if doubt:
                 self.note(EventKind.WARNING, doubt)
-
-    def _check_change(self, time_s: float, action: Action) -> tuple[list[Protocol], str | None]:
-        """The protocols that would follow, and any new warning; or InputError."""
-        timeline = self._controller.timeline.after_change(time_s, action.values)
-        later = timeline.turning_points(time_s)
-        network = self._controller.network
-        doubt = beyond_reach(self._painter, later, network)
-        if doubt and doubt == beyond_reach(self._painter, [self._protocol], network):
-            doubt = None
-        for protocol in later:
-            require_unsaturated(self._trial, protocol.light)
-        return later, doubt
 
     def _note_flags(self, reading: BeadReading) -> None:
         flagged = np.isnan(reading.gray)

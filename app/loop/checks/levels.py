@@ -3,6 +3,8 @@
 import numpy as np
 
 from ....calibration.projection.mask import MaskPainter
+from ....protocols.control.actions import Action
+from ....protocols.control.controller import Controller
 from ....protocols.control.link_rule import light_range
 from ....protocols.errors import InputError
 from ....protocols.network.network import Network
@@ -39,3 +41,17 @@ def require_unsaturated(trial: LightTrial, light: LightSettings) -> None:
             f"An imaging light of {light.imaging_mw_cm2:g} mW/cm² would saturate the beads, so "
             "their firings would not be seen. Choose a lower light.imaging_mw_cm2."
         )
+
+
+def check_change(
+    controller: Controller, painter: MaskPainter, trial: LightTrial, time_s: float, change: Action
+) -> str | None:
+    """Any new warning that an operator's change brings. InputError if the rig cannot follow it."""
+    timeline, network = controller.timeline, controller.network
+    later = timeline.after_change(time_s, change.values).turning_points(time_s)
+    doubt = beyond_reach(painter, later, network)
+    for protocol in later:
+        require_unsaturated(trial, protocol.light)
+    if doubt and doubt == beyond_reach(painter, [timeline.at(time_s)], network):
+        return None
+    return doubt
