@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...protocols.errors import InputError
 from .common import Json, emit, progress_bar, say
 from .outputs import Overwrite
 from .run import Headless, Speed, _headless, _speed
@@ -26,6 +27,9 @@ def series(
     stimulate: Annotated[
         bool, typer.Option(help="Repeat the opening stimulus in a run that is resumed.")
     ] = True,
+    skip: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Leave run N out; may be repeated.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run protocols in turn on one batch. The same command again carries the series on."""
@@ -37,6 +41,10 @@ def series(
     folder = SeriesFolder(out, runs, load_rig(rig), rig)
     headless = _headless(headless)
     pace = _speed(speed, headless)
+    if unknown := [number for number in skip or () if not 1 <= number <= len(runs)]:
+        raise InputError(f"--skip {unknown[0]}: the series has runs 1 to {len(runs)}.")
+    for number in skip or ():
+        folder.skip(runs[number - 1])
     if headless:
         _run_headless(folder, loaded.rest_s, pace, stimulate)
     else:

@@ -20,6 +20,8 @@ from ..session.reader import Session
 MAX_SESSIONS = 24
 # More points than this, and overlaid curves hide each other.
 _MAX_BINS = 60
+# More than a screen or a page can show.
+_MAX_WEIGHTS = 2000
 ACTIVITY_LABEL, WEIGHT_LABEL = "Firings per bead and minute", "Mean excitatory weight"
 
 # Times in seconds and values, with NaN at each break.
@@ -61,7 +63,8 @@ def compare(paths: Sequence[Path]) -> Comparison:
     for number, session in enumerate(sessions):
         letter, path = chr(ord("A") + number), session.path
         name = path.stem if names[path.stem] == 1 else f"{path.absolute().parent.name}/{path.stem}"
-        weight = breaks_of(session).cut(session.times_s, session.cycles["mean_weight"])
+        cycles = session.cycles[:: 1 + len(session.cycles) // _MAX_WEIGHTS]
+        weight = breaks_of(session).cut(cycles["time_s"], cycles["mean_weight"])
         activity = _activity(session, longest_s)
         runs.append(Compared(session, letter, f"{letter}: {name}", activity, weight))
     return Comparison(runs, _differences(sessions))

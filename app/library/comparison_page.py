@@ -54,8 +54,9 @@ def _page(comparison: Comparison) -> HtmlPage:
     if any(np.isfinite(run.weight[1]).any() for run in runs):
         page.figure("weights", _overlay(runs, [r.weight for r in runs], WEIGHT_LABEL), caption)
     page.heading("Firings")
+    caption = "A mark for each firing. The time after the end of a run is hatched."
     key = marks_key([run.session for run in runs])
-    page.figure("rasters", _rasters(runs), f"A mark for each firing, on one time axis. {key}")
+    page.figure("rasters", _rasters(runs), f"{caption} {key}")
     written = [(r.letter, sample_line(r.session), "\n".join(notes(r.session))) for r in runs]
     if any(sample or text for _, sample, text in written):
         page.heading("Samples and notes")
@@ -96,7 +97,6 @@ def _overlay(runs: list[Compared], curves: list[Curve], label: str) -> Figure:
             color=palette.SERIES[colour],
             lw=1.2,
             label=run.label,
-            rasterized=len(values) > figures.MAX_VECTOR_MARKS,
         )
     axes.set_ylim(bottom=0)
     figures.time_axis(axes, 0, end_s, unit, label)

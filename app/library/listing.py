@@ -19,7 +19,7 @@ from ..config.paths import SESSION_SUFFIX, cache_folder
 from ..progress import Progress, no_progress
 
 # Raise it when what `reading.read_entry` gives changes.
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
 
 
 @dataclass(frozen=True)

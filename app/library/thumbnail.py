@@ -10,7 +10,7 @@ from ..analysis.breaks import breaks_of
 from ..analysis.overview import span_s
 from ..session.reader import Session
 
-WIDTH, HEIGHT = 200, 28
+WIDTH, HEIGHT = 100, 14
 # A pixel is 0 where nothing fired, up to FULL where most did, and BREAK in a break.
 FULL, BREAK = 3, 4
 

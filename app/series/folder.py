@@ -119,6 +119,14 @@ class SeriesFolder:
         """The runs that are still to be made or finished, in order."""
         return [run for run in self.runs if self.status(run) not in (*FINISHED, Status.SKIPPED)]
 
+    def require_idle(self) -> None:
+        """Even the checks would take the devices from a run that is going on."""
+        for run in self.runs:
+            if self.status(run) == Status.RUNNING:
+                raise InputError(
+                    f"{self.session_path(run)} is in use by another run. Stop that run first."
+                )
+
     def needs_rest(self, run: Run) -> bool:
         """A rest comes before a new run that follows another. A resumed run goes on at once."""
         earlier = self.runs[: run.number - 1]

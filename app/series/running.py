@@ -61,6 +61,7 @@ def run_series(
 
     `speed` paces a virtual rig and its rests. `stimulate` is for a run that is resumed.
     """
+    folder.require_idle()
     left = folder.left()
     if not left:
         watcher.say(f"Every run of this series is in {folder.path} already.")

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import (
     QListWidget,
     QListWidgetItem,
     QSplitter,
-    QTreeWidget,
-    QTreeWidgetItem,
+    QTableWidget,
+    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )
@@ -26,7 +26,7 @@ _DASHES = (
     Qt.PenStyle.DotLine,
     Qt.PenStyle.DashDotLine,
 )
-_WIDEST_COLUMN_PX = 220
+_NARROWEST_COLUMN_PX = 85
 
 
 class ComparisonView(QSplitter):
@@ -41,8 +41,12 @@ class ComparisonView(QSplitter):
         self.legend.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.legend.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.legend.setMaximumHeight(3 * self.fontMetrics().height() + 4)
-        self.table = QTreeWidget(rootIsDecorated=False, alternatingRowColors=True)
-        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        self.table = QTableWidget(showGrid=False, alternatingRowColors=True)
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.table.horizontalHeader().setMinimumSectionSize(_NARROWEST_COLUMN_PX)
+        self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         side = QWidget()
         layout = QVBoxLayout(side)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -79,18 +83,18 @@ class ComparisonView(QSplitter):
         self._show_differences(comparison)
 
     def _show_differences(self, comparison: Comparison) -> None:
+        rows = [
+            [one.key if one.group == "Protocol" else f"{one.group}: {one.key}", *one.values]
+            for one in comparison.differences
+        ] or [["Nothing"]]
         table, titles = self.table, ["What differs", *(run.letter for run in comparison.runs)]
         table.clear()
         table.setColumnCount(len(titles))
-        table.setHeaderLabels(titles)
-        for one in comparison.differences:
-            texts = [one.key if one.group == "Protocol" else f"{one.group}: {one.key}", *one.values]
-            item = QTreeWidgetItem(table, [text.replace("\n", "; ") for text in texts])
+        table.setRowCount(len(rows))
+        table.setHorizontalHeaderLabels(titles)
+        for row, texts in enumerate(rows):
             for column, text in enumerate(texts):
-                item.setToolTip(column, tip(text))
-        if not comparison.differences:
-            QTreeWidgetItem(table, ["Nothing"])
-        table.resizeColumnToContents(0)
-        room = (table.viewport().width() - table.columnWidth(0)) // len(comparison.runs)
-        for column in range(1, len(titles)):
-            table.setColumnWidth(column, min(max(room, 90), _WIDEST_COLUMN_PX))
+                table.setItem(row, column, QTableWidgetItem(text))
+        header = table.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)

@@ -1,10 +1,11 @@
 """Past runs as the rows of a table."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtGui import QColor, QImage
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, QSize, Qt
+from PySide6.QtGui import QImage
 
 from ... import palette
 from ...library import thumbnail
@@ -15,6 +16,7 @@ Index = QModelIndex | QPersistentModelIndex
 COLUMNS = ("Date", "Protocol", "Sample", "Length", "Ended", "Firings", "File", "Notes")
 RASTER_COLUMN = COLUMNS.index("Firings")
 SORT_ROLE = Qt.ItemDataRole.UserRole
+RASTER_SIZE = QSize(2 * thumbnail.WIDTH, 2 * thumbnail.HEIGHT)
 _ROOT = QModelIndex()
 
 
@@ -72,16 +74,18 @@ def _texts(run: PastRun) -> tuple[str, ...]:
         clock_time(about["duration_s"]),
         run.ending,
         "",
-        run.path.name,
+        str(Path(*run.path.parts[-2:])),
         "\n".join(run.notes),
     )
 
 
 def _picture(raster: str) -> QImage:
     """On white in either theme, and on a selected row too."""
-    white, blue = np.array([255, 255, 255]), np.array(QColor(palette.BLUE).getRgb()[:3])  # type: ignore[index]
-    shares = np.r_[0, np.linspace(0.55, 1, thumbnail.FULL)][:, None]
-    colours = np.vstack([white + shares * (blue - white), QColor(palette.BREAK).getRgb()[:3]])  # type: ignore[index]
+    white, blue, red = (
+        np.array(list(bytes.fromhex(code[1:]))) for code in ("#ffffff", palette.BLUE, palette.BREAK)
+    )
+    shares = np.r_[0, np.linspace(0.7, 1, thumbnail.FULL)][:, None]
+    colours = np.vstack([white + shares * (blue - white), red])
     rgb = colours.astype(np.uint8)[thumbnail.unpack(raster)]
-    size = thumbnail.WIDTH, thumbnail.HEIGHT
-    return QImage(rgb.tobytes(), *size, 3 * thumbnail.WIDTH, QImage.Format.Format_RGB888).copy()
+    pixels, size = rgb.tobytes(), (thumbnail.WIDTH, thumbnail.HEIGHT)
+    return QImage(pixels, *size, 3 * size[0], QImage.Format.Format_RGB888).scaled(RASTER_SIZE)

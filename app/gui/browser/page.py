@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QItemSelectionModel, QSize, QSortFilterProxyModel, Qt, QTimer, Signal
+from PySide6.QtCore import QItemSelectionModel, QSortFilterProxyModel, Qt, QTimer, Signal
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import (
     QFileDialog,
@@ -19,7 +19,6 @@ from PySide6.QtWidgets import (
 
 from ....protocols.errors import InputError
 from ...config.paths import data_folder
-from ...library import thumbnail
 from ...library.comparison import Comparison, compare
 from ...library.listing import Listing, Problem, list_sessions
 from ...progress import Cancelled, Progress
@@ -34,13 +33,13 @@ from ..widgets.messages import (
 )
 from ..widgets.tasks import run_task
 from .comparison import ComparisonView
-from .model import COLUMNS, SORT_ROLE, Index, PastRunsModel
+from .model import COLUMNS, RASTER_SIZE, SORT_ROLE, Index, PastRunsModel
 
 _POLL_MS = 100
 # Polls between two readings of the folder, while the tab is in view.
 _POLLS_PER_LISTING = 40
 # In letters; the last column takes what is left.
-_WIDTHS = {"Date": 17, "Protocol": 22, "Sample": 28, "Length": 9, "Ended": 12, "File": 32}
+_WIDTHS = {"Date": 18, "Protocol": 21, "Sample": 25, "Length": 9, "Ended": 12, "File": 40}
 
 
 class _Search(QSortFilterProxyModel):
@@ -97,9 +96,9 @@ class PastRunsPage(QWidget):
         table = QTableView(showGrid=False, wordWrap=False, alternatingRowColors=True)
         table.setModel(self._shown)
         table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-        table.setIconSize(QSize(thumbnail.WIDTH, thumbnail.HEIGHT))
+        table.setIconSize(RASTER_SIZE)
         table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(thumbnail.HEIGHT + 6)
+        table.verticalHeader().setDefaultSectionSize(RASTER_SIZE.height() + 6)
         header = table.horizontalHeader()
         header.setStretchLastSection(True)
         header.setHighlightSections(False)
@@ -107,7 +106,7 @@ class PastRunsPage(QWidget):
         letter = self.fontMetrics().horizontalAdvance("0")
         for column, name in enumerate(COLUMNS[:-1]):
             width = int(0.9 * letter * _WIDTHS.get(name, 0))
-            table.setColumnWidth(column, width or thumbnail.WIDTH + 14)
+            table.setColumnWidth(column, width or RASTER_SIZE.width() + 14)
         table.setSortingEnabled(True)
         table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
         return table

@@ -71,8 +71,9 @@ class SeriesPage(SeriesView):
         self.carry.clicked.connect(guarded(self, "Carry weights", self._take_settings))
         self.sequencer.failed.connect(lambda error: show_error(self, "The series stopped", error))
         self.sequencer.ticked.connect(self._update_progress)
-        for signal in (self.sequencer.changed, runner.changed, project.rig_replaced):
+        for signal in (self.sequencer.changed, runner.changed):
             signal.connect(self._update)
+        project.rig_replaced.connect(lambda: self.active or self._edited(lambda: None))
         project.protocol_changed.connect(self._update_controls)
         runner.recording.connect(self._adopt)
         try:
@@ -98,7 +99,7 @@ class SeriesPage(SeriesView):
             self._experiment.bar.set_speed(speed)
             self.queue.load(file)
             self.queue.record_to(out)
-            self._update()
+            self._edited(lambda: None)
             self._start(stimulate)
 
         guarded(self, "Start the series", begin)()
@@ -164,11 +165,12 @@ class SeriesPage(SeriesView):
         if not self._experiment.may_start():
             return
         # The protocols' files may have been edited since they were added.
-        queue.change()
+        self._edited(queue.change)
         if queue.out is None:
             queue.take_sample(project.protocol.sample)
         fresh = new_session_path("series", "" if project.rig_file else "demo").with_suffix("")
         folder = self._folder(queue.out or fresh)
+        folder.require_idle()
         self._experiment.starting.emit()
         self._runner.release()
 
@@ -200,8 +202,10 @@ class SeriesPage(SeriesView):
     def _read_states(self) -> list[str]:
         queue, present = self.queue, self.sequencer.run
         try:
-            folder = self.sequencer.folder if self.active else None
-            if folder := folder or (queue.runs and queue.out and self._folder(queue.out)) or None:
+            # Kept, since making it reads every session.
+            if self.sequencer.folder is None and queue.runs and queue.out:
+                self.sequencer.folder = self._folder(queue.out)
+            if folder := self.sequencer.folder:
                 going = self.sequencer.rest_left_s is None
                 return [
                     Status.RUNNING if run is present and going else folder.status(run)
@@ -214,11 +218,13 @@ class SeriesPage(SeriesView):
     def _update(self, row: object = None) -> None:
         queue = self.queue
         self._states = self._read_states()
-        self.show_runs(queue.runs, self._states, row if isinstance(row, int) else self.chosen_row)
+        row = row if isinstance(row, int) else self.chosen_row
+        self.show_runs(queue.runs, queue.values_in_words, self._states, row)
         self.rest.blockSignals(True)
         self.rest.setValue(queue.series.rest_s)
         self.rest.blockSignals(False)
         self.carry.setChecked(queue.series.carry_weights)
+        self.warnings.setVisible(bool(self.warnings.text()))
         self.place.set_full_text(f"Folder: {queue.out or 'a new one in the data folder'}")
         self._update_controls()
         self._update_progress()
@@ -248,8 +254,11 @@ class SeriesPage(SeriesView):
         allow(self.afresh, going or unbegun, "Make the next start use a new folder, from run 1.")
         idle = None if active else "No series is going on."
         resting = self.sequencer.rest_left_s is not None
-        self.skip.setText("Skip the rest" if resting else "Skip this run")
-        allow(self.skip, idle, "Go on to the next run. What was recorded is kept.")
+        waiting = [n for n, state in enumerate(self._states, 1) if state not in _OVER]
+        skipping = f"Skip run {waiting[0]}" if waiting else "Skip the run"
+        self.skip.setText("End the rest now" if resting else skipping)
+        no_skip = idle and (busy or unbegun or done)
+        allow(self.skip, no_skip, "Go on to the next run. What was recorded is kept.")
         allow(self.stop, idle, "End the run or the rest. The series can be continued.")
         own = queue.series.sample if queue.out or queue.has_own_sample else None
         entries = (own or self._project.protocol.sample).entries()

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ....protocols.differences import differences, settings_of
 from ....protocols.errors import InputError
 from ....protocols.files.textfiles import read_text, write_text
 from ....protocols.files.validation import validate
@@ -33,6 +34,8 @@ class Queue:
     def __init__(self) -> None:
         self.series, self.base = Series(), Path.cwd()
         self.runs: list[Run] = []
+        # For each run, what sets it apart.
+        self.values_in_words: list[str] = []
         self.out: Path | None = None
         # Whether the sample was taken from the window at the start, not from a series file.
         self._window_sample = False
@@ -43,13 +46,13 @@ class Queue:
             with contextlib.suppress(ValueError, KeyError, TypeError):
                 places = json.loads(read_text(_places_file()))
                 series, base = load_yaml(_series_file(), Series), Path(places["base"])
-                self.series, self.base, self.runs = series, base, runs_of(series, base)
+                self._take(series, base)
                 self.out = Path(places["out"]) if places["out"] else None
                 self._window_sample = places["window_sample"]
 
     def load(self, path: Path) -> None:
-        self.series, self.runs = load_series(path)
-        self.base, self.out, self._window_sample = path.absolute().parent, None, False
+        self._take(load_series(path)[0], path.absolute().parent)
+        self.out, self._window_sample = None, False
         self._keep()
 
     def save(self, path: Path) -> None:
@@ -63,8 +66,7 @@ class Queue:
 
     def change(self, **changes: Any) -> None:
         """Change fields of the series. If that raises InputError, nothing has changed."""
-        series = validate({**dict(self.series), **changes}, Series)
-        self.series, self.runs = series, runs_of(series, self.base)
+        self._take(validate({**dict(self.series), **changes}, Series), self.base)
         self._keep()
 
     def add(self, source: Protocol | Path) -> None:
@@ -100,6 +102,17 @@ class Queue:
         if out is None and self._window_sample:
             self.change(sample=SampleSettings())
         self._keep()
+
+    def _take(self, series: Series, base: Path) -> None:
+        self.series, self.base, self.runs = series, base, runs_of(series, base)
+        self.values_in_words = [run.values_in_words for run in self.runs]
+        # Copies from the Protocol tab have one name, and set nothing; so say how they differ.
+        copies = [run for run in self.runs if isinstance(series.runs[run.entry].protocol, dict)]
+        found = differences([settings_of(run.protocol) for run in copies])
+        for place, run in enumerate(copies):
+            unsaid = [key for key in found if key not in (*run.values, "name", "description")]
+            words = [run.values_in_words, *(f"{key}: {found[key][place]}" for key in unsaid)]
+            self.values_in_words[run.number - 1] = ", ".join(filter(None, words))
 
     def _seen_from(self, entry: SeriesEntry, folder: Path) -> SeriesEntry:
         if not isinstance(entry.protocol, str) or names_preset(entry.protocol, self.base):

@@ -58,12 +58,16 @@ class Sequencer(QObject):
         self.changed.emit()
 
     def skip(self) -> None:
-        """End the rest; or end the run for good, and go on to the next."""
+        """End the rest; or end the run for good; or, between two starts, leave the next out."""
         if self.rest_left_s is not None:
             self._safely(self._begin)
         elif self.folder and self.run:
             self.folder.skip(self.run)
             self._runner.stop(Ending.STOPPED, "Skipped by the operator.")
+        elif self.folder:
+            for run in self.folder.left()[:1]:
+                self.folder.skip(run)
+            self.changed.emit()
 
     def stop(self) -> None:
         """The series can be carried on later, from the run that this stops."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import (
     QCheckBox,
     QDoubleSpinBox,
@@ -67,22 +67,23 @@ class SeriesView(QWidget):
         items = self.table.selectedItems()
         return self.table.indexOfTopLevelItem(items[0]) if items else None
 
-    def show_runs(self, runs: Sequence[Run], states: Sequence[str], row: int | None) -> None:
+    def show_runs(self, runs: Sequence[Run], values: Sequence[str], states: Sequence[str], row: int | None) -> None:
         """`row` is the one to select."""
         scrolled = self.table.verticalScrollBar().value()
         self.table.blockSignals(True)
         self.table.clear()
-        for run, state in zip(runs, states, strict=True):
+        for run, words, state in zip(runs, values, states, strict=True):
             texts = [
                 str(run.number),
                 run.protocol.name,
-                run.values_in_words,
+                words,
                 clock_time(run.protocol.timing.duration_s),
                 f"from run {run.number - 1}" if run.carries_weights else "fresh",
                 state,
             ]
             item = QTreeWidgetItem(self.table, texts)
-            item.setToolTip(_VALUES_COLUMN, tip(run.values_in_words))
+            item.setSizeHint(0, QSize(0, self.fontMetrics().height() + 10))
+            item.setToolTip(_VALUES_COLUMN, tip(words))
             if run.number - 1 == row:
                 self.table.setCurrentItem(item)
         self.table.blockSignals(False)
