@@ -85,6 +85,11 @@ class ProjectState(QObject):
         return self._rig or demo_rig(self.protocol)
 
     @property
+    def own_rig(self) -> Rig | None:
+        """None while the demo's rig is in use."""
+        return self._rig
+
+    @property
     def is_virtual(self) -> bool:
         return self._rig is None or self._rig.is_virtual
 

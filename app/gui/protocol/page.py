@@ -1,43 +1,29 @@
-"""The Protocol page: the whole protocol as a form."""
+"""The Protocol page: the form, beside drawings of the network and the schedule that follow it."""
 
-from functools import partial
-from itertools import chain
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
-from PySide6.QtGui import QHideEvent
-from PySide6.QtWidgets import (
-    QFrame,
-    QHBoxLayout,
-    QMenu,
-    QPushButton,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSplitter, QVBoxLayout, QWidget
 
 from ....protocols.errors import InputError
 from ....protocols.files.textfiles import write_text
-from ....protocols.files.validation import is_section, validate
-from ....protocols.files.yamlfiles import dump_yaml
-from ....protocols.library import load_protocol, preset_names, standing_alone
+from ....protocols.files.yamlfiles import MAX_YAML_BYTES, dump_yaml
 from ....protocols.schema import Protocol
 from ... import palette
 from ..project_state import ProjectState
 from ..widgets.accounts import showing_accounts
-from ..widgets.fields import Editor, field_title, make_editor
-from ..widgets.forms import SectionForm, boxed
-from ..widgets.messages import YAML_FILES, ask_to_open, ask_to_save, guarded, text_label, tip
+from ..widgets.messages import YAML_FILES, ask_to_open, ask_to_save, confirm, guarded, text_label
+from ..widgets.titles import fields_at_fault, in_labels
+from .form import ProtocolForm
+from .link_editor import LinkEditor, Wiring
+from .presets import PresetMenu, obstacle
+from .preview import Preview, Previewer
+from .sample import age_notice
+from .schedule_view import ScheduleView
 
-# Sections that are not named here go at the foot of the last column.
-_COLUMNS = (
-    ("timing", "network"),
-    ("rule", "stdp", "light", "recording"),
-    ("detection", "simulation"),
-)
-# These hold a table, and go below the columns.
-_FULL_WIDTH = ("stimuli", "steering")
 _TYPING_MS = 300
+_ALL_WELL = "The next run uses this protocol. Point at a field to see what it does."
 
 
 class ProtocolPage(QWidget):
@@ -45,72 +31,84 @@ class ProtocolPage(QWidget):
         super().__init__()
         self._project, self._shown = project, project.protocol
         self._folder = Path()
-        fields = Protocol.model_fields
-        sections = [key for key, field in fields.items() if is_section(field.annotation)]
-        self.general = SectionForm(Protocol, project.protocol, hidden=[*sections, "stimuli"])
-        self.editors: dict[str, Editor] = {"stimuli": make_editor("stimuli", fields["stimuli"])}
-        for key in sections:
-            section = getattr(project.protocol, key)
-            self.editors[key] = SectionForm(type(section), section)
+        # What is wrong with the form, with keys as in a file.
+        self._fault: str | None = None
+        self.form, self.links = ProtocolForm(project.protocol), LinkEditor()
+        self.general, self.editors = self.form.general, self.form.editors
+        self.schedule, self.previewer = ScheduleView(), Previewer(self)
         self.presets = QPushButton("Presets")
+        self.presets.setMenu(PresetMenu(self.presets, project))
         self.open_button, self.save_button = QPushButton("Open…"), QPushButton("Save as…")
-        self.verdict = text_label()
-        self._lay_out(sections)
+        self.verdict, self.show_fault = text_label(), QPushButton("Show the field")
+        self.sample_age, self.keep_sample = text_label(), QPushButton("It is still in the dish")
+        self._lay_out()
         self._timer = QTimer(self, interval=_TYPING_MS, singleShot=True)
         self._timer.timeout.connect(self.take_edits)
-        for editor in (self.general, *self.editors.values()):
-            editor.edited.connect(self._timer.start)
-        menu = QMenu(self.presets)
-        menu.setToolTipsVisible(True)
-        for name in preset_names():
-            preset = load_protocol(name)
-            action = menu.addAction(name, partial(project.set_protocol, preset))
-            action.setToolTip(tip(preset.description))
-        self.presets.setMenu(menu)
+        self.form.edited.connect(self._timer.start)
+        self.links.rewired.connect(self._rewire)
+        self.previewer.ready.connect(self._draw)
         self.open_button.clicked.connect(guarded(self, "Open a protocol", self._open))
         self.save_button.clicked.connect(guarded(self, "Save the protocol", self._save))
+        self.show_fault.clicked.connect(lambda: self.form.reveal(self.form.marked[0]))
+        self.keep_sample.clicked.connect(lambda: project.set_sample(project.protocol.sample))
         project.protocol_changed.connect(self._follow)
-        self._fill()
+        project.rig_changed.connect(self._judge)
+        project.may_discard = self._may_discard
+        self.form.fill(self._shown)
+        self._judge()
 
-    def _lay_out(self, sections: list[str]) -> None:
-        sheet = QWidget()
-        rows, across = QVBoxLayout(sheet), QHBoxLayout()
-        rows.setContentsMargins(0, 0, 4, 0)
-        unplaced = [key for key in sections if key not in chain(_FULL_WIDTH, *_COLUMNS)]
-        for keys in _COLUMNS:
-            column = QVBoxLayout()
-            if keys is _COLUMNS[0]:
-                column.addWidget(boxed("Protocol", self.general))
-            for key in (*keys, *unplaced * (keys is _COLUMNS[-1])):
-                column.addWidget(boxed(field_title(key), self.editors[key]))
-            column.addStretch()
-            across.addLayout(column, stretch=1)
-        rows.addLayout(across)
-        for key in _FULL_WIDTH:
-            rows.addWidget(boxed(field_title(key), self.editors[key]))
-        rows.addStretch()
-        scroll = QScrollArea()
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setWidget(sheet)
+    def _lay_out(self) -> None:
         top = QHBoxLayout()
-        for widget in (self.presets, self.open_button, self.save_button, self.verdict):
-            top.addWidget(widget, stretch=widget is self.verdict)
+        for widget in (self.presets, self.open_button, self.save_button):
+            top.addWidget(widget)
+        top.addWidget(self.verdict, stretch=1)
+        top.addWidget(self.show_fault)
+        self.sample_age.setStyleSheet(f"color: {palette.FAULT}; font-weight: bold")
+        sample = self.form.boxes["sample"].layout()
+        assert sample is not None
+        sample.addWidget(self.sample_age)
+        sample.addWidget(self.keep_sample)
+        drawings = QWidget()
+        column = QVBoxLayout(drawings)
+        column.setContentsMargins(4, 0, 0, 0)
+        column.setSpacing(3)
+        column.addWidget(self.links, stretch=1)
+        column.addWidget(self.schedule)
+        splitter = QSplitter(Qt.Orientation.Horizontal)
+        splitter.setChildrenCollapsible(False)
+        splitter.addWidget(self.form)
+        splitter.addWidget(drawings)
+        splitter.setStretchFactor(1, 1)
+        splitter.setSizes([760, 590])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 6, 6, 4)
         layout.addLayout(top)
-        layout.addWidget(scroll, stretch=1)
+        layout.addWidget(splitter, stretch=1)
 
     def take_edits(self) -> None:
+        """Make what is typed the protocol of the next run, or say what is wrong with it."""
         self._timer.stop()
+        self._fault = None
         try:
-            data = {**self.general.data(), **{k: e.data() for k, e in self.editors.items()}}
-            with showing_accounts(self):
-                self._shown = standing_alone(validate(data, Protocol), self._folder)
+            protocol = self.form.read(self._folder)
+            self.form.adapt_to(protocol)
+            self.form.rule.follow(protocol.rule)
+            self._shown = protocol
         except InputError as error:
-            self._project.set_protocol(self._shown, str(error))
-        else:
-            self._project.set_protocol(self._shown)
+            self._fault = str(error)
+        self._report()
+        self.previewer.ask(self._shown)
+
+    def _report(self) -> None:
+        self._project.set_protocol(self._shown, self._fault and in_labels(self._fault, Protocol))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        if self._shown.rule.file:
+            self.take_edits()
+        elif not (self.previewer.latest and self.previewer.latest.protocol is self._shown):
+            self.previewer.ask(self._shown)
+        self._judge()
 
     def hideEvent(self, event: QHideEvent) -> None:
         if self._timer.isActive():
@@ -118,35 +116,87 @@ class ProtocolPage(QWidget):
         super().hideEvent(event)
 
     def _follow(self) -> None:
-        if self._project.protocol is not self._shown:
-            self._shown = self._project.protocol
-            self._fill()
+        project, before = self._project, self._shown
+        self._shown = protocol = project.protocol
+        if protocol is not before:
+            same = before.model_copy(update={"sample": protocol.sample}) == protocol
+            if same and project.protocol_problem:
+                # Only the sample was set, so what is half typed elsewhere stays.
+                self.form.sample.set_value(protocol.sample)
+                self._timer.start()
+            else:
+                self._fault = None
+                self.form.fill(protocol)
+                self._timer.stop()
+                if protocol.rule.source:
+                    self._timer.start()
+            if self.isVisible():
+                self.previewer.ask(protocol)
         self._judge()
 
-    def _fill(self) -> None:
-        data = self._shown.model_dump(mode="json")
-        self.general.set_data(data)
-        for key, editor in self.editors.items():
-            editor.set_data(data[key])
-        self._timer.stop()
+    def _rewire(self, wiring: Wiring) -> None:
+        self.form.fill_network(wiring.network)
+        if wiring.steering:
+            self.editors["steering"].set_data(wiring.steering.model_dump(mode="json"))
+        # The drawing follows the mouse even while another field is wrong.
+        self._shown = self._shown.model_copy(
+            update={"network": wiring.network, "steering": wiring.steering or self._shown.steering}
+        )
+        self.take_edits()
+
+    def _draw(self, preview: Preview) -> None:
+        self.links.show_preview(preview)
+        self.schedule.show_preview(preview)
+        if preview.problem and preview.protocol is self._shown and not self._fault:
+            self._fault = preview.problem
+            self._report()
         self._judge()
 
     def _judge(self) -> None:
-        problem = self._project.protocol_problem
-        self.verdict.setStyleSheet(f"color: {palette.FAULT}; font-weight: bold" if problem else "")
-        self.verdict.setText(
-            problem or "The next run uses this protocol. Point at a field to see what it does."
+        project, preview = self._project, self.previewer.latest
+        self.form.mark(fields_at_fault(self._fault or "", Protocol))
+        self.show_fault.setVisible(bool(self.form.marked))
+        self.sample_age.setText(age := age_notice(project))
+        self.sample_age.setVisible(bool(age))
+        self.keep_sample.setVisible(bool(age))
+        if not self.isVisible() and not project.protocol_problem:
+            return
+        unfit = obstacle(self._shown, project.own_rig)
+        doubts = preview.doubts if preview and preview.protocol is self._shown else []
+        doubt = unfit[1] if unfit else in_labels("".join(doubts[:1]), Protocol)
+        warning = project.protocol_problem or doubt
+        weight = "bold" if project.protocol_problem else "normal"
+        style = f"color: {palette.FAULT}; font-weight: {weight}"
+        self.verdict.setStyleSheet(style if warning else "")
+        self.verdict.setText(warning or _ALL_WELL)
+
+    def _may_discard(self) -> bool:
+        if self._timer.isActive():
+            self.take_edits()
+        text = (
+            f"Your changes to '{self._shown.name}' are not saved in a file, and would be lost. "
+            "To keep them, use Save as first."
+        )
+        return not self._project.has_edits or confirm(
+            self, "Discard your changes?", text, "Discard them", "Keep them"
         )
 
     def _open(self) -> None:
         if path := ask_to_open(self, "Open a protocol", YAML_FILES):
             with showing_accounts(self):
-                self._project.set_protocol(load_protocol(path))
+                self._project.open_protocol(path)
             self._folder = path.parent
 
     def _save(self) -> None:
         self.take_edits()
-        if self._project.protocol_problem:
-            raise InputError(f"Mend the protocol first. {self._project.protocol_problem}")
+        if problem := self._project.protocol_problem:
+            raise InputError(f"Fix the highlighted field first. {problem}")
         if path := ask_to_save(self, "Save the protocol", YAML_FILES, self._shown.name, ".yaml"):
-            write_text(path, dump_yaml(self._shown))
+            text = dump_yaml(self._shown)
+            if len(text.encode()) > MAX_YAML_BYTES:
+                raise InputError(
+                    f"With its list of links the file would be over {MAX_YAML_BYTES // 2**20} MB, "
+                    "and could not be opened again. Name the file of links in a protocol instead."
+                )
+            write_text(path, text)
+            self._project.mark_saved()
