@@ -74,6 +74,8 @@ class ProjectState(QObject):
     def adopt(self, protocol: Protocol, rig: Rig, rig_file: Path | None) -> None:
         """Take up a run from the command line. A demo must not displace the lab's own rig."""
         self.protocol = self._saved = protocol
+        if protocol.sample.entries():
+            self._remember_sample(protocol.sample, date.today())
         self.protocol_changed.emit()
         if rig_file:
             self._replace_rig(rig, rig_file)

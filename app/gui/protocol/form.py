@@ -1,5 +1,6 @@
 """The whole protocol as a form, on a few pages."""
 
+import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from ....protocols.library import standing_alone
 from ....protocols.network.settings import NetworkSettings
 from ....protocols.schema import Protocol
 from ... import palette
-from ..widgets.editors import MAX_EDITABLE_ENTRIES
+from ..widgets.editors import MAX_EDITABLE_ENTRIES, Paragraph
 from ..widgets.fields import Choice, Editor, Rows, field_title, make_editor
 from ..widgets.forms import SectionForm, boxed
 from ..widgets.messages import tip
@@ -34,10 +35,10 @@ from .sample import SampleForm
 _GENERAL = "protocol"
 # Each page's columns. A section that is not named here goes at the foot of the last column.
 _PAGES: dict[str, tuple[tuple[str, ...], ...]] = {
-    "Network and rule": (("network",), ("rule", "stdp")),
+    "Network and rule": ((_GENERAL, "network"), ("timing", "rule", "stdp")),
     "Schedule": (("stimuli", "changes", "steering", "on_death"),),
-    "Run and sample": ((_GENERAL, "timing", "recording"), ("sample",)),
-    "Light and model": (("light", "detection"), ("simulation",)),
+    "Sample": (("sample",),),
+    "Light and model": (("light", "detection"), ("recording", "simulation")),
 }
 _ON_DEATH = {
     "wait": "Go on recording",
@@ -70,7 +71,9 @@ class ProtocolForm(QTabWidget):
         for key, section in protocol:
             if is_section(type(section)) and key not in self.editors:
                 self.editors[key] = SectionForm(type(section), section)
-        self.general = SectionForm(Protocol, Protocol(), hidden=list(self.editors))
+        self.general = SectionForm(
+            Protocol, Protocol(), list(self.editors), {"description": Paragraph()}
+        )
         self.boxes: dict[str, QGroupBox] = {}
         self._marked: list[Editor] = []
         self._idle: set[str] = set()
@@ -142,6 +145,17 @@ class ProtocolForm(QTabWidget):
             except InputError as error:
                 raise InputError(f"rule.file: {error}") from None
         return protocol
+
+    def as_far_as_good(self, earlier: Protocol) -> Protocol:
+        """`earlier`, with each section that is good by itself as it is typed now. It is unchecked
+        as a whole, and serves to go on showing the right fields while another is wrong.
+        """
+        sections = {}
+        for key, editor in self.editors.items():
+            if isinstance(editor, SectionForm) and key != "network":
+                with contextlib.suppress(InputError):
+                    sections[key] = editor.value()
+        return earlier.model_copy(update=sections)
 
     def adapt_to(self, protocol: Protocol) -> None:
         """Show and offer the fields that have an effect in this protocol."""

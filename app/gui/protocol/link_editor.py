@@ -121,7 +121,7 @@ class LinkEditor(QWidget):
         for high, colour in ((False, palette.GREEN), (True, palette.SKY)):
             if any(bool(hold.phi) == high for hold in preview.holds):
                 keys.append(("●", colour, f"{'high' if high else 'low'}&nbsp;stimulus"))
-        keys += [("●", palette.VERMILION, "steered&nbsp;set")] * bool(preview.steered)
+        keys += [("■", palette.VERMILION, "steered&nbsp;set")] * bool(preview.steered)
         self._legend.setText(
             " &nbsp; ".join(f"<b style='color: {c}'>{sign}</b>&nbsp;{t}" for sign, c, t in keys)
         )

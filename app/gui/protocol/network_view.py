@@ -54,7 +54,7 @@ class NetworkView(ImageView):
         self.link: int | None = None
         self.shown: Ints = np.empty(0, np.int64)
         self._labels: tuple[str, ...] = ()
-        self._colours = np.empty(0, object)
+        self._colours, self._symbols = np.empty(0, object), np.empty(0, object)
         self._dragged_from: int | None = None
         self._inhibitory, self._excitatory, self._selected, self._draft = (
             pg.PlotCurveItem(antialias=True) for _ in range(4)
@@ -81,6 +81,8 @@ class NetworkView(ImageView):
         self.network, self._labels = network, preview.names
         self._colours = np.full(network.size, palette.GRAY, object)
         self._colours[preview.steered] = palette.VERMILION
+        self._symbols = np.full(network.size, "o", object)
+        self._symbols[preview.steered] = "s"
         for hold in preview.holds:
             self._colours[hold.beads] = palette.SKY if hold.phi else palette.GREEN
         low, high = network.positions.min(axis=0), network.positions.max(axis=0)
@@ -146,7 +148,13 @@ class NetworkView(ImageView):
         size, step = self._bead_px(), network.size // _MAX_BEADS + 1
         brushes = {colour: pg.mkBrush(colour) for colour in set(self._colours)}
         brush = [brushes[colour] for colour in self._colours[::step]]
-        self._beads.setData(pos=network.positions[::step], size=size, pen=None, brush=brush)
+        self._beads.setData(
+            pos=network.positions[::step],
+            size=size,
+            pen=None,
+            brush=brush,
+            symbol=self._symbols[::step],
+        )
         ringed = network.positions[[] if self.bead is None else [self.bead]]
         pen = pg.mkPen(palette.SELECTED, width=2.5)
         self._ring.setData(pos=ringed, size=size + 8, brush=None, pen=pen)

@@ -13,7 +13,15 @@ from ....protocols.schema import Protocol
 from ... import palette
 from ..project_state import ProjectState
 from ..widgets.accounts import showing_accounts
-from ..widgets.messages import YAML_FILES, ask_to_open, ask_to_save, confirm, guarded, text_label
+from ..widgets.messages import (
+    YAML_FILES,
+    ask_to_open,
+    ask_to_save,
+    confirm,
+    guarded,
+    text_label,
+    tip,
+)
 from ..widgets.titles import fields_at_fault, in_labels
 from .form import ProtocolForm
 from .link_editor import LinkEditor, Wiring
@@ -41,6 +49,7 @@ class ProtocolPage(QWidget):
         self.open_button, self.save_button = QPushButton("Open…"), QPushButton("Save as…")
         self.verdict, self.show_fault = text_label(), QPushButton("Show the field")
         self.sample_age, self.keep_sample = text_label(), QPushButton("It is still in the dish")
+        self.outdated = text_label("The description is the preset's, but values have changed.")
         self._lay_out()
         self._timer = QTimer(self, interval=_TYPING_MS, singleShot=True)
         self._timer.timeout.connect(self.take_edits)
@@ -50,7 +59,7 @@ class ProtocolPage(QWidget):
         self.open_button.clicked.connect(guarded(self, "Open a protocol", self._open))
         self.save_button.clicked.connect(guarded(self, "Save the protocol", self._save))
         self.show_fault.clicked.connect(lambda: self.form.reveal(self.form.marked[0]))
-        self.keep_sample.clicked.connect(lambda: project.set_sample(project.protocol.sample))
+        self.keep_sample.clicked.connect(self._keep_sample)
         project.protocol_changed.connect(self._follow)
         project.rig_changed.connect(self._judge)
         project.may_discard = self._may_discard
@@ -68,6 +77,10 @@ class ProtocolPage(QWidget):
         assert sample is not None
         sample.addWidget(self.sample_age)
         sample.addWidget(self.keep_sample)
+        general = self.form.boxes["protocol"].layout()
+        assert general is not None
+        general.addWidget(self.outdated)
+        self.outdated.hide()
         drawings = QWidget()
         column = QVBoxLayout(drawings)
         column.setContentsMargins(4, 0, 0, 0)
@@ -96,6 +109,7 @@ class ProtocolPage(QWidget):
             self._shown = protocol
         except InputError as error:
             self._fault = str(error)
+            self.form.adapt_to(self.form.as_far_as_good(self._shown))
         self._report()
         self.previewer.ask(self._shown)
 
@@ -147,6 +161,8 @@ class ProtocolPage(QWidget):
     def _draw(self, preview: Preview) -> None:
         self.links.show_preview(preview)
         self.schedule.show_preview(preview)
+        self.outdated.setVisible(preview.description != preview.protocol.description)
+        self.outdated.setToolTip(tip(in_labels(preview.description, Protocol)))
         if preview.problem and preview.protocol is self._shown and not self._fault:
             self._fault = preview.problem
             self._report()
@@ -169,6 +185,10 @@ class ProtocolPage(QWidget):
         style = f"color: {palette.FAULT}; font-weight: {weight}"
         self.verdict.setStyleSheet(style if warning else "")
         self.verdict.setText(warning or _ALL_WELL)
+
+    def _keep_sample(self) -> None:
+        self.take_edits()
+        self._project.set_sample(self._shown.sample)
 
     def _may_discard(self) -> bool:
         if self._timer.isActive():

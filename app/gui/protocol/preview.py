@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from ....protocols.control.stimuli import Hold, missed_stimuli, stimulus_holds
+from ....protocols.differences import description_in_force
 from ....protocols.errors import InputError
 from ....protocols.network.network import Network, build_network, node_names
 from ....protocols.schema import Protocol
@@ -19,6 +20,8 @@ class Preview:
     """`problem` stops a run; then the other fields hold as much as could be worked out."""
 
     protocol: Protocol
+    # A preset's description gives way to a list of what was changed.
+    description: str = ""
     network: Network | None = None
     names: tuple[str, ...] = ()
     holds: list[Hold] = field(default_factory=list)
@@ -31,7 +34,7 @@ class Preview:
 
 def work_out(protocol: Protocol, earlier: Preview | None = None) -> Preview:
     """The network of `earlier` is used again if it is the same."""
-    preview, timing = Preview(protocol), protocol.timing
+    preview, timing = Preview(protocol, description_in_force(protocol)), protocol.timing
     try:
         if earlier and earlier.network and same_network(earlier.protocol, protocol):
             network, preview.names = earlier.network, earlier.names

@@ -17,7 +17,7 @@ from ....protocols.errors import InputError
 from ....protocols.sample import SampleSettings
 from ... import palette
 from ..project_state import ProjectState
-from ..widgets.fields import Line
+from ..widgets.editors import Line, Paragraph
 from ..widgets.forms import SectionForm
 from ..widgets.messages import message_box, text_label, tip
 
@@ -38,7 +38,8 @@ class _MixedAt(Line):
 class SampleForm(SectionForm[SampleSettings]):
     def __init__(self, sample: SampleSettings) -> None:
         mixed_at = _MixedAt()
-        super().__init__(SampleSettings, sample, own={"mixed_at": mixed_at})
+        own = {"mixed_at": mixed_at, "recipe": Paragraph(optional=True)}
+        super().__init__(SampleSettings, sample, own=own)
         self.now = mixed_at.now
 
 

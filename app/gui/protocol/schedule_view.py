@@ -122,7 +122,9 @@ class ScheduleView(Plot):
 
     def _marks(self, times_s: list[float], colour: str) -> None:
         heights = np.full(len(times_s), len(self.lanes) - 1 + (_HEAD + _FOOT) / 2)
-        self.addItem(pg.ScatterPlotItem(times_s, heights, symbol="d", brush=colour, pen=None))
+        self.addItem(
+            pg.ScatterPlotItem(times_s, heights, symbol="d", size=12, brush=colour, pen=None)
+        )
 
     def _words(self, time_s: float, text: str, share: float = _WORDS_SHARE) -> None:
         assert self._preview is not None

@@ -6,7 +6,7 @@ from typing import Any, get_origin
 import yaml
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from ....protocols.errors import InputError
 from ....protocols.files.validation import KeyPath
@@ -121,6 +121,29 @@ class Choice(Editor):
         if data not in self._options:
             self.offer([*self._options, data], [*self._texts, str(data)])
         self.control.setCurrentIndex(self._options.index(data))
+
+
+class Paragraph(Editor):
+    """Text of several lines."""
+
+    def __init__(self, optional: bool = False, lines: int = 4) -> None:
+        self.control = QPlainTextEdit()
+        super().__init__(self.control)
+        self._optional = optional
+        self._shown: tuple[str, Any] = ("", None)
+        self.control.setTabChangesFocus(True)
+        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 12)
+        self.control.textChanged.connect(self.edited)
+
+    def data(self) -> Any:
+        text = self.control.toPlainText()
+        if text == self._shown[0]:
+            return self._shown[1]
+        return None if self._optional and not text.strip() else text
+
+    def set_data(self, data: Any) -> None:
+        self.control.setPlainText(data or "")
+        self._shown = (self.control.toPlainText(), data)
 
 
 class Line(Editor):

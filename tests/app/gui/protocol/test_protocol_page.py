@@ -1,8 +1,15 @@
 import pytest
 from PySide6.QtWidgets import QFileDialog
 
+from bzloop.app.gui.protocol.own_rule import rule_classes
+from bzloop.app.gui.protocol.presets import obstacle
+from bzloop.app.gui.protocol.schedule_view import value_course
+from bzloop.app.gui.widgets.titles import fields_at_fault, in_labels
+from bzloop.app.loop.launch import demo_rig
 from bzloop.protocols.library import load_protocol, preset_names
-from support.window import click, open_window
+from bzloop.protocols.schema import Protocol
+from support.protocol_tab import choose_file, choose_preset, enter, field, is_offered, settle
+from support.window import answer, click, open_window
 
 
 @pytest.fixture
@@ -35,20 +42,136 @@ def test_a_bad_value_names_its_field_and_blocks_start_until_mended(qtbot, window
     field = page.editors["timing"].editors["period_s"]
     type_in(qtbot, field, "soon")
     qtbot.waitUntil(lambda: not start.isEnabled())
-    assert "timing.period_s" in page.verdict.text()
-    assert "timing.period_s" in start.toolTip()
+    assert page.verdict.text() == "Timing › Period (s): 'soon' is not a number."
+    assert "Timing › Period (s)" in start.toolTip()
+    assert page.form.marked == [field]
     assert field.control.text() == "soon"
     type_in(qtbot, field, "1")
     qtbot.waitUntil(start.isEnabled)
-    assert window.project.protocol.timing.period_s == 1
+    assert (window.project.protocol.timing.period_s, field.is_marked) == (1, False)
 
 
-def test_every_preset_passes_through_the_form_unchanged(window):
-    page = window.protocol_page
-    for name, action in zip(preset_names(), page.presets.menu().actions(), strict=True):
-        action.trigger()
-        page.take_edits()
-        assert (window.project.protocol, window.project.protocol_problem) == (
-            load_protocol(name),
-            None,
-        )
+def test_every_preset_passes_through_the_form_unchanged(page, project):
+    for name in preset_names():
+        page.form.fill(preset := load_protocol(name))
+        assert page.form.read(None) == preset
+
+
+@pytest.mark.parametrize(
+    ("message", "words", "paths"),
+    [
+        (
+            "light: low_mw_cm2 must be below high_mw_cm2.",
+            "Light: “Low (mW/cm²)” must be below “High (mW/cm²)”.",
+            [("light", "low_mw_cm2"), ("light", "high_mw_cm2")],
+        ),
+        (
+            "stimuli.1.beads names bead 99.",
+            "Stimuli › row 2 › Beads names bead 99.",
+            [("stimuli", 1, "beads")],
+        ),
+        (
+            "rule.file: C:\\on_death\\rule.py, 'timing.period_s'",
+            "Rule › File: C:\\on_death\\rule.py, 'timing.period_s'",
+            [("rule", "file")],
+        ),
+    ],
+)
+def test_keys_become_labels_but_a_users_text_stays(message, words, paths):
+    assert (in_labels(message, Protocol), fields_at_fault(message, Protocol)) == (words, paths)
+
+
+def test_only_fields_with_an_effect_show_and_the_others_keep_their_values(page, project):
+    enter(page, "stdp.tau_s", "77")
+    field(page, "stdp.enabled").control.click()
+    settle(page)
+    keys = ("stdp.tau_s", "steering.rest_s", "simulation.coupling", "rule.gain", "rule.threshold")
+    assert [key for key in keys if is_offered(page, key)] == ["rule.threshold"]
+    assert project.protocol.stdp.tau_s == 77
+    enter(page, "stdp.tau_s", "-1")
+    assert is_offered(page, "stdp.tau_s")
+    enter(page, "stdp.tau_s", "77")
+    enter(page, "simulation.model", "fitzhugh-nagumo")
+    assert [key for key in keys if is_offered(page, key)] == ["simulation.coupling"]
+    assert "No rig can run" in page.verdict.text()
+
+
+def test_a_fault_that_only_the_network_shows_is_highlighted_too(page, project):
+    enter(page, "stimuli.0.beads", "3, 49")
+    assert project.protocol_problem.startswith("Stimuli › row 1 › Beads names bead 49")
+    assert page.form.marked == [field(page, "stimuli.0.beads")]
+
+
+def test_a_preset_asks_before_it_discards_edits(page, project, monkeypatch):
+    asked = answer(monkeypatch, "Keep them")
+    choose_preset(page, "ke2014-fig3")
+    field(page, "rule.link_time_s").control.setText("33")
+    choose_preset(page, "demo")
+    assert (len(asked), project.protocol.rule.link_time_s) == (1, 33)
+    answer(monkeypatch, "Discard them")
+    choose_preset(page, "demo")
+    assert field(page, "rule.link_time_s").control.text() == "100"
+
+
+def test_presets_say_why_they_cannot_run_on_a_rig():
+    rig = demo_rig(load_protocol("demo"))
+    names = ("demo", "ke2014-fig1", "liu2021-chaos", "pair")
+    assert [(obstacle(load_protocol(name), rig) or [None])[0] for name in names] == [
+        None,
+        "needs 900 beads",
+        "simulation only",
+        "needs beads that light fires",
+    ]
+    assert obstacle(load_protocol("ke2014-fig1"), None) is None
+
+
+def test_a_ramp_is_chosen_by_its_label_and_drawn(page, project):
+    page.form.changes.add_button.click()
+    (value,) = field(page, "changes.0.set").rows
+    value.name.control.setCurrentText("Rule › Link time (s)")
+    assert value.value.control.text() == "100"
+    value.value.control.setText("1 min")
+    enter(page, "changes.0.at_s", "600")
+    enter(page, "changes.0.over_s", "200")
+    enter(page, "on_death", "Stop the run")
+    protocol = project.protocol
+    assert (protocol.changes[0].set, protocol.on_death) == ({"rule.link_time_s": 60}, "stop")
+    course = [(0, 100), (600, 100), (800, 60), (1500, 60)]
+    assert value_course(protocol, "rule.link_time_s") == course
+    assert page.schedule.lanes == ["Stimuli", "Link time (s)"]
+
+
+RULES = """raise SystemExit("this file must not be run")
+class Helper: pass
+class Chase:
+    def step(self, cycle): pass
+class Faster(Chase): pass
+"""
+
+
+def test_an_own_rule_is_browsed_for_and_read_again_but_never_run(
+    page, project, tmp_path, monkeypatch
+):
+    assert rule_classes(RULES) == ["Chase", "Faster"]
+    (path := tmp_path / "mine.py").write_text(RULES)
+    choose_file(monkeypatch, path)
+    enter(page, "rule.kind", "python")
+    page.form.rule.browse.click()
+    settle(page)
+    assert page.form.marked == [field(page, "rule.name")]
+    parameters = field(page, "rule.parameters")
+    for name, value in (("spare", "1"), ("dwell_s", "2 min"), ("order", "[1, 2]")):
+        parameters.add_button.click()
+        parameters.rows[-1].name.control.setText(name)
+        parameters.rows[-1].value.control.setText(value)
+    parameters.rows[0].remove.click()
+    enter(page, "rule.name", "Faster")
+    rule = project.protocol.rule
+    assert (rule.name, rule.parameters) == ("Faster", {"dwell_s": 120, "order": [1, 2]})
+    assert "source" not in page.form.rule.editors
+    path.write_text(RULES + "# newer")
+    settle(page)
+    assert project.protocol.rule.source.endswith("# newer")
+    page.form.fill(project.protocol)
+    enter(page, "rule.file", str(tmp_path / "other.py"))
+    assert page.form.marked == [field(page, "rule.file")]
