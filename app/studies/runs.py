@@ -1,15 +1,17 @@
 """One run of a protocol on its model, reduced to a few numbers."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from ...protocols.arrays import Floats, Ints
 from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.network.network import Network, NetworkSettings, build_network
 from ...protocols.schema import Protocol
-from ...sim_backend.models import Simulation, load_model, start_simulation
+from ...sim_backend.models import Simulation, has_cycles, load_model, start_simulation
 from .rhythms import final_measures, has_rhythms
 
 # `sustained`, then measures. A measure that a run does not have is None.
@@ -19,6 +21,8 @@ Outcome = dict[str, float | None]
 _KEPT_LINKS = 100_000
 # In quiet times.
 _LONGEST_PIECE = 8
+# This many of the last pieces hold the twenty periods over which the order is measured.
+_ORDER_PIECES = 14
 _drawn = lru_cache(maxsize=4)(build_network)
 
 
@@ -58,22 +62,43 @@ def outcome(
     }
 
 
+def _final_order(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> Outcome:
+    """R and R₂ at the end, and whether the state is a chimera."""
+    # Imported here because a sweep of the link rule has no use for it.
+    from ..analysis.oscillators import order, phases, state
+
+    final = state.state_of(
+        phases.Phases(times_s, beads, network.size), order.arrangement_of(protocol.network, network)
+    )
+    if final.kind == state.UNDEFINED:
+        return dict.fromkeys(("order_parameter", "second_order_parameter", "chimera"))
+    return {
+        "order_parameter": float(final.order[0]),
+        "second_order_parameter": float(final.order[1]),
+        "chimera": float(final.kind in (state.CHIMERA, state.SPIRAL_CHIMERA)),
+    }
+
+
 def run_seed(job: tuple[Protocol, int]) -> Outcome:
     """Run the protocol with this seed. A run stops as soon as it is dead."""
     protocol = job[0].model_copy(update={"seed": job[1]})
     network = shared_network(protocol.network, protocol.seed)
     simulation = start_simulation(protocol, network)
     duration_s, firings, last_s = protocol.timing.duration_s, 0, -math.inf
+    latest: deque[tuple[Floats, Ints]] = deque(maxlen=_ORDER_PIECES * has_cycles(protocol))
     quiet_s, now_s, firing = quiet_time_s(protocol), 0.0, False
     while now_s < duration_s:
         # A run that has lasted is looked at less often: each pause costs a time unit's stepping.
         piece_s = max(quiet_s, min(now_s / 2, _LONGEST_PIECE * quiet_s)) if firing else quiet_s
         now_s = min(duration_s, now_s + piece_s)
-        times_s = simulation.advance(now_s)[0]
+        times_s, nodes = simulation.advance(now_s)
+        latest.append((times_s, nodes))
         if len(times_s):
             firings, last_s = firings + len(times_s), float(times_s[-1])
         firing = last_s > now_s - quiet_s / 2
         if not firing and simulation.is_dead():
             break
     found = outcome(protocol, network, simulation, firings, last_s)
+    if latest:
+        found |= _final_order(protocol, network, *map(np.concatenate, zip(*latest, strict=True)))
     return found | final_measures(protocol, network) if has_rhythms(protocol) else found

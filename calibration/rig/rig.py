@@ -141,8 +141,8 @@ class Rig(Section):
             left_out = f" The survey left out {', '.join(faults)} bead(s)." if faults else ""
             raise InputError(
                 f"The protocol needs {size} beads, but the rig has none for {len(missing)} of its "
-                f"cells (the first is {missing[0]}).{left_out} Mark more beads and assign them to "
-                "cells, or choose a smaller network."
+                f"numbers (the first is {missing[0]}).{left_out} Mark more beads and give them "
+                "numbers, or choose a smaller network."
             )
         return tuple(by_cell[cell] for cell in range(size))
 

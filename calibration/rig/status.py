@@ -198,7 +198,7 @@ def _light_doubts(light: LightCalibration) -> list[str]:
 def _survey_doubts(beads: tuple[Bead, ...]) -> list[str]:
     statuses = [bead.status for bead in beads]
     doubts = [
-        f"The survey found {statuses.count(fault)} of the beads in use {fault}. Assign the cells "
+        f"The survey found {statuses.count(fault)} of the beads in use {fault}. Assign the numbers "
         "again, or survey other beads."
         for fault in ("dead", "self-firing", "faint")
         if fault in statuses
@@ -222,7 +222,7 @@ def bead_warnings(rig: Rig, cell_count: int) -> list[str]:
         )
     if unlit := int((used & ~within_reach(rig.beads, rig.map)).sum()):
         warnings.append(
-            f"{unlit} bead(s) in use lie outside the projector's picture. Assign the cells again."
+            f"{unlit} bead(s) in use lie outside the projector's picture. Assign the numbers again."
         )
     if close := len(spills(rig.beads, rig.spot_scale)):
         warnings.append(f"In {close} pair(s) of beads, the light of one would spill on the other.")

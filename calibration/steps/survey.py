@@ -156,7 +156,7 @@ def survey_warnings(rig: Rig, protocol: Protocol | None = None) -> list[str]:
     ]
     faulty = np.array([bead.status in advice for bead in rig.beads], bool) & in_use(rig.beads)
     if faulty.any():
-        warnings.append(f"{faulty.sum()} faulty bead(s) are in use. Assign the cells again.")
+        warnings.append(f"{faulty.sum()} faulty bead(s) are in use. Assign the numbers again.")
     return warnings + (other_kind_of_bead(rig, protocol) if protocol and rig.survey else [])
 
 

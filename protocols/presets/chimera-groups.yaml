@@ -6,7 +6,7 @@ description: >-
 network: {kind: groups, nodes: 40, groups: 2, between_groups: 0.25}
 rule:
   kind: delayed
-  gain: 0.225
+  gain: 0.235
   delay_s: 54
   self_weight: 0.05
   ceiling: 0.5

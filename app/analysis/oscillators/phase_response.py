@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....calibration.rig.rig import polarity_signs
-from ....protocols.arrays import Bools, Floats
+from ....protocols.arrays import Bools, Floats, Ints
 from ....protocols.control.signals import rise_times_s
 from ...session.reader import Session
 from ..breaks import breaks_of
@@ -14,7 +14,9 @@ from ..breaks import breaks_of
 BINS = 20
 # Light does the most here, shortly before a firing. Later, the firing has already begun.
 _TELLING_PHASES = (0.6, 0.95)
-_FEWEST_PULSES, _STANDARD_ERRORS, _LEAST_SHIFT = 5, 3.0, 0.003
+# Here it does next to nothing, so the shifts show the noise of the measurement.
+_IDLE_PHASES = (0.1, 0.5)
+_FEWEST_IN_A_BIN, _STANDARD_ERRORS, _LEAST_SHIFT = 2, 4.0, 0.01
 # An interval this many periods long has probably lost a firing.
 _LONGEST_INTERVAL = 1.7
 # Beads age, so a pulse is compared with this many of the nearest undisturbed intervals.
@@ -38,45 +40,52 @@ class PhaseResponse:
 
     def curve(self) -> tuple[Floats, Floats]:
         """The middle of each bin of phase, and its median shift; NaN for an empty bin."""
-        bins = np.minimum((self.phases * BINS).astype(int), BINS - 1)
+        bins = self._bins()
         groups = (self.shifts[bins == index] for index in range(BINS))
         medians = [np.median(group) if len(group) else np.nan for group in groups]
         return (np.arange(BINS) + 0.5) / BINS, np.array(medians)
 
     @property
     def gain_sign(self) -> int | None:
-        """+1 if light fires the beads, −1 if it holds them back, None if that did not show."""
-        late = self._late_shifts()
-        if len(late) < _FEWEST_PULSES:
+        """+1 if light fires the beads, −1 if it holds them back, None if that did not show.
+
+        A dark pulse cannot tell: it advances both kinds, since light below the threshold delays
+        even the beads that more light fires.
+        """
+        strongest = self._strongest()
+        if strongest is None or not self.brighter:
             return None
-        error = late.std(ddof=1) / np.sqrt(len(late))
-        if abs(late.mean()) < max(_LEAST_SHIFT, _STANDARD_ERRORS * error):
-            return None
-        return 1 if (late.mean() > 0) == self.brighter else -1
+        _, shift, count = strongest
+        idle = self.shifts[(self.phases >= _IDLE_PHASES[0]) & (self.phases < _IDLE_PHASES[1])]
+        error = idle.std() / np.sqrt(count) if len(idle) >= _FEWEST_IN_A_BIN else np.inf
+        clear = abs(shift) >= max(_LEAST_SHIFT, _STANDARD_ERRORS * error)
+        return int(np.sign(shift)) if clear else None
 
     def verdict(self) -> str:
-        late = self._late_shifts()
-        if len(late) < _FEWEST_PULSES:
+        if (strongest := self._strongest()) is None:
             return (
-                f"Only {len(late)} pulse(s) came late in a measured period, which is too few. Run "
-                "for longer, and make rule.pulse_every_s five periods. If the beads did not fire, "
-                "light may hold them back: set rule.base to 0."
+                "Too few pulses came late in a measured period. Run for longer, and make "
+                "rule.pulse_every_s five periods. If the beads did not fire, light may hold them "
+                "back: set rule.base to 0."
+            )
+        if not self.brighter:
+            return (
+                "A dark pulse does not tell the gain's sign. Set rule.pulse_level above rule.base."
             )
         if self.gain_sign is None:
             return (
                 "The pulses did not clearly shift the firings, so the gain's sign is not known. "
                 "Make them longer or stronger, with rule.pulse_s or rule.pulse_level."
             )
-        effect, sign, model = (
-            ("fires these beads", "positive", "zbke")
+        effect, verb, sign, model = (
+            ("fires these beads", "advances", "positive", "zbke")
             if self.gain_sign > 0
-            else ("holds these beads back", "negative", "oregonator")
+            else ("holds these beads back", "delays", "negative", "oregonator")
         )
         return (
-            f"Light {effect}: a {'bright' if self.brighter else 'dark'} pulse late in the period "
-            f"{'advances' if late.mean() > 0 else 'delays'} them by {abs(late.mean()):.3f} of a "
-            f"period on average. Use a {sign} rule.gain, so that one bead's firing brings on its "
-            f"neighbours', and simulation.model: {model}."
+            f"Light {effect}: a pulse at phase {strongest[0]:.2f} {verb} them by "
+            f"{abs(strongest[1]):.2f} of a period. Use a {sign} rule.gain, so that one bead's "
+            f"firing brings on its neighbours', and simulation.model: {model}."
         )
 
     def as_data(self) -> dict[str, Any]:
@@ -89,9 +98,21 @@ class PhaseResponse:
             "shift": [None if np.isnan(shift) else shift for shift in shifts.tolist()],
         }
 
-    def _late_shifts(self) -> Floats:
-        first, last = _TELLING_PHASES
-        return self.shifts[(self.phases >= first) & (self.phases < last)]
+    def _bins(self) -> Ints:
+        return np.minimum((self.phases * BINS).astype(np.int64), BINS - 1)
+
+    def _strongest(self) -> tuple[float, float, int] | None:
+        """The phase, shift and pulses of the telling bin with the largest shift.
+
+        None unless most of those bins hold enough pulses: the largest could be in another.
+        """
+        (phases, shifts), counts = self.curve(), np.bincount(self._bins(), minlength=BINS)
+        telling = (phases > _TELLING_PHASES[0]) & (phases < _TELLING_PHASES[1])
+        filled = np.flatnonzero(telling & (counts >= _FEWEST_IN_A_BIN))
+        if len(filled) < telling.sum() - 1:
+            return None
+        best = filled[np.abs(shifts[filled]).argmax()]
+        return float(phases[best]), float(shifts[best]), int(counts[best])
 
 
 def phase_response(session: Session) -> PhaseResponse | None:

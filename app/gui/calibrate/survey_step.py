@@ -40,7 +40,7 @@ class SurveyStep(StepView):
         self.low_s.setValue(round(DEFAULT_LOW_S))
         allow(self.low_s, None, "Long enough for three firings of the slowest bead.")
         self.pick.setChecked(True)
-        allow(self.pick, None, "Untick this to keep the cells that the beads have.")
+        allow(self.pick, None, "Untick this to keep the numbers that the beads have.")
         for widget in (text_label("Time at φ_low (s)", wrap=False), self.low_s, self.pick):
             self.controls.addWidget(widget)
         self.view, self._markers = ImageView(), BeadMarkers()
@@ -137,6 +137,6 @@ class SurveyStep(StepView):
         self._trace.setData(result.times_s, gray)
         self._firings.setData(result.times_s[fired], gray[fired])
         self._high_from.setValue(result.high_from_s)
-        name = "No cell" if bead.cell is None else f"Cell {bead.cell}"
+        name = "Not in use" if bead.cell is None else f"Bead {bead.cell}"
         rhythm = f", period {bead.period_s:g} s, fires {bead.polarity}" if bead.period_s else ""
         self.trace_plot.set_labels(title=f"{name}: {bead.status}{rhythm}")

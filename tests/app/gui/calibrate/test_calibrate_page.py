@@ -63,7 +63,7 @@ def test_from_an_empty_rig_to_a_run_with_spreading_activity(qtbot):
     assert [state(rig, step) for step in STEPS] == ["done"] * 4
     dead = next(bead for bead in rig.beads if bead.status == "dead")
     click_at(qtbot, page.survey.view, dead.x, dead.y)
-    assert page.survey.trace_plot.plotItem.titleLabel.text == "No cell: dead"
+    assert page.survey.trace_plot.plotItem.titleLabel.text == "Not in use: dead"
 
     click(qtbot, page.next)
     experiment = window.experiment
