@@ -31,6 +31,8 @@ _DIP_SIGMAS = 2.5
 _CLIMB_STEPS = 3
 _EVEN_SHARE = 0.15
 _QUIET_SHARE = 0.22
+# It is at least this share of the level.
+_CLIMB_SHARE = 0.05
 
 
 @compiled
@@ -57,7 +59,7 @@ def stands_out(bead: Bead, height: float) -> bool:
     clear = height > max(
         _CLEAR_SIGMAS * scatter(bead, LONG_BEND, True), _CLEAR_SHARE * abs(bead.baseline)
     )
-    return clear or _is_large(bead, height)
+    return clear or _share_of_level(bead, height) > _LARGE_SHARE
 
 
 @compiled
@@ -76,22 +78,24 @@ def seen_whole(bead: Bead) -> bool:
 
 @compiled
 def climbs_early(bead: Bead) -> bool:
-    """A large, even climb from a quiet level: a bead that fires before its noise is known."""
+    """An even climb from a quiet level: a bead that fires before its noise is known."""
     recent = bead.recent
     climb = recent[0] - recent[_CLIMB_STEPS]
     if not (bead.unbroken > _CLIMB_STEPS + 1 and bead.counts[LONG_BEND] < BLOCK):
         return False
-    if not _is_large(bead, climb) or climb < _CLEAR_OF_WANDER * bead.wander:
+    share = _share_of_level(bead, climb)
+    if share < _CLIMB_SHARE or climb < _CLEAR_OF_WANDER * bead.wander:
         return False
+    # The steps before it are all that is known of the noise. A fainter climb needs stiller ones.
+    quiet = _QUIET_SHARE * climb * min(1.0, share / _LARGE_SHARE)
     for age in range(HISTORY - 1):
         step = recent[age] - recent[age + 1]
-        if step < _EVEN_SHARE * climb if age < _CLIMB_STEPS else abs(step) > _QUIET_SHARE * climb:
+        if step < _EVEN_SHARE * climb if age < _CLIMB_STEPS else abs(step) > quiet:
             return False
     return True
 
 
 @compiled
-def _is_large(bead: Bead, height: float) -> bool:
+def _share_of_level(bead: Bead, height: float) -> float:
     # A signal that crosses zero has had its level taken off, so no share of it means anything.
-    one_sided = bead.lowest * bead.highest > 0
-    return bool(one_sided and height > _LARGE_SHARE * abs(bead.baseline))
+    return float(height / abs(bead.baseline)) if bead.lowest * bead.highest > 0 else 0.0

@@ -65,6 +65,17 @@ def test_a_resting_beads_first_firing_is_caught_however_soon(seed, start, height
     assert_on_time(fired(bead([start], seed=seed, heights=height)), [start])
 
 
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+@pytest.mark.parametrize(("height", "least"), [(12, 0.95), (16, 0.98), (20, 0.99)])
+def test_a_faint_bead_that_is_stimulated_as_the_run_starts(sign, height, least):
+    rng = np.random.default_rng(height)
+    starts = rng.uniform(1, 12, 400)
+    rise = np.interp(np.arange(20)[:, None] - starts, range(7), [0, 0.28, 0.54, 0.77, 0.93, 1, 1])
+    found = detect(105 + sign * height * rise + rng.normal(0, 0.3, rise.shape), np.full(400, sign))
+    on_time = (found.sum(axis=0) == 1) & (found.argmax(axis=0) <= np.ceil(starts + 1.85) + 2)
+    assert on_time.mean() >= least
+
+
 def test_a_firing_after_an_hours_rest_is_caught_and_nothing_in_between():
     starts = [30, 90, 150, 2000]
     assert_on_time(fired(bead(starts, 2100) + np.linspace(0, 4, 2100)), starts)
