@@ -1,0 +1,1 @@
+"""The panels for oscillating beads: order, phases and frequencies."""
