@@ -4,12 +4,17 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
+from typing import TYPE_CHECKING
 
 from ...protocols.errors import InputError
 from ..config.preferences import recall
 from ..loop.launch import Plan
+
+if TYPE_CHECKING:
+    from .main_window import MainWindow
 
 log = logging.getLogger(__name__)
 
@@ -20,9 +25,15 @@ _ADVICE = (
 
 
 def show_window(
-    plan: Plan | None = None, session: Path | None = None, rig_file: Path | None = None
+    plan: Plan | None = None,
+    session: Path | None = None,
+    rig_file: Path | None = None,
+    then: Callable[["MainWindow"], None] | None = None,
 ) -> None:
-    """Start `plan` or show `session`, and return when the window is closed."""
+    """Start `plan` or show `session`, and return when the window is closed.
+
+    `then`, if given, is called with the open window instead.
+    """
     try:
         from PySide6.QtCore import QTimer, qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
@@ -52,7 +63,7 @@ def show_window(
             words = "Ctrl-C" if name == "SIGINT" else name
             signal.signal(number, lambda *_, words=words: window.interrupt(words))
     window.show()
-    QTimer.singleShot(0, lambda: window.begin(plan, session, rig_file))
+    QTimer.singleShot(0, lambda: then(window) if then else window.begin(plan, session, rig_file))
     try:
         application.exec()
     finally:

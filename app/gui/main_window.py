@@ -25,12 +25,14 @@ from ..loop.launch import Plan
 from ..session.database import DamagedSessionError
 from ..session.format import Ending
 from ..session.reader import Session
+from .browser.page import PastRunsPage
 from .experiment.banner import resumable
 from .experiment.page import ExperimentPage
 from .experiment.runner import Runner
 from .menus import Menus
 from .project_state import ProjectState
 from .protocol.page import ProtocolPage
+from .series.page import SeriesPage
 from .widgets.accounts import showing_accounts
 from .widgets.messages import ElidedLabel, confirm, guarded, text_label, tip, working
 
@@ -56,6 +58,12 @@ class MainWindow(QMainWindow):
         self.add_tab("Protocol", self.protocol_page)
         for title in _RIG_PAGES:
             self.add_tab(title, QWidget())
+        self.series = SeriesPage(self.project, self.runner, self.experiment)
+        self.past_runs = PastRunsPage(self.runner)
+        self.add_tab("Series", self.series)
+        self.add_tab("Past runs", self.past_runs)
+        self.past_runs.session_chosen.connect(self.open_session)
+        self.series.began.connect(lambda: self.go_to("Experiment"))
         self.setCentralWidget(self.tabs)
         # One path to a label: shortening two in the middle would join them into a false one.
         self.timing, self.places, self.log = text_label(wrap=False), ElidedLabel(), ElidedLabel()
@@ -64,7 +72,8 @@ class MainWindow(QMainWindow):
         self.statusBar().addWidget(self.log, stretch=1)
         # On every tab, so that a death or a fault is seen at once.
         self.statusBar().addPermanentWidget(self.experiment.announcer.brief)
-        self.menus = Menus(self, self.project, self.runner, self.experiment.viewer)
+        self.statusBar().addPermanentWidget(self.series.status)
+        self.menus = Menus(self, self.project, self.experiment.viewer)
         self.menus.session_chosen.connect(self.open_session)
         self.menus.page_wanted.connect(self.go_to)
         self.menus.resume_wanted.connect(self._resume)
@@ -85,6 +94,7 @@ class MainWindow(QMainWindow):
         self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
         for signal in (
             self.runner.changed,
+            self.series.changed,
             self.project.rig_changed,
             self.experiment.viewer.changed,
         ):
@@ -150,10 +160,17 @@ class MainWindow(QMainWindow):
         """Close without asking. Safe to call from a signal handler."""
         self._interrupted = True
         text = f"Interrupted by {signal_name}."
+        QTimer.singleShot(0, self.series.halt)
         QTimer.singleShot(0, lambda: self.runner.stop(Ending.INTERRUPTED, text))
         QTimer.singleShot(0, QApplication.exit)
 
+    @property
+    def busy(self) -> bool:
+        """Whether a run has the devices, or a series that is resting between two."""
+        return self.runner.busy or self.series.active
+
     def release_devices(self) -> None:
+        self.series.halt()
         self._release_pages()
         self.runner.release()
         self.projector.close()
@@ -162,11 +179,12 @@ class MainWindow(QMainWindow):
         if not (self._interrupted or self._despite_readings("Close and lose them")):
             event.ignore()
             return
-        if self.runner.busy and not self._interrupted:
+        if self.busy and not self._interrupted:
             text = "A run is going on. Closing stops it; all that was recorded is kept."
             if not confirm(self, "Stop the run?", text, "Stop and close", "Keep running"):
                 event.ignore()
                 return
+            self.series.halt()
             self.runner.stop(Ending.STOPPED, "The operator closed the window.")
         panels, closed = self.experiment.viewer.board.state()
         geometry = bytes(self.saveGeometry().toBase64().data()).decode()
@@ -176,7 +194,7 @@ class MainWindow(QMainWindow):
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         urls = event.mimeData().urls()
-        if len(urls) == 1 and urls[0].isLocalFile() and not self.runner.busy:
+        if len(urls) == 1 and urls[0].isLocalFile() and not self.busy:
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
@@ -227,7 +245,7 @@ class MainWindow(QMainWindow):
 
     def _follow_rig(self) -> None:
         """Another screen, or a virtual rig, ends the safe light on the screen in use."""
-        if self.runner.busy or not self.projector.holds_screen:
+        if self.busy or not self.projector.holds_screen:
             return
         self.runner.release()
         self.projector.follow(None if self.project.is_virtual else self.project.rig().projector)
@@ -243,8 +261,8 @@ class MainWindow(QMainWindow):
         viewer, project = self.experiment.viewer, self.project
         for title in _RIG_PAGES:
             index = self.tabs.indexOf(self._tabs[title])
-            self.tabs.setTabEnabled(index, not self.runner.busy)
-            self.tabs.setTabToolTip(index, "The run has the devices." * self.runner.busy)
+            self.tabs.setTabEnabled(index, not self.busy)
+            self.tabs.setTabToolTip(index, "The run has the devices." * self.busy)
         data = viewer.session.path.resolve() if viewer.session else data_folder()
         rig = project.rig_file.name if project.rig_file else "demo rig"
         name = f"{viewer.session.path.name} – " if viewer.session else ""
@@ -256,7 +274,7 @@ class MainWindow(QMainWindow):
         self.places.setToolTip(
             tip(f"Data: {data}\nRig: {project.rig_file or rig}\nLog: {log_file()}")
         )
-        self.menus.update()
+        self.menus.update(self.busy)
 
 
 def _interrupted_run() -> Session | None:

@@ -14,7 +14,6 @@ from ..config.preferences import recall, remember
 from ..session.reader import Session
 from .dialogs.manual import KEYS_PLACE, show_about, show_manual
 from .experiment.banner import resumable
-from .experiment.runner import Runner
 from .experiment.viewer import Viewer
 from .project_state import ProjectState
 from .widgets.messages import YAML_FILES, allow, ask_to_open, ask_to_save, guarded
@@ -28,11 +27,9 @@ class Menus(QObject):
     resume_wanted = Signal(object)
     page_wanted = Signal(str)
 
-    def __init__(
-        self, window: QMainWindow, project: ProjectState, runner: Runner, viewer: Viewer
-    ) -> None:
+    def __init__(self, window: QMainWindow, project: ProjectState, viewer: Viewer) -> None:
         super().__init__(window)
-        self._window, self._project, self._runner, self._viewer = window, project, runner, viewer
+        self._window, self._project, self._viewer = window, project, viewer
         self.actions: dict[str, QAction] = {}
         file = self._menu("&File")
         idle = [self._add(file, "Open session…", self._open, "Ctrl+O")]
@@ -75,9 +72,9 @@ class Menus(QObject):
         self._add(help_, "Keys and mouse", lambda: show_manual(window, KEYS_PLACE))
         self._add(help_, "About bzloop", lambda: show_about(window))
 
-    def update(self) -> None:
+    def update(self, running: bool) -> None:
         session = self._viewer.session
-        busy = "Stop the run first." if self._runner.busy else None
+        busy = "Stop the run first." if running else None
         none = None if session else "Open a session first."
         for action in self._when_idle:
             allow(action, busy)

@@ -229,7 +229,7 @@ def _beads(
     beads = numbered(given)
     cells = sorted(bead.cell for bead in given if bead.cell is not None)
     if cells != list(range(len(cells))):
-        remarks.append("The beads' cells had gaps, so they are numbered anew from 0, in order.")
+        remarks.append("The beads' numbers had gaps, so they are numbered anew from 0, in order.")
     return beads
 
 

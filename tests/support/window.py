@@ -39,6 +39,18 @@ def click_at(qtbot, view, x, y, modifier=Qt.KeyboardModifier.NoModifier):
     qtbot.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, modifier, point)
 
 
+def drag(qtbot, view, start, end):
+    """Between two points in a picture's own coordinates."""
+    box, left = view.getViewBox(), Qt.MouseButton.LeftButton
+    start, end = (view.mapFromScene(box.mapViewToScene(QPointF(*at))) for at in (start, end))
+    qtbot.mousePress(view.viewport(), left, pos=start)
+    for point in ((start + end) / 2, end):
+        # pyqtgraph passes over moves that come too quickly.
+        qtbot.wait(20)
+        qtbot.mouseMove(view.viewport(), point)
+    qtbot.mouseRelease(view.viewport(), left, pos=end)
+
+
 def boxes():
     widgets = QApplication.topLevelWidgets()
     return [box for box in widgets if isinstance(box, QMessageBox) and box.isVisible()]

@@ -288,13 +288,13 @@ class BeadEditor(QWidget):
         if not self._beads:
             return "" if self._pixels is None else "Press Find beads, or click on each bead."
         cells = {bead.cell for bead in self._beads} - {None}
-        parts = [f"{len(self._beads)} bead(s), {len(cells)} with a cell."]
+        parts = [f"{len(self._beads)} bead(s), {len(cells)} with a number."]
         if self.tools.by_hand.isChecked():
-            parts.append(f"The next bead you click gets cell {self._free_cell()}.")
+            parts.append(f"The next bead you click gets number {self._free_cell()}.")
         if count := self._cell_count:
             empty = len(set(range(count)) - cells) if cells else count - len(self._beads)
             if empty > 0:
-                parts.append(f"{empty} of the network's {count} cells have no bead.")
+                parts.append(f"{empty} of the network's {count} numbers have no bead.")
         if close:
             parts.append(f"Light would spill between {close} beads: leave out one of each pair.")
         if unlit:

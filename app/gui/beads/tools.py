@@ -28,8 +28,8 @@ class BeadTools(QWidget):
         self.similar = QPushButton("Find more like this")
         self.undo, self.redo = QPushButton("Undo"), QPushButton("Redo")
         self.delete, self.fit = QPushButton("Delete"), QPushButton("Show all")
-        self.assign = QPushButton("Assign cells")
-        self.by_hand, self.unassign = QPushButton("By hand"), QPushButton("Clear cells")
+        self.assign = QPushButton("Assign numbers")
+        self.by_hand, self.unassign = QPushButton("By hand"), QPushButton("Clear numbers")
         self.by_hand.setCheckable(True)
         self.import_button, self.export_button = QPushButton("Import…"), QPushButton("Export…")
         self.radius, self.cell = QDoubleSpinBox(), QSpinBox()
@@ -51,7 +51,7 @@ class BeadTools(QWidget):
             (self.undo, self.redo),
             (self.delete, self.fit),
             (text_label("Radius (px)", wrap=False), self.radius),
-            (text_label("Cell", wrap=False), self.cell),
+            (text_label("Number", wrap=False), self.cell),
             (self.assign,),
             (self.by_hand, self.unassign),
             (self.import_button, self.export_button),
@@ -88,11 +88,13 @@ class BeadTools(QWidget):
             None if len(selected) == 1 else "Select one bead first.",
             "Its number in the network. A bead that has this number swaps with it.",
         )
-        allow(self.assign, no_beads, "Give the network's cells to the best-matched beads.")
+        allow(self.assign, no_beads, "Give the network's numbers to the best-matched beads.")
         allow(
-            self.by_hand, no_beads, "Each bead you click gets the next free cell, or loses its own."
+            self.by_hand,
+            no_beads,
+            "Each bead you click gets the next free number, or loses its own.",
         )
-        allow(self.unassign, no_beads, "Take every bead's cell away.")
+        allow(self.unassign, no_beads, "Take every bead's number away.")
         allow(
             self.import_button, None, "Replace the marks by a table of x, y and radius in pixels."
         )

@@ -12,6 +12,7 @@ from ....calibration.rig.rig import Bead
 from ....protocols.control.actions import Action
 from ....protocols.control.stimuli import Stimulus, opening_holds, stimulus_holds
 from ....protocols.errors import InputError
+from ...analysis.annotations.marks import held_phi
 from ...config.paths import new_session_path
 from ...config.preferences import remember_session
 from ...loop.launch import Plan, resume_plan
@@ -20,7 +21,6 @@ from ...loop.resume import needs_trust
 from ...session.cycle_view import CycleView
 from ...session.format import Ending, EventKind
 from ...session.reader import Session
-from ..panels.marks import held_phi
 from ..project_state import ProjectState
 from ..widgets.messages import allow, confirm, guarded, show_error, working
 from .announcer import Announcer

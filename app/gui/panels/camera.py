@@ -16,7 +16,7 @@ from ... import palette
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.image_view import BeadMarkers, ImageView
-from .marks import HeldMarks
+from .held import HeldMarks
 from .pictures import Masks, splat, unit_name
 
 _STEPS = 1000

@@ -17,7 +17,7 @@ from ...session.reader import Session
 from ..widgets.image_view import ImageView
 from ..widgets.messages import tip
 from ..widgets.plots import ink
-from .marks import HeldMarks
+from .held import HeldMarks
 
 if TYPE_CHECKING:
     from .steering import SteeringLayer

@@ -6,11 +6,11 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit
 
 from ... import palette
+from ...analysis.annotations.marks import held_phi
 from ...loop.checks.record import measured_light
 from ...session.cycle_view import CycleView
 from ...session.format import EventKind
 from ...session.reader import Session
-from .marks import held_phi
 from .pictures import unit_name
 from .time_axis import time_text
 

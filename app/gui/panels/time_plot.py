@@ -10,9 +10,9 @@ from PySide6.QtGui import QColor, QFont, QPainter
 from ....protocols.control.stimuli import Hold
 from ....protocols.errors import InputError
 from ....protocols.schema import Protocol
+from ...analysis.annotations.marks import STYLES, Mark, marks_between
 from ...session.cycle_view import CycleView
 from ..widgets.plots import Plot
-from .marks import STYLES, Mark, marks_between
 from .time_axis import BreakMarks, time_text, unit_of
 
 # In view until the user zooms: the whole of a usual run.

@@ -119,7 +119,7 @@ def test_found_beads_get_cells_automatically_or_by_hand(qtbot, editor):
     editor.set_cell_count(5)
     click(qtbot, editor.tools.assign)
     assert cells() == [0, 1, 2, 3]
-    assert "1 of the network's 5 cells have no bead" in editor.status.text()
+    assert "1 of the network's 5 numbers have no bead" in editor.status.text()
     click(qtbot, editor.tools.unassign)
     click(qtbot, editor.tools.by_hand)
     for x, y in (CIRCLES[3, :2], CIRCLES[0, :2], (100, 75)):

@@ -13,7 +13,7 @@ from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.drivers.camera.producers import PATH_VARIABLE
 from bzloop.sim_backend.virtual_rig.devices import ready_rig
 from support.tools import descendant
-from support.window import answer, boxes, click, wait_until
+from support.window import answer, boxes, click, drag, wait_until
 from support.x_server import XServer
 
 
@@ -81,6 +81,12 @@ def test_a_real_camera_and_screen_are_found_set_and_freed(
     wait_until(qtbot, lambda: "Mono8, 5 ms, 6 dB" in page.picture.read_back.text())
     assert (page.rigs[-1].camera.device, page.rigs[-1].projector.screen) == ("T100", "SLM")
     assert x_server.shows(np.full((480, 640), page.rigs[-1].light.imaging_level))
+    click(qtbot, page.draw_region)
+    drag(qtbot, page.picture.image, (47.5, 39.5), (15.5, 7.5))
+    assert page.rigs[-1].camera.region_px == (16, 8, 32, 32)
+    wait_until(qtbot, lambda: "region from (16, 8)" in page.picture.read_back.text())
+    click(qtbot, page.whole)
+    wait_until(qtbot, lambda: "region from (0, 0)" in page.picture.read_back.text())
     sensor.put(np.full((48, 64), 4095, "<u2"))
     choose(page.form.pixel_format, "Mono12")
     wait_until(qtbot, lambda: "Mono12" in page.picture.read_back.text())
