@@ -56,7 +56,7 @@ class PhaseMapPanel(ImageView):
     def show_cycle(self, view: CycleView) -> None:
         record, name = record_of(view.session), self.choice.box.currentText()
         snapshot, self._positions = record.snapshot(view), view.session.network.positions
-        size, note = len(self._positions), lag_words(view, snapshot)
+        size, note = len(self._positions), lag_words(snapshot)
         self.codes = record.coded(
             name, snapshot.phases if snapshot else np.full((1, size), np.nan)
         )[0]
@@ -121,7 +121,7 @@ class FrequencyPanel(ZoomPlot):
         label, seconds = unit_of(session)
         values = 1000 * seconds * state.frequencies_hz
         beads = np.flatnonzero(np.isfinite(values))
-        self.set_labels(left="mHz" if label == "s" else f"per 1000 {label}")
+        self.set_labels(left="mHz" if label == "s" else "Per 1000 units")
         every = size // _MOST_DOTS + 1
         self.dots.setData(beads[::every], values[beads[::every]], size=6 if size <= 200 else 3)
         chosen = np.intersect1d(beads, np.array(view.selected, np.int64))

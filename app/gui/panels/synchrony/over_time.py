@@ -40,7 +40,7 @@ class _PhasePlot(TimePlot):
         self.complete = record.fill(first, last)
         if not self.complete:
             self._again.start()
-        note = lag_words(view, record.snapshot(view)) if self.complete else " (working…)"
+        note = lag_words(record.snapshot(view)) if self.complete else " (working…)"
         self._draw(view, record, first, last, note)
 
     def _draw(self, view: CycleView, record: PhaseRecord, first: int, last: int, note: str) -> None:

@@ -14,7 +14,6 @@ from ....analysis.oscillators.recorded import recorded
 from ....analysis.oscillators.state import UNDEFINED, State
 from ....session.cycle_view import CycleView
 from ....session.reader import Session
-from ..time_axis import time_text
 from . import colours
 from .colours import Codes
 
@@ -141,10 +140,8 @@ def record_of(session: Session) -> PhaseRecord:
     return _known[session]
 
 
-def lag_words(view: CycleView, snapshot: Snapshot | None) -> str:
+def lag_words(snapshot: Snapshot | None) -> str:
     """For the end of a title. A phase is known only once its bead has fired again."""
     if snapshot is None:
-        return " (none yet: a phase needs two firings)"
-    if not snapshot.lag_s:
-        return ""
-    return f" ({time_text(view.session, snapshot.lag_s, 3)} ago: phases lag by one firing)"
+        return " (none: it takes two firings)"
+    return " (lags by one firing)" * bool(snapshot.lag_s)
