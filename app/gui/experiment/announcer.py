@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QApplication
 
 from ....drivers.camera.producers import is_test_pattern
+from ....protocols.schema import Protocol
 from ... import palette
 from ...loop.launch import Plan
 from ...session.format import EventKind
@@ -10,6 +11,7 @@ from ...session.reader import Session
 from ..panels.time_axis import time_text
 from ..project_state import ProjectState
 from ..widgets.messages import text_label
+from ..widgets.titles import in_labels
 from .banner import Banner, about, say_if, standing_death, standing_fault, time_left
 from .runner import Runner, State
 from .viewer import Viewer
@@ -73,7 +75,7 @@ class Announcer:
             return _DEATH, f"At {death.time_s:g} s: {death.text}"
         if warnings:
             more = f" ({len(warnings) - 1} more under Events.)" * (len(warnings) > 1)
-            return _WARNING, warnings[-1].text + more
+            return _WARNING, in_labels(warnings[-1].text, Protocol) + more
         return "", None
 
     def _of_run(self, plan: Plan) -> tuple[str, str]:

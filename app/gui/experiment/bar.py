@@ -11,7 +11,7 @@ _SPEEDS = (1.0, 5.0, 10.0, 20.0, 50.0, 100.0, math.inf)
 
 
 class ExperimentBar(QWidget):
-    def __init__(self, notes: NoteBox) -> None:
+    def __init__(self, sample: QWidget, notes: NoteBox) -> None:
         super().__init__()
         self.start, self.rehearse = QPushButton("Start"), QPushButton("Rehearse…")
         self.pause, self.stop = QPushButton("Pause"), QPushButton("Stop")
@@ -30,7 +30,7 @@ class ExperimentBar(QWidget):
         for group in (
             (self.start, self.resume, self.rehearse, self.pause, self.stop, self.speed),
             (self.stimulate, self.silence, self.free, self.inhibit),
-            (notes,),
+            (sample, notes),
             (self.edit_beads,),
         ):
             if layout.count():

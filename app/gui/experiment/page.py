@@ -22,6 +22,8 @@ from ...session.cycle_view import CycleView
 from ...session.format import Ending, EventKind
 from ...session.reader import Session
 from ..project_state import ProjectState
+from ..protocol.presets import obstacle
+from ..protocol.sample import SampleButton, confirm_sample
 from ..widgets.messages import allow, confirm, guarded, show_error, working
 from .announcer import Announcer
 from .banner import Banner, resumable
@@ -44,7 +46,8 @@ class ExperimentPage(QWidget):
         self._project, self._runner = project, runner
         self.viewer = Viewer()
         self.notes, self.outlook = NoteBox(runner, self.viewer), Outlook(project, self.viewer)
-        self.bar = ExperimentBar(self.notes)
+        self.sample = SampleButton(project)
+        self.bar = ExperimentBar(self.sample, self.notes)
         self.banner = Banner()
         self.announcer = Announcer(self.banner, project, runner, self.viewer)
         self.editor: Any = None
@@ -113,7 +116,7 @@ class ExperimentPage(QWidget):
         remember_session(path)
 
     def _start(self) -> None:
-        if not self.may_start():
+        if not (self.may_start() and confirm_sample(self, self._project)):
             return
         project = self._project
         path = new_session_path(project.protocol.name, "" if project.rig_file else "demo")
@@ -233,7 +236,8 @@ class ExperimentPage(QWidget):
             project.protocol_problem
             and f"Fix the protocol on the Protocol tab. {project.protocol_problem}"
         )
-        problem = problem or project.protocol.simulation.unfit_for_beads
+        if not problem and project.protocol.simulation.unfit_for_beads:
+            problem = (obstacle(project.protocol, None) or ("", ""))[1]
         busy = "A run is going on." if runner.busy else None
         idle = None if runner.state is State.RUNNING else "No run is going on."
         unchosen = idle or (None if self.viewer.board.selected else "Click a bead first.")

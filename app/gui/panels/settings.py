@@ -27,6 +27,7 @@ from ...session.format import EventKind
 from ...session.reader import Session
 from ..widgets.fields import Editor, extra, field_title, make_editor
 from ..widgets.messages import allow, text_label
+from ..widgets.titles import in_labels
 
 _SECTIONS = {
     "timing": "Run",
@@ -115,7 +116,11 @@ class SettingsPanel(QWidget):
                 _set_bold(heading, True)
             name = key.split(".", 2)[-1]
             editor = self.editors[key] = make_editor(name, field)
-            title = name if key.startswith(_PARAMETERS) else field_title(name)
+            title = (
+                name
+                if key.startswith(_PARAMETERS)
+                else field_title(name, type(getattr(self._protocol, section)))
+            )
             label = self._labels[key] = text_label(title, wrap=False)
             label.setToolTip(editor.toolTip())
             editor.setMinimumWidth(60)
@@ -152,10 +157,7 @@ class SettingsPanel(QWidget):
                 self._edited.clear()
                 self._fill()
         except InputError as error:
-            text = str(error)
-            for key, label in self._labels.items():
-                text = text.replace(key, f"'{label.text()}'")
-            self._say(f"{_REFUSAL}: {text}", alarm=True)
+            self._say(f"{_REFUSAL}: {in_labels(str(error), Protocol)}", alarm=True)
 
     def _extend(self) -> None:
         self._send({DURATION_KEY: value_of(self._protocol, DURATION_KEY) + _EXTENSION_S})
@@ -182,7 +184,8 @@ class SettingsPanel(QWidget):
             refused = event.kind == EventKind.WARNING and event.text.startswith(_REFUSAL)
             if refused or (event.action and event.action.kind == "change"):
                 self._sent_at = None
-                self._say(event.text if refused else f"Changed at {event.time_s:g} s.", refused)
+                done = f"Changed at {event.time_s:g} s."
+                self._say(in_labels(event.text, Protocol) if refused else done, refused)
                 self._update()
                 return
 

@@ -47,7 +47,7 @@ def test_the_virtual_rig_previews_at_once_and_warns_of_saturation(qtbot, page):
     assert not page.form.identify.isEnabled()
     type_in(page, "exposure_ms", "-1")
     wait_until(qtbot, page.problem.isVisible)
-    assert ("exposure_ms" in page.problem.text(), page.rigs) == (True, [])
+    assert ("Exposure (ms)" in page.problem.text(), page.rigs) == (True, [])
     type_in(page, "exposure_ms", "0.08 s")
     wait_until(qtbot, lambda: "saturated" in page.picture.warning.text())
     assert (page.rigs[-1].camera.exposure_ms, page.rigs[-1].beads) == (80, rig.beads)
