@@ -6,7 +6,7 @@ description: >-
 network: {kind: weighted_ring, nodes: 40, reach_cells: 10, decay_cells: 2}
 rule:
   kind: delayed
-  gain: 0.068
+  gain: 0.058
   delay_s: 54
   self_weight: 1
   ceiling: 0.5
