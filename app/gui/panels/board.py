@@ -24,6 +24,7 @@ from .pictures import MaskPanel, Masks
 from .rule_values import RuleValuesPanel
 from .settings import SettingsPanel
 from .side import BeadPanel, EventPanel
+from .synchrony.panels import SynchronyPanels
 from .time_plot import TimeAxis, TimePlot
 from .weights import HistogramPanel, MeanWeightPanel
 
@@ -96,6 +97,9 @@ class Board(DockArea):
         self.add_panel("Weights", self.histogram)
         self.add_panel("Light", self.light, applies=lambda s: s.kind in (Kind.LIVE, Kind.VIRTUAL))
         self.add_panel("Events", self.events)
+        self.synchrony = SynchronyPanels(self.add_panel)
+        self.synchrony.phase_map.outdated.connect(self.outdated)
+        self.synchrony.phase_map.picked.connect(self._pick)
         self.arrange()
         self.camera.outdated.connect(self.outdated)
         self.camera.picked.connect(self._pick)
@@ -135,6 +139,7 @@ class Board(DockArea):
             self.time_axis.reset()
             for name, applies in self._applies.items():
                 self.docks[name].applies = applies(view.session)
+            self.synchrony.suit(view.session)
             self.update_docks()
         shown = [dock.panel for dock in self.in_view()]
         # The camera's frame is also what beads are edited on.

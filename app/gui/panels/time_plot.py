@@ -20,6 +20,7 @@ USUAL_CYCLES = 750
 # A young run gets a shorter axis, so that its first firings are not squeezed into a corner.
 _EARLY_CYCLES = (150, 300, 500)
 _FEWEST_CYCLES = 5
+_SHORT_UNIT_LETTERS = 2
 # How near the cursor must be to a mark, in screen pixels.
 _REACH_PX = 5
 # The same in every plot, so that their times line up.
@@ -67,7 +68,7 @@ class TimePlot(Plot):
 
     def __init__(self, title: str, y: str) -> None:
         super().__init__(title, "", y)
-        # The unit stands at each tick, which saves every plot a line.
+        # A short unit stands at each tick, which saves every plot a line.
         self._unit = "s"
         self.getAxis("bottom").tickStrings = lambda values, scale, _: [
             f"{value * scale:.8g} {self._unit}" for value in values
@@ -97,7 +98,12 @@ class TimePlot(Plot):
             self.getAxis("left").setStyle(showValues=True)
         self._view, session = view, view.session
         start_s, end_s = self.axis.range_s(view)
-        self._unit, seconds = unit_of(session)
+        unit, seconds = unit_of(session)
+        short = len(unit) <= _SHORT_UNIT_LETTERS
+        self._unit = unit * short
+        self.set_labels(bottom="" if short else f"Time ({unit})")
+        if self.getAxis("bottom").label.isVisible() == short:
+            self.getAxis("bottom").showLabel(not short)
         self.getAxis("bottom").setScale(1 / seconds)
         self.setXRange(start_s, end_s, padding=0)
         last = min(view.cycle, session.cycle_at(end_s) + 1)
