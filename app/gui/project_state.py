@@ -13,7 +13,7 @@ from ...calibration.rig.rig import Rig, load_rig, save_rig
 from ...protocols.errors import InputError
 from ...protocols.files.textfiles import read_text, write_text
 from ...protocols.files.yamlfiles import dump_yaml, read_plain
-from ...protocols.library import load_protocol, preset_names
+from ...protocols.library import load_protocol, preset_names, standing_alone
 from ...protocols.sample import SampleSettings
 from ...protocols.schema import Protocol
 from ..config.paths import data_folder, settings_folder, unused_path
@@ -64,7 +64,7 @@ class ProjectState(QObject):
         protocol = self.protocol
         try:
             if _last_protocol().exists():
-                protocol = load_protocol(_last_protocol())
+                protocol = _recall_protocol()
                 is_preset = protocol.name in preset_names() and not Path(protocol.name).is_file()
                 self._saved = load_protocol(protocol.name) if is_preset else None
         finally:
@@ -217,6 +217,13 @@ class ProjectState(QObject):
 
 def _last_protocol() -> Path:
     return settings_folder() / "last-protocol.yaml"
+
+
+def _recall_protocol() -> Protocol:
+    """A long list of links was written as JSON, which is also read much faster as such."""
+    with contextlib.suppress(ValidationError):
+        return standing_alone(Protocol.model_validate_json(read_text(_last_protocol())), Path())
+    return load_protocol(_last_protocol())
 
 
 def _last_sample() -> Path:

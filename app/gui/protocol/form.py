@@ -127,12 +127,14 @@ class ProtocolForm(QTabWidget):
     def read_network(self) -> NetworkSettings:
         """Raises InputError, with keys as in a protocol."""
         data = self.network.data_as("network")
+        places, long = data.pop("places", ()), _long_lists(data)
         # A long list cannot be typed in, and converting it as if it had been takes seconds.
-        if (long := _long_lists(data)) and data["kind"] in ("links", "graph"):
-            short = {key: () if key == "places" else items[:1] for key, items in long.items()}
-            network = validate({"network": data | short}, Protocol).network
-            data = network.model_copy(update=long)
-        return validate({"network": data}, Protocol).network
+        short = {key: items[:1] for key, items in long.items()}
+        network = validate({"network": data | short}, Protocol).network
+        # With another number of beads, those of an edited ring or graph go back onto a grid.
+        if len(places) == network.rows * network.columns:
+            long["places"] = tuple(map(tuple, places))
+        return validate({"network": network.model_copy(update=long)}, Protocol).network
 
     def read(self, folder: Path) -> Protocol:
         """What is typed, with the files that it names read from `folder`. Raises InputError."""

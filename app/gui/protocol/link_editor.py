@@ -117,7 +117,11 @@ class LinkEditor(QWidget):
             self._to_select = None
         wanted = self.weight.value()
         self.view.show_preview(preview, self._to_select)
-        keys = [("―", palette.EXCITATORY, "excitatory"), ("―", palette.INHIBITORY, "inhibitory")]
+        by_links = preview.protocol.rule.uses_links
+        keys = [
+            ("―", palette.EXCITATORY, "excitatory" if by_links else "positive&nbsp;weight"),
+            ("―", palette.INHIBITORY, "inhibitory" if by_links else "negative&nbsp;weight"),
+        ]
         for high, colour in ((False, palette.GREEN), (True, palette.SKY)):
             if any(bool(hold.phi) == high for hold in preview.holds):
                 keys.append(("●", colour, f"{'high' if high else 'low'}&nbsp;stimulus"))
@@ -133,6 +137,7 @@ class LinkEditor(QWidget):
     def _update(self) -> None:
         view, editing = self.view, self.edit.isChecked()
         view.editable = editing
+        self.edit.setText("Stop editing" if editing else "Edit links")
         off = None if editing else "Press Edit links first."
         allow(
             self.weight, off, "Of the selected link, and of the next one drawn. Negative inhibits."

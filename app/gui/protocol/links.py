@@ -1,6 +1,7 @@
 """What editing or loading links does to a protocol. There are no widgets here."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def with_links(settings: NetworkSettings, positions: Floats, links: list[Link]) 
     """Beads in the same places, with these links. Stimuli choose their beads by those places."""
     rows, columns = settings.rows, settings.columns
     grid = np.column_stack(np.divmod(np.arange(rows * columns), columns))[:, ::-1]
-    places = ()
+    places: tuple[Any, ...] = ()
     if not np.array_equal(grid, positions):
         rows, columns, places = 1, len(positions), tuple(map(tuple, positions.tolist()))
     listed = NetworkSettings(kind="links", rows=rows, columns=columns, places=places)

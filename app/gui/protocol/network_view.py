@@ -1,5 +1,6 @@
 """A drawing of the network, on which the mouse picks beads and links and draws new links."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ _MAX_ARROWS, _MAX_NAMES = 250, 64
 _BOW = 0.1
 _ALONG = np.linspace(0, 1, 9)
 _REACH_PX = 6
+# A link with less than this share of the largest weight in view is paler: among many, and few.
+_STRONG_SHARE, _WEAK_OPACITY = 0.45, (0.3, 0.6)
 # In the network's own units, in which neighbours are about 1 apart.
 _BEAD_WIDTH, _BARB = 0.3, 0.14
 
@@ -56,11 +59,11 @@ class NetworkView(ImageView):
         self._labels: tuple[str, ...] = ()
         self._colours, self._symbols = np.empty(0, object), np.empty(0, object)
         self._dragged_from: int | None = None
-        self._inhibitory, self._excitatory, self._selected, self._draft = (
-            pg.PlotCurveItem(antialias=True) for _ in range(4)
-        )
+        # (strong, excitatory) -> those links. The strong ones are drawn on top.
+        self._curves = {key: pg.PlotCurveItem() for key in product((False, True), repeat=2)}
+        self._selected, self._draft = pg.PlotCurveItem(), pg.PlotCurveItem(antialias=True)
         self._beads, self._ring = pg.ScatterPlotItem(), pg.ScatterPlotItem()
-        curves = (self._inhibitory, self._excitatory, self._selected, self._draft)
+        curves = (*self._curves.values(), self._selected, self._draft)
         for item in (*curves, self._beads, self._ring):
             # The view itself takes the clicks.
             item.mouseClickEvent = lambda event: event.ignore()
@@ -112,13 +115,13 @@ class NetworkView(ImageView):
         self.shown = links
         self.set_labels(title=title)
         few = len(links) <= _MAX_ARROWS
-        for curve, chosen, colour in (
-            (self._excitatory, links[network.excitatory[links]], palette.EXCITATORY),
-            (self._inhibitory, links[~network.excitatory[links]], palette.INHIBITORY),
-        ):
-            pen = QColor(colour)
-            pen.setAlpha(230 if few else 110)
-            self._trace(curve, chosen, pg.mkPen(pen), few)
+        size = np.abs(network.weights[links])
+        strong = size >= _STRONG_SHARE * size.max(initial=0)
+        for (is_strong, excitatory), curve in self._curves.items():
+            pen = QColor(palette.EXCITATORY if excitatory else palette.INHIBITORY)
+            pen.setAlphaF((0.95 if few else 0.45) * (1 if is_strong else _WEAK_OPACITY[few]))
+            chosen = (strong == is_strong) & (network.excitatory[links] == excitatory)
+            self._trace(curve, links[chosen], pg.mkPen(pen), few)
         selected = np.array([] if self.link is None else [self.link], np.int64)
         self._trace(self._selected, selected, pg.mkPen(palette.SELECTED, width=3), True)
 
@@ -136,7 +139,7 @@ class NetworkView(ImageView):
         curve.setData(x, y, connect=joined.ravel(), pen=pen, antialias=arrows)
 
     def _bead_px(self) -> int:
-        return round(np.clip(_BEAD_WIDTH / self._px(), 3, 16))
+        return min(max(round(_BEAD_WIDTH / self._px()), 3), 16)
 
     def _px(self) -> float:
         """A screen pixel, in the network's units."""
@@ -215,10 +218,18 @@ class NetworkView(ImageView):
         return point.x(), point.y()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        if not self._begins_link(event):
+            super().mousePressEvent(event)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """A drag that begins soon after a click on its bead comes here."""
+        if not self._begins_link(event):
+            super().mouseDoubleClickEvent(event)
+
+    def _begins_link(self, event: QMouseEvent) -> bool:
         if self.editable and event.button() == Qt.MouseButton.LeftButton:
             self._dragged_from = self.bead_at(*self._place_of(event))
-        if self._dragged_from is None:
-            super().mousePressEvent(event)
+        return self._dragged_from is not None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._dragged_from is None or self.network is None:

@@ -20,7 +20,6 @@ from ..widgets.messages import (
     confirm,
     guarded,
     text_label,
-    tip,
 )
 from ..widgets.titles import fields_at_fault, in_labels
 from .form import ProtocolForm
@@ -161,8 +160,7 @@ class ProtocolPage(QWidget):
     def _draw(self, preview: Preview) -> None:
         self.links.show_preview(preview)
         self.schedule.show_preview(preview)
-        self.outdated.setVisible(preview.description != preview.protocol.description)
-        self.outdated.setToolTip(tip(in_labels(preview.description, Protocol)))
+        self.outdated.setVisible(preview.outdated)
         if preview.problem and preview.protocol is self._shown and not self._fault:
             self._fault = preview.problem
             self._report()

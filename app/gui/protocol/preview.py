@@ -20,8 +20,8 @@ class Preview:
     """`problem` stops a run; then the other fields hold as much as could be worked out."""
 
     protocol: Protocol
-    # A preset's description gives way to a list of what was changed.
-    description: str = ""
+    # Whether it has a preset's description, but not that preset's values.
+    outdated: bool = False
     network: Network | None = None
     names: tuple[str, ...] = ()
     holds: list[Hold] = field(default_factory=list)
@@ -34,7 +34,7 @@ class Preview:
 
 def work_out(protocol: Protocol, earlier: Preview | None = None) -> Preview:
     """The network of `earlier` is used again if it is the same."""
-    preview, timing = Preview(protocol, description_in_force(protocol)), protocol.timing
+    preview, timing = Preview(protocol, _is_outdated(protocol)), protocol.timing
     try:
         if earlier and earlier.network and same_network(earlier.protocol, protocol):
             network, preview.names = earlier.network, earlier.names
@@ -60,6 +60,13 @@ def work_out(protocol: Protocol, earlier: Preview | None = None) -> Preview:
         if time_s >= timing.duration_s
     ]
     return preview
+
+
+def _is_outdated(protocol: Protocol) -> bool:
+    # One link tells a list from a preset's network, and comparing them all would be felt.
+    network = protocol.network.model_copy(update={"links": protocol.network.links[:1]})
+    brief = protocol.model_copy(update={"network": network})
+    return description_in_force(brief) != protocol.description
 
 
 def same_network(one: Protocol, other: Protocol) -> bool:

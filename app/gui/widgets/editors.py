@@ -132,7 +132,7 @@ class Paragraph(Editor):
         self._optional = optional
         self._shown: tuple[str, Any] = ("", None)
         self.control.setTabChangesFocus(True)
-        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 12)
+        self.control.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 12)
         self.control.textChanged.connect(self.edited)
 
     def data(self) -> Any:

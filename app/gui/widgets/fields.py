@@ -170,8 +170,8 @@ class Rows(Editor):
     def set_idle(self, keys: Collection[str]) -> None:
         """Hide these columns. They keep their values."""
         self._idle = keys
-        for row in (self._headings, *self.rows):
-            for key, cell in row.items():
+        for key, heading in self._headings.items():
+            for cell in (heading, *(row[key] for row in self.rows)):
                 cell.setVisible(key not in keys)
 
     def _add_new(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
+from ....protocols.control.changes import ScheduledChange
 from ....protocols.files.validation import KeyPath, bare_type, is_section
 from ....protocols.units import split_unit
 
@@ -26,7 +27,12 @@ _TITLES = {
 # Quoted text, which is the user's own, or a key such as `stimuli.0.beads` that is not in a path.
 _TOKEN = re.compile(r"(?<!\w)'[^']*'|(?<![\w./\\-])[a-z]\w*(?:\.\w+)*(?![\w/\\-]|\.\w)")
 # Advice that is meant for someone who edits the file.
-_FOR_FILES = {", or remove the line": "", "Remove it, set it": "Set it", "--set ": ""}
+_FOR_FILES = {
+    ", or remove the line": "",
+    "Remove it, set it": "Set it",
+    "'' is not a number": "is empty. Give it a number",
+    "Write it as {rule.link_time_s: 90}": "Add one, or remove the row",
+}
 
 
 def field_title(key: str, model: type[BaseModel] | None = None) -> str:
@@ -87,17 +93,21 @@ def _reword(line: str, model: type[BaseModel]) -> tuple[str, list[KeyPath]]:
         # A plain word, such as "nodes", reads well as it is.
         is_key = "_" in key or "." in key
         if place and is_section(place[2]) and (inner := _follow(key, place[2])):
-            if (key != "kind" and not named) or is_key:
+            if key != "kind":
                 named.append((*place[0], *inner[0]))
             return f"“{' › '.join(inner[1])}”" if is_key else key
         if not (found := _follow(key, model)):
             return key
         if match.start() == 0:
             place = found
-            return " › ".join(found[1])
+            # "When the network dies" needs its quotation marks as the subject of a sentence.
+            if "." in key or line[match.end() :].startswith(":"):
+                return " › ".join(found[1])
+        elif place and place[2] is ScheduledChange:
+            named.append((*place[0], "set"))
         return f"“{' › '.join(found[1])}”" if is_key else key
 
-    text = _TOKEN.sub(label, line)
     for advice, instead in _FOR_FILES.items():
-        text = text.replace(advice, instead)
-    return text, named or ([place[0]] if place else [])
+        line = line.replace(advice, instead)
+    text = _TOKEN.sub(label, line)
+    return text[:1].upper() + text[1:] if place else text, named or ([place[0]] if place else [])

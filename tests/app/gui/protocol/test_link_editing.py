@@ -65,6 +65,10 @@ def test_an_edited_graph_keeps_its_links_places_and_stimulated_beads(
     assert np.array_equal(after.positions, before.positions)
     held = [stimulus_holds(start.stimuli, net)[0].beads.tolist() for net in (before, after)]
     assert held[0] == held[1]
+    enter(page, "network.columns", "100")
+    assert "It must join two different beads from 0 to 99" in project.protocol_problem
+    enter(page, "network.columns", "211")
+    assert (project.protocol_problem, project.protocol.network.places) == (None, ())
 
 
 def test_a_large_edited_network_is_there_after_a_restart(qtbot, page, project):

@@ -66,6 +66,16 @@ def test_every_preset_passes_through_the_form_unchanged(page, project):
             [("light", "low_mw_cm2"), ("light", "high_mw_cm2")],
         ),
         (
+            "rule: give prepare: listed and phases together, or neither.",
+            "Rule: give prepare: listed and phases together, or neither.",
+            [("rule", "prepare"), ("rule", "phases")],
+        ),
+        (
+            "changes.0: rule.gain: '' is not a number.",
+            "Changes › row 1: “Rule › Gain”: is empty. Give it a number.",
+            [("changes", 0, "set")],
+        ),
+        (
             "stimuli.1.beads names bead 99.",
             "Stimuli › row 2 › Beads names bead 99.",
             [("stimuli", 1, "beads")],
