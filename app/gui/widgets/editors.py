@@ -6,7 +6,15 @@ from typing import Any, get_origin
 import yaml
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLineEdit,
+    QPlainTextEdit,
+    QSizePolicy,
+    QWidget,
+)
 
 from ....protocols.errors import InputError
 from ....protocols.files.validation import KeyPath
@@ -133,6 +141,7 @@ class Paragraph(Editor):
         self._shown: tuple[str, Any] = ("", None)
         self.control.setTabChangesFocus(True)
         self.control.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 12)
+        self.control.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.control.textChanged.connect(self.edited)
 
     def data(self) -> Any:

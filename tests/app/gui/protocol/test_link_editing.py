@@ -1,5 +1,6 @@
 import numpy as np
 
+from bzloop.app.gui.protocol.links import by_bead_numbers
 from bzloop.app.gui.protocol.network_view import arcs
 from bzloop.protocols.control.stimuli import stimulus_holds
 from bzloop.protocols.library import load_protocol
@@ -99,3 +100,10 @@ def test_browse_loads_links_or_a_graph_and_shows_what_was_guessed(
     as_graph.trigger()
     settle(page)
     assert page.previewer.latest.names == ("a", "b", "c", "d")
+
+
+def test_steering_follows_a_graphs_nodes_when_they_lose_their_names():
+    network = "network={kind: graph, edges: [[x, y], [y, z], [z, x]]}"
+    steering = "steering={nodes: [z], schedule: [{node: z}, {action: inhibit}]}"
+    renamed = by_bead_numbers(load_protocol("demo", [network, steering]), 3)
+    assert (renamed.nodes, [step.node for step in renamed.schedule]) == (("2",), ["2", None])

@@ -63,3 +63,16 @@ def test_a_files_own_sample_wins_and_is_as_old_as_the_file(project, tmp_path):
     os.utime(path, (1.6e9, 1.6e9))
     project.open_protocol(path)
     assert (project.protocol.sample.batch, project.old_sample_day.year) == ("old", 2020)
+
+
+def test_the_buttons_form_takes_only_a_good_sample(qtbot, project):
+    qtbot.addWidget(button := SampleButton(project))
+    button.click()
+    dialog = button.dialog
+    dialog.form.editors["batch"].control.setText("B2")
+    dialog.form.editors["temperature_c"].control.setText("warm")
+    dialog.use.click()
+    assert dialog.notice.text() == "Temperature (°C): 'warm' is not a number."
+    dialog.form.editors["temperature_c"].control.setText("22 °C")
+    dialog.use.click()
+    assert (button.text(), project.protocol.sample.temperature_c) == ("Sample: B2", 22)
