@@ -17,7 +17,7 @@ from ..breaks import breaks_of
 from ..session_figures import noun, time_units
 from . import order
 from .phases import Phases, frequency_limits
-from .recorded import recorded
+from .recorded import Recorded
 from .state import UNDEFINED, State
 
 # A figure is sampled at so many times, fewer for very many beads.
@@ -42,7 +42,7 @@ def order_against_time(session: Session, phases: Phases, state: State) -> Figure
     times_s, sampled = breaks.cut(*_sampled(phases, *overview.span_s(session)))
     times, orders = times_s / unit.seconds, order.order_parameters(sampled)
     top.plot(times, orders[:, 0], color=palette.BLUE, lw=1.4, label="all", zorder=3)
-    groups = recorded(session).arrangement.groups[:_MOST_GROUPS]
+    groups = Recorded(session).arrangement.groups[:_MOST_GROUPS]
     for number, beads in enumerate(groups, 1):
         own = order.order_parameters(sampled[:, beads], 1)
         top.plot(times, own, color=palette.SERIES[number], lw=1, label=f"group {number}")
@@ -64,7 +64,7 @@ def order_against_time(session: Session, phases: Phases, state: State) -> Figure
 
 def space_time(session: Session, phases: Phases) -> Figure:
     """The whole run against the mean phase or as local R, and its last periods as they are."""
-    figure, arrangement = figures.new_figure(7, 4.6), recorded(session).arrangement
+    figure, arrangement = figures.new_figure(7, 4.6), Recorded(session).arrangement
     top, bottom = figure.subplots(2)
     span_s = overview.span_s(session)
     sampled = _sampled(phases, *span_s)[1]
@@ -125,7 +125,7 @@ def _strips(
 
 def final_state(session: Session, phases: Phases, state: State) -> Figure:
     """Each bead's phase, frequency and local R: as maps for a grid, else against its number."""
-    unit, shape = time_units(session)[1], recorded(session).arrangement.shape
+    unit, shape = time_units(session)[1], Recorded(session).arrangement.shape
     last = phases.at(np.array([state.end_s - _INSIDE_S]))[0]
     frequencies = state.frequencies_hz * unit.seconds
     frequency_name = f"Frequency ({unit.frequency_label})"

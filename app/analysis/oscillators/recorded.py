@@ -1,7 +1,8 @@
 """The phases of a session, growing or finished. Each question reads only the cycles near it."""
 
-import weakref
 from collections.abc import Iterator
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...session.reader import Session
 from .. import overview
 from ..breaks import breaks_of
 from .firing_times import FiringTimes, block_cycles
-from .order import arrangement_of
+from .order import Arrangement, arrangement_of
 from .phases import SILENT_PERIODS, Phases
 from .state import MIN_PERIODS, PERIODS, State, state_of
 
@@ -37,22 +38,28 @@ def has_phases(session: Session) -> bool:
     return bool(sum(regular) >= max(2, session.network.size / 2))
 
 
+@dataclass
+class _Kept:
+    """What has been worked out for a session. A reference to the session would keep it alive."""
+
+    arrangement: Arrangement
+    firing_times: FiringTimes
+    margin: int = _FIRST_MARGIN_CYCLES
+
+
+_kept: WeakKeyDictionary[Session, _Kept] = WeakKeyDictionary()
+
+
 class Recorded:
-    """Get it with `recorded(session)`, so that what has been read is shared."""
+    """The phases of a session that has at least one cycle. It is cheap to make a second."""
 
     def __init__(self, session: Session) -> None:
-        # A strong reference would keep the session's entry in `_known` for ever.
-        self._weak = weakref.ref(session)
-        self.arrangement = arrangement_of(session.protocol.network, session.network)
-        self.block_cycles = block_cycles(session.network.size)
-        self._firing_times = FiringTimes(self.block_cycles)
-        self._margin = _FIRST_MARGIN_CYCLES
-
-    @property
-    def session(self) -> Session:
-        session = self._weak()
-        assert session is not None
-        return session
+        self.session, self.block_cycles = session, block_cycles(session.network.size)
+        if session not in _kept:
+            arrangement = arrangement_of(session.protocol.network, session.network)
+            _kept[session] = _Kept(arrangement, FiringTimes(self.block_cycles))
+        self._kept = _kept[session]
+        self.arrangement = self._kept.arrangement
 
     def phases(self, start: int = 0, stop: int | None = None) -> Phases:
         """Phases that hold for these cycles; by default for the whole session."""
@@ -60,17 +67,17 @@ class Recorded:
         count = len(session.cycles)
         stop = count if stop is None else stop
         while True:
-            first, last = max(0, start - self._margin), min(count, stop + self._margin)
-            times_s, beads, after_unseen = self._firing_times.between(session, first, last)
+            first, last = max(0, start - self._kept.margin), min(count, stop + self._kept.margin)
+            times_s, beads, after_unseen = self._kept.firing_times.between(session, first, last)
             watched_s = float(session.times_s[first]), float(session.times_s[last - 1])
             size, breaks = session.network.size, breaks_of(session)
             phases = Phases(times_s, beads, size, watched_s, breaks, after_unseen)
             # Far enough to tell a silent bead from a slow one. Lone firings may be of slow beads.
             needed = (SILENT_PERIODS + 1) * phases.period_s / session.protocol.timing.period_s
-            enough = self._margin >= needed or not len(times_s) or (first, last) == (0, count)
-            if enough or self._margin >= _MAX_MARGIN_CYCLES:
+            enough = self._kept.margin >= needed or not len(times_s) or (first, last) == (0, count)
+            if enough or self._kept.margin >= _MAX_MARGIN_CYCLES:
                 return phases
-            self._margin = min(_MAX_MARGIN_CYCLES, 2 * self._margin)
+            self._kept.margin = min(_MAX_MARGIN_CYCLES, 2 * self._kept.margin)
 
     def blocks(self) -> Iterator[tuple[int, Floats]]:
         """The first cycle of each block of the session, and its phases as cycles × beads."""
@@ -82,7 +89,7 @@ class Recorded:
         """Whether no later firing can change these phases before the cycle `stop`."""
         session = self.session
         count = len(session.cycles)
-        if stop + self._margin <= count or stop > count:
+        if stop + self._kept.margin <= count or stop > count:
             return stop <= count
         return bool(phases.spans_s and phases.spans_s[-1][1] > session.times_s[stop - 1])
 
@@ -95,13 +102,3 @@ class Recorded:
         period_s, time_s = self.phases(cycle, cycle + 1).period_s, float(session.times_s[cycle])
         start = session.cycle_at(time_s - (periods + 1) * np.nan_to_num(period_s))
         return state_of(self.phases(start, cycle + 1), self.arrangement, time_s)
-
-
-_known: weakref.WeakKeyDictionary[Session, Recorded] = weakref.WeakKeyDictionary()
-
-
-def recorded(session: Session) -> Recorded:
-    """The session must have at least one cycle."""
-    if session not in _known:
-        _known[session] = Recorded(session)
-    return _known[session]

@@ -10,7 +10,7 @@ from ..figures import TimeUnit
 from ..page import HtmlPage
 from ..session_figures import noun, time_units
 from . import drawing, order
-from .recorded import has_phases, recorded
+from .recorded import Recorded, has_phases
 from .state import UNDEFINED, UNNAMED, State
 
 # With fewer pictures in a period, the camera's clock alone can make clusters.
@@ -21,7 +21,7 @@ def synchrony_findings(session: Session) -> dict[str, Any] | None:
     """The final state, for JSON. None for a session that is not about phases."""
     if not has_phases(session):
         return None
-    state = recorded(session).state()
+    state = Recorded(session).state()
     if state.kind == UNDEFINED:
         return {"state": state.name, "test": state.test}
     return {
@@ -55,7 +55,7 @@ def add_synchrony_section(page: HtmlPage, session: Session) -> None:
     if not has_phases(session):
         return
     page.heading("Synchrony")
-    source = recorded(session)
+    source = Recorded(session)
     phases, state = source.phases(), source.state()
     if not phases.spans_s:
         page.notice(f"The phases are undefined throughout. {state.test}")
@@ -107,7 +107,7 @@ def _state(page: HtmlPage, session: Session, state: State) -> None:
             f"{silent} of {len(state.silent)} were silent or hidden for part of that time. The "
             "test leaves them out. In the table and figures they add zero, and so lower R."
         )
-    size, groups = session.network.size, recorded(session).arrangement.groups
+    size, groups = session.network.size, Recorded(session).arrangement.groups
     rows = [_row("All", np.arange(size), state, state, fine)]
     for number, (beads, group) in enumerate(zip(groups, state.groups, strict=True), 1):
         rows.append(_row(f"Group {number} ({beads[0]}–{beads[-1]})", beads, group, state, fine))

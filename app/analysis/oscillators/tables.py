@@ -9,7 +9,7 @@ from ...progress import Progress
 from ...session.reader import Session
 from ..breaks import breaks_of
 from . import order
-from .recorded import has_phases, recorded
+from .recorded import Recorded, has_phases
 from .state import UNDEFINED
 
 Piece = dict[str, np.ndarray]
@@ -18,7 +18,7 @@ Piece = dict[str, np.ndarray]
 def _blocks(session: Session, progress: Progress) -> Iterator[tuple[Ints, Floats]]:
     """Cycles and their phases. An empty block comes first, so that there is always a header."""
     yield np.empty(0, np.int64), np.empty((0, session.network.size))
-    for start, phases in recorded(session).blocks() if has_phases(session) else ():
+    for start, phases in Recorded(session).blocks() if has_phases(session) else ():
         progress(start / len(session.cycles))
         yield start + np.arange(len(phases)), phases
 
@@ -32,7 +32,7 @@ def _timed(session: Session, cycles: Ints, columns: Piece) -> Piece:
 def order_table(session: Session, progress: Progress) -> Iterator[Piece]:
     """A row for each cycle and group. Group 0 is all the beads."""
     for cycles, phases in _blocks(session, progress):
-        groups = recorded(session).arrangement.groups if len(cycles) else ()
+        groups = Recorded(session).arrangement.groups if len(cycles) else ()
         parts = [phases, *(phases[:, beads] for beads in groups)]
         orders = np.stack([order.order_parameters(part) for part in parts], axis=1)
         counts = np.stack([np.isfinite(part).sum(axis=1) for part in parts], axis=1)
@@ -48,7 +48,7 @@ def phase_table(session: Session, progress: Progress) -> Iterator[Piece]:
     """A row for each cycle and bead."""
     size = session.network.size
     for cycles, phases in _blocks(session, progress):
-        near = recorded(session).arrangement.neighbours if len(cycles) else None
+        near = Recorded(session).arrangement.neighbours if len(cycles) else None
         local = np.full_like(phases, np.nan) if near is None else order.local_order(phases, near)
         columns = {
             "bead": np.tile(np.arange(size), len(cycles)),
@@ -60,7 +60,7 @@ def phase_table(session: Session, progress: Progress) -> Iterator[Piece]:
 
 def frequency_table(session: Session) -> Piece:
     """A row for each bead, over the time in which the final state was judged."""
-    state = recorded(session).state() if has_phases(session) else None
+    state = Recorded(session).state() if has_phases(session) else None
     size = 0 if state is None or state.kind == UNDEFINED else session.network.size
     piece: Piece = {"bead": np.arange(size), "group": np.zeros(size, np.int64)}
     for name in ("start_s", "end_s", "frequency_hz", "local_order"):
@@ -68,7 +68,7 @@ def frequency_table(session: Session) -> Piece:
     piece |= {"cluster": np.zeros(size, np.int64), "part": np.full(size, "", object)}
     if state is None or not size:
         return piece
-    for number, beads in enumerate(recorded(session).arrangement.groups, 1):
+    for number, beads in enumerate(Recorded(session).arrangement.groups, 1):
         piece["group"][beads] = number
     piece["start_s"][:], piece["end_s"][:] = state.start_s, state.end_s
     piece["frequency_hz"] = state.frequencies_hz

@@ -37,7 +37,7 @@ class _PhasePlot(TimePlot):
     def show_cycle(self, view: CycleView) -> None:
         first, last = self.cycles_in_view(view)
         record = record_of(view.session)
-        self.complete = record.fill(first, last)
+        self.complete = record.fill(view.session, first, last)
         if not self.complete:
             self._again.start()
         note = lag_words(record.snapshot(view)) if self.complete else " (working…)"

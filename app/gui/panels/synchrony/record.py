@@ -10,7 +10,7 @@ from .... import palette
 from ....analysis.breaks import breaks_of
 from ....analysis.oscillators import order
 from ....analysis.oscillators.phases import SILENT_PERIODS
-from ....analysis.oscillators.recorded import recorded
+from ....analysis.oscillators.recorded import Recorded
 from ....analysis.oscillators.state import UNDEFINED, State
 from ....session.cycle_view import CycleView
 from ....session.reader import Session
@@ -41,8 +41,7 @@ class PhaseRecord:
     """
 
     def __init__(self, session: Session) -> None:
-        self._source = recorded(session)
-        self.arrangement = arrangement = self._source.arrangement
+        self.arrangement = arrangement = Recorded(session).arrangement
         self.groups = arrangement.groups[:_MOST_GROUPS]
         beads = np.arange(session.network.size)
         if arrangement.shape and len(beads) > _MOST_ROWS:
@@ -58,10 +57,10 @@ class PhaseRecord:
         self._state: tuple[tuple[int, int], State] | None = None
         self.period_s = np.nan
 
-    def fill(self, first: int, last: int) -> bool:
+    def fill(self, session: Session, first: int, last: int) -> bool:
         """Work out some more of these cycles, the latest first. True once all are there."""
-        session, cycles = self._source.session, self._source.block_cycles
-        count = len(session.cycles)
+        source, count = Recorded(session), len(session.cycles)
+        cycles = source.block_cycles
         self._make_room(count)
         blocks = range(last // cycles, first // cycles - 1, -1)
         missing = [block for block in blocks if self._filled.get(block, -1) not in (None, count)]
@@ -69,14 +68,14 @@ class PhaseRecord:
             return True
         now = [block for block in missing if block > missing[0] - _BLOCKS_AT_ONCE]
         span = slice(now[-1] * cycles, min(count, (now[0] + 1) * cycles))
-        found = self._source.phases(span.start, span.stop)
+        found = source.phases(span.start, span.stop)
         phases = found.at(session.times_s[span])
         own = [order.order_parameters(phases[:, beads], 1) for beads in self.groups]
         self.orders[span] = np.hstack([order.order_parameters(phases), *own])
         for name, picture in self.pictures.items():
             picture[span] = self.coded(name, phases, whole=False)
         for block in now:
-            settled = self._source.is_settled(found, (block + 1) * cycles)
+            settled = source.is_settled(found, (block + 1) * cycles)
             self._filled[block] = None if settled else count
         self.period_s = found.period_s if found.spans_s else self.period_s
         return len(now) == len(missing)
@@ -107,7 +106,7 @@ class PhaseRecord:
         return self._snapshot[1]
 
     def _find_snapshot(self, view: CycleView) -> Snapshot | None:
-        phases, now_s = self._source.phases(view.cycle, view.cycle + 1), view.time_s
+        phases, now_s = Recorded(view.session).phases(view.cycle, view.cycle + 1), view.time_s
         ends_s = [end_s - _INSIDE_S for start_s, end_s in phases.spans_s if start_s <= now_s]
         if not ends_s:
             return None
@@ -122,7 +121,7 @@ class PhaseRecord:
         session = view.session
         key = view.cycle // _STATE_CYCLES, len(session.cycles) // _STATE_CYCLES
         if self._state is None or self._state[0] != key:
-            self._state = key, self._source.state(view.cycle)
+            self._state = key, Recorded(session).state(view.cycle)
         state = self._state[1]
         if state.kind != UNDEFINED and (
             self.snapshot(view) is None or breaks_of(session).between(state.end_s, view.time_s)
