@@ -99,8 +99,9 @@ class SimulationSettings(Section):
     )
     stepping: Literal["adaptive", "plain"] = Field(
         "adaptive",
-        description="Of the Oregonator. 'adaptive' gives a node that is far from firing one step "
-        "in 32. 'plain' gives every node every step, which is slower.",
+        description="Of the Oregonator under the link rule, and of ZBKE beads. 'adaptive' gives a "
+        "node that is far from firing one step in 32 or in 10. 'plain' gives every node every "
+        "step, which is slower.",
     )
     coupling: float | None = Field(
         None,

@@ -1,10 +1,12 @@
 """Rules in which light follows the beads' signals, and not their firings."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..network.network import Network
 from ..units import TIME_TOLERANCE_S
 from .rule import RuleInput, RuleSetup
 from .signals import BeadSignals
@@ -13,6 +15,8 @@ from .timeline import ProtocolTimeline
 MEAN_SIGNAL = "rule.mean signal"
 # Beyond the longest delay that is scheduled, so that the operator can lengthen it without a break.
 _SPARE_CYCLES, _SPARE_BYTES = 200, 2**23
+# Diagonals are stored whole if that takes at most this many places for each link.
+_FILL = 2.2
 
 
 class _History:
@@ -46,23 +50,16 @@ class DelayedCoupling:
     """
 
     def __init__(self, setup: RuleSetup) -> None:
-        from scipy.sparse import csr_array
-
         network = setup.network
         self._signals, self._history = BeadSignals(setup.signs), _History(setup, network.size)
-        self._order = np.argsort(network.target, kind="stable")
-        starts = np.searchsorted(network.target[self._order], np.arange(network.size + 1))
-        sources = network.source[self._order].astype(np.int32)
-        self._matrix = csr_array(
-            (network.weights[self._order], sources, starts.astype(np.int32)), (network.size,) * 2
-        )
+        self._matrix, self._places = _weight_matrix(network)
         # Each bead's summed weight. None until the first cycle has shown the weights in force.
         self._totals: Floats | None = None
 
     def step(self, cycle: RuleInput) -> Floats:
         rule, matrix = cycle.protocol.rule, self._matrix
         if self._totals is None or cycle.protocol.stdp.enabled:
-            matrix.data[:] = cycle.weights[self._order]
+            matrix.data.flat = np.bincount(self._places, cycle.weights, matrix.data.size)
             self._totals = matrix @ np.ones(len(cycle.gray))
         now = _seen_signals(self._signals, cycle)
         before = self._history.delayed(cycle.time_s, now, rule.delay_s)
@@ -86,6 +83,22 @@ class MeanField:
         return _light(cycle, np.full_like(now, np.nan_to_num(mean[0] - rule.neutral_signal)))
 
 
+def _weight_matrix(network: Network) -> tuple[Any, Ints]:
+    """A sparse matrix of targets by sources, and each link's place in its data, which is empty."""
+    from scipy import sparse
+
+    size, source, target = network.size, network.source, network.target
+    offsets, diagonal = np.unique(source - target, return_inverse=True)
+    # The links of a grid or a ring lie on few diagonals, along which the product is much faster.
+    if 0 < len(offsets) * size <= _FILL * len(source):
+        data = np.zeros((len(offsets), size))
+        return sparse.dia_array((data, offsets), (size, size)), diagonal * size + source
+    order = np.argsort(target, kind="stable")
+    starts = np.searchsorted(target[order], np.arange(size + 1)).astype(np.int32)
+    parts = np.zeros(len(order)), source[order].astype(np.int32), starts
+    return sparse.csr_array(parts, (size, size)), np.argsort(order)
+
+
 def _seen_signals(signals: BeadSignals, cycle: RuleInput) -> Floats:
     """This cycle's signals, NaN where unseen. Their mean is recorded."""
     signals.update(cycle.time_s, cycle.gray, cycle.fired)
@@ -96,4 +109,5 @@ def _seen_signals(signals: BeadSignals, cycle: RuleInput) -> Floats:
 
 def _light(cycle: RuleInput, drive: Floats) -> Floats:
     rule = cycle.protocol.rule
-    return cycle.protocol.light.at_share(np.clip(rule.base + rule.gain * drive, 0, rule.ceiling))
+    share = np.minimum(np.maximum(rule.base + rule.gain * drive, 0.0), rule.ceiling)
+    return cycle.protocol.light.at_share(share)

@@ -48,7 +48,8 @@ class Oregonator:
     levels_mw_cm2 = (0.081, 1.38)
     peak_signal = 0.21
 
-    def __init__(self, step: float = oregonator.STEP) -> None:
+    def __init__(self, step: float = oregonator.STEP, adaptive: bool = False) -> None:
+        """These beads take every step, even if they may be `adaptive`."""
         self._step = step
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
@@ -79,8 +80,9 @@ class Zbke:
     levels_mw_cm2 = Oregonator.levels_mw_cm2
     peak_signal = zbke.PEAK_V
 
-    def __init__(self, step: float = zbke.STEP) -> None:
+    def __init__(self, step: float = zbke.STEP, adaptive: bool = False) -> None:
         self._step = step
+        self._advance = zbke.advance_adaptively if adaptive else zbke.advance
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
         return np.ascontiguousarray(rng.choice(zbke.limit_cycle(), count, axis=1))
@@ -93,7 +95,7 @@ class Zbke:
     def advance(self, state: Floats, phi: Floats, span: Floats) -> Floats:
         steps = max(1, math.ceil(span.max() / self._step - 1e-9))
         fired_at = np.zeros(len(phi))
-        zbke.advance(state[0], state[1], phi, span / steps, steps, fired_at)
+        self._advance(state[0], state[1], phi, span / steps, steps, fired_at)
         return fired_at
 
     def signal(self, state: Floats) -> Floats:
@@ -107,5 +109,6 @@ def model_light(chemistry: Chemistry, light: LightSettings, light_mw_cm2: Floats
     return dim + (light_mw_cm2 - light.low_mw_cm2) * scale
 
 
-# By the names of `simulation.model` and `virtual.chemistry`. Each may be given its time step.
+# By the names of `simulation.model` and `virtual.chemistry`. Each may be given its time step,
+# and whether it may take longer ones where little happens.
 CHEMISTRIES: dict[str, Callable[..., Chemistry]] = {"oregonator": Oregonator, "zbke": Zbke}

@@ -37,7 +37,9 @@ class ControlledBeads:
                     "rule would ignore it. Remove it."
                 )
         self._protocol, self._period_s = protocol, protocol.timing.period_s
-        self._chemistry = chemistry = CHEMISTRIES[settings.model](numerics.step)
+        self._chemistry = chemistry = CHEMISTRIES[settings.model](
+            numerics.step, settings.stepping == "adaptive"
+        )
         rng = np.random.default_rng([protocol.seed, 7])
         self._state = chemistry.start(network.size, rng)
         periods = 1 + settings.bead_period_spread * rng.uniform(-1, 1, network.size)

@@ -25,6 +25,8 @@ MAX_PHI = 20 * PHI_0
 STEP, PERIOD = 0.01, 34.59
 FIRING_V, PEAK_V = 0.4, 0.9
 _TABLE_ROWS = 1000
+# Below these, u follows v closely and v falls slowly.
+_SLOW_U, _SLOW_V, _LONG_STEP = 6.5e-4, 0.8, 10
 
 
 @njit(inline="always", error_model="numpy")
@@ -60,6 +62,27 @@ def advance(u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at:
             v[bead] = after
             fires = (before < FIRING_V) & (after >= FIRING_V)
             fired_at[bead] = max(fired_at[bead], share * fires)
+
+
+@njit(cache=True, error_model="numpy", nogil=True)
+def advance_adaptively(
+    u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at: Floats
+) -> None:
+    """As `advance`, but a bead that only recovers meanwhile takes one step in `_LONG_STEP`."""
+    long_steps = -(-steps // _LONG_STEP)
+    slow_u, slow_v, long_dt = u.copy(), v.copy(), dt * (steps / long_steps)
+    highest = u.copy()
+    for _ in range(long_steps):
+        for bead in range(len(u)):
+            slow_u[bead], slow_v[bead] = step(slow_u[bead], slow_v[bead], phi[bead], long_dt[bead])
+            highest[bead] = max(highest[bead], slow_u[bead])
+    fast = np.flatnonzero(~((highest < _SLOW_U) & (v < _SLOW_V) & (slow_v < v)))
+    fast_u, fast_v, fast_fired_at = u[fast], v[fast], np.zeros(len(fast))
+    advance(fast_u, fast_v, phi[fast], dt[fast], steps, fast_fired_at)
+    for bead in range(len(u)):
+        u[bead], v[bead] = slow_u[bead], slow_v[bead]
+    for place, bead in enumerate(fast):
+        u[bead], v[bead], fired_at[bead] = fast_u[place], fast_v[place], fast_fired_at[place]
 
 
 @cache

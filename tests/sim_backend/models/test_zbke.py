@@ -41,6 +41,26 @@ def test_the_period_and_the_peak_agree_with_radau(phi):
         assert peak == pytest.approx(exact.y[1].max(), abs=0.01)
 
 
+def test_long_steps_in_the_recovery_are_as_accurate_as_plain_ones():
+    start = zbke.limit_cycle()[:, ::25]
+    pulse = np.arange(70) == 9
+
+    def firing_times(advance, base, steps=150):
+        (u, v), rows = start.copy(), []
+        for frame in range(70):
+            phi, fired_at = np.full(40, zbke.PHI_0 * (base + pulse[frame])), np.zeros(40)
+            advance(u, v, phi, np.full(40, 1.5 / steps), steps, fired_at)
+            rows.append(np.where(fired_at > 0, 1.5 * (frame + fired_at), np.nan))
+        return np.sort(rows, axis=0)[:2]
+
+    for base in (0, 1, 3):
+        plain, adaptive = (firing_times(f, base) for f in (zbke.advance, zbke.advance_adaptively))
+        errors = np.abs([plain, adaptive] - firing_times(zbke.advance, base, 3000)).max(axis=1)
+        # One bead may lie on the jump of the phase response.
+        of_plain, of_adaptive = np.sort(errors)[:, -2]
+        assert of_adaptive < 1.2 * of_plain < 0.03 * zbke.PERIOD
+
+
 def simulation(preset, *sets):
     protocol = load_protocol(preset, sets)
     return start_simulation(protocol, build_network(protocol.network, protocol.seed))

@@ -1,0 +1,68 @@
+"""The compiled part of `BeadSignals`."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from ..arrays import Bools, Floats
+
+# Until a bead has fired, its range is taken to be at least this share of its gray level, so that
+# the noise of a resting bead is not stretched into a signal.
+_ASSUMED_AMPLITUDE = 0.2
+# A period in which a bead was unseen for more cycles than this may have lost its peak.
+_MAX_UNSEEN = 1
+# A bead that has not fired for this many periods is at rest, and its gray level is its baseline.
+_REST_PERIODS = 2.0
+_USUAL_PERIOD_S = 120.0
+# What each cycle leaves of the signal of a bead that is not seen.
+_FADE = 0.5
+
+# A bead's row begins with four pairs of a lowest and a highest level: the one in use, that of the
+# present period, and those of the two whole periods before. What is not yet known is NaN.
+_RANGE, _PRESENT, _LATEST, _EARLIER = 0, 2, 4, 6
+LAST_FIRING_S, PERIOD_S, _RESTS_FROM_S, _UNSEEN, COLUMNS = range(8, 13)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def update(
+    beads: Floats, time_s: float, step_s: float, levels: Floats, fired: Bools, signal: Floats
+) -> None:
+    """Take one cycle, `step_s` after the one before or NaN for the first, and set `signal`."""
+    for i in range(len(levels)):
+        level, seen = levels[i], math.isfinite(levels[i])
+        if math.isnan(step_s):
+            beads[i, _RESTS_FROM_S] = time_s + _REST_PERIODS * _USUAL_PERIOD_S
+            beads[i, _UNSEEN] = 0
+        beads[i, _UNSEEN] += not seen
+        if fired[i]:
+            _end_period(beads[i], time_s)
+        if not seen:
+            signal[i] *= _FADE
+            continue
+        least = beads[i, _PRESENT] = np.fmin(beads[i, _PRESENT], level)
+        most = beads[i, _PRESENT + 1] = np.fmax(beads[i, _PRESENT + 1], level)
+        low, span = beads[i, _RANGE], beads[i, _RANGE + 1] - beads[i, _RANGE]
+        if math.isnan(low):
+            low, span = least, max(most - least, _ASSUMED_AMPLITUDE * abs(least))
+        if time_s > beads[i, _RESTS_FROM_S]:
+            shift = (level - low) * min(1.0, step_s / _USUAL_PERIOD_S)
+            low += shift
+            for column in range(LAST_FIRING_S):
+                beads[i, column] += shift
+        signal[i] = min(1.0, max(0.0, (level - low) / max(span, 1e-12)))
+
+
+@njit(cache=True, inline="always")
+def _end_period(bead: Floats, time_s: float) -> None:
+    period_s = time_s - bead[LAST_FIRING_S]
+    # A bead's first firing ends no period, and its range so far is still the best guess.
+    for end in range(2 * math.isfinite(period_s)):
+        newest, a, b = bead[_PRESENT + end], bead[_LATEST + end], bead[_EARLIER + end]
+        if bead[_UNSEEN] <= _MAX_UNSEEN and math.isfinite(newest):
+            a, b = (a, b) if math.isfinite(a) else (newest, newest)
+            bead[_RANGE + end] = min(max(newest, min(a, b)), max(a, b))
+            bead[_LATEST + end], bead[_EARLIER + end] = newest, a
+        bead[_PRESENT + end] = np.nan
+    bead[PERIOD_S], bead[LAST_FIRING_S], bead[_UNSEEN] = period_s, time_s, 0
+    bead[_RESTS_FROM_S] = time_s + _REST_PERIODS * np.fmax(period_s, _USUAL_PERIOD_S)
