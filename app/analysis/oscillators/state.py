@@ -24,8 +24,10 @@ COHERENT, ORDERED = 0.9, 0.7
 _LOCALLY_INCOHERENT = {"ring": 0.6, "grid": 0.7, "network": 0.6}
 # The beads that each part of a chimera needs. An ordinary spiral's centre has up to about 15.
 _MIN_PART, _MIN_CORE = 5, 20
-# Two beads are locked if their lag keeps to this order; an even drift of 0.11 cycle gives it.
-_STEADY = 0.98
+# Two beads are locked if their lag drifts by less. Jitter about a steady lag is no drift.
+_DRIFT_CYCLES = 0.1
+# The most that Rₘ must reach, however few the beads.
+_TIGHT = 0.98
 # How far from half a cycle a lag may be, and still be anti-phase.
 _ANTI_PHASE_CYCLES = 0.1
 # A smaller share of the beads is a few strays, and neither a cluster nor a coherent part.
@@ -131,12 +133,15 @@ def _order_of_oscillating(state: State, phases: Floats) -> Floats:
 
 def _pair(state: State, phases: Floats) -> State:
     lags = phases[:, 0] - phases[:, 1]
-    mean = order.phasors(lags[np.isfinite(lags)]).mean()
-    steadiness, lag = float(np.abs(mean)), float(np.angle(mean) / (2 * np.pi))
-    if steadiness < _STEADY:
-        test = f"The lag between the two beads changes: its own R is {steadiness:.2f}"
-        return replace(state, kind=DRIFTING, test=f"{test}, below {_STEADY}.")
-    kind, test = LOCKED, f"The two beads keep a lag of {abs(lag):.2f} cycle"
+    mean, drift = order.phasors(lags[np.isfinite(lags)]).mean(), _drift_cycles(lags)
+    if drift >= _DRIFT_CYCLES:
+        test = f"The lag between the two beads drifts by {drift:.2f} cycle."
+        return replace(state, kind=DRIFTING, test=f"{test} Locking allows {_DRIFT_CYCLES}.")
+    if abs(mean) <= COHERENT:
+        test = f"The lag between the two beads swings widely: its own R is {abs(mean):.2f}."
+        return replace(state, test=test)
+    lag = float(np.angle(mean) / (2 * np.pi))
+    kind, test = LOCKED, f"The lag drifts by only {drift:.2f} cycle. It is {abs(lag):.2f} cycle"
     if state.order[0] > COHERENT:
         kind, test = IN_STEP, f"{test}, and R = {state.order[0]:.2f} is above {COHERENT}"
     elif abs(lag) >= 0.5 - _ANTI_PHASE_CYCLES:
@@ -171,7 +176,7 @@ def _group_chimera(state: State, phases: Floats, arrangement: Arrangement) -> St
 def _clustered(state: State, phases: Floats, r: Floats) -> State | None:
     count = int((~state.silent).sum())
     # Few beads gather by chance: random phases pass √(6/N) about once in 400 (Rayleigh's test).
-    limit = float(np.clip(np.sqrt(6 / count), ORDERED, _STEADY))
+    limit = float(np.clip(np.sqrt(6 / count), ORDERED, _TIGHT))
     if r[1:].max() <= max(limit, r[0]):
         return None
     # Two tight clusters also raise R₄ and R₆, and two that are a third apart raise R₃ alone. So
@@ -228,8 +233,15 @@ def _local(state: State, phases: Floats, arrangement: Arrangement) -> State:
 
 def _one_frequency(phases: Floats, coherent: Bools, incoherent: Bools) -> bool:
     """Whether the incoherent beads keep their lags to a coherent one."""
-    relative = order.phasors(phases[:, incoherent] - phases[:, [coherent.argmax()]])
-    return bool(np.median(np.abs(relative.mean(axis=0))) > _STEADY)
+    lags = phases[:, incoherent] - phases[:, [coherent.argmax()]]
+    return bool(np.median([_drift_cycles(own) for own in lags.T]) < _DRIFT_CYCLES)
+
+
+def _drift_cycles(lags: Floats) -> float:
+    """How far a straight line through these successive lags rises or falls."""
+    known = np.flatnonzero(np.isfinite(lags))
+    slope = np.polyfit(known, np.unwrap(lags[known], period=1), 1)[0]
+    return float(abs(slope) * len(lags))
 
 
 def _steady_winding(phases: Floats, path: Ints) -> int | None:

@@ -47,7 +47,7 @@ class _PhasePlot(TimePlot):
         raise NotImplementedError
 
     def _go_on(self) -> None:
-        if self._view is not None and not self.visibleRegion().isEmpty():
+        if self._view is not None and not self.viewport().visibleRegion().isEmpty():
             # The viewer reports a file that can no longer be read.
             with contextlib.suppress(InputError):
                 self.show_cycle(self._view)

@@ -35,3 +35,5 @@ class SynchronyPanels:
             self._suited = suited
             for dock in self._docks:
                 dock.wanted.setChecked(suited)
+                if suited:
+                    dock.raise_()

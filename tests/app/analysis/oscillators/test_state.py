@@ -4,7 +4,7 @@ import pytest
 from bzloop.app.analysis.breaks import Break, Breaks
 from bzloop.app.analysis.oscillators import order
 from bzloop.app.analysis.oscillators.phases import Phases
-from bzloop.app.analysis.oscillators.state import state_of
+from bzloop.app.analysis.oscillators.state import classify, state_of
 
 PLAIN = order.Arrangement("network", None)
 GROUPS = order.Arrangement("network", None, groups=tuple(np.arange(40).reshape(2, 20)))
@@ -35,6 +35,13 @@ def test_a_pair_is_named_by_its_lag(lag, period_s, name):
     found = state([lag, 0], [60, period_s])
     assert found.name == name
     assert found.lag_cycles == (None if name == "drifting" else pytest.approx(lag))
+
+
+@pytest.mark.parametrize(("swing", "name"), [(0.06, "in step"), (0.2, "unnamed")])
+def test_a_lag_that_swings_about_its_mean_is_not_a_drift(swing, name):
+    turns = np.linspace(0, 20, 87)
+    lags = swing * np.cos(2 * np.pi * turns / 5)
+    assert classify(np.column_stack([turns + lags, turns]) % 1, PLAIN).name == name
 
 
 @pytest.mark.parametrize(
