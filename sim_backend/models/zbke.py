@@ -26,7 +26,7 @@ STEP, PERIOD = 0.01, 34.59
 FIRING_V, PEAK_V = 0.4, 0.9
 _TABLE_ROWS = 1000
 # Below these, u follows v closely and v falls slowly.
-_SLOW_U, _SLOW_V, _LONG_STEP = 6.5e-4, 0.8, 10
+_SLOW_U, _SLOW_V, _LONG_STEP = 5.5e-4, 0.8, 10
 
 
 @njit(inline="always", error_model="numpy")

@@ -58,7 +58,7 @@ def test_long_steps_in_the_recovery_are_as_accurate_as_plain_ones():
         errors = np.abs([plain, adaptive] - firing_times(zbke.advance, base, 3000)).max(axis=1)
         # One bead may lie on the jump of the phase response.
         of_plain, of_adaptive = np.sort(errors)[:, -2]
-        assert of_adaptive < 1.2 * of_plain < 0.03 * zbke.PERIOD
+        assert of_adaptive < of_plain < 0.03 * zbke.PERIOD
 
 
 def simulation(preset, *sets):
