@@ -66,8 +66,9 @@ def resumption(session: Session, stimulate: bool) -> Resumption:
         )
     elif stimulate:
         next_s = float(session.times_s[-1]) + session.protocol.timing.period_s
-        silent = controller.held_phi(next_s) > 0
-        for hold in opening_holds(session.protocol.stimuli, session.network):
+        phi, light_fires = controller.held_phi(next_s), session.protocol.simulation.light_fires
+        silent = phi == 0 if light_fires else phi > 0
+        for hold in opening_holds(session.protocol.stimuli, session.network, light_fires):
             free, span_s = hold.beads[~silent[hold.beads]], hold.end_s - hold.start_s
             actions += [Action(kind="stimulate", beads=free.tolist(), duration_s=span_s)] * bool(
                 free.size

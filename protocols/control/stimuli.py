@@ -41,6 +41,10 @@ class Hold:
     def covers(self, time_s: float) -> bool:
         return self.start_s <= time_s + TIME_TOLERANCE_S < self.end_s
 
+    def silences(self, light_fires: bool) -> bool:
+        """Whether its light puts firings off; else it stimulates."""
+        return bool(self.phi) != light_fires
+
 
 class OperatorHolds:
     """The beads that the operator has stimulated or silenced. They win over the protocol's.
@@ -96,10 +100,12 @@ def stimulus_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
     ]
 
 
-def opening_holds(stimuli: Sequence[Stimulus], network: Network) -> list[Hold]:
-    """The holds of the earliest stimulus in the low light, and of any that begin with it."""
-    low = [hold for hold in stimulus_holds(stimuli, network) if hold.phi == 0]
-    return [hold for hold in low if hold.start_s == min(other.start_s for other in low)]
+def opening_holds(
+    stimuli: Sequence[Stimulus], network: Network, light_fires: bool = False
+) -> list[Hold]:
+    """The holds of the earliest stimulus that fires beads, and of any that begin with it."""
+    firing = [hold for hold in stimulus_holds(stimuli, network) if not hold.silences(light_fires)]
+    return [hold for hold in firing if hold.start_s == min(other.start_s for other in firing)]
 
 
 def missed_stimuli(stimuli: Sequence[Stimulus], period_s: float, duration_s: float) -> list[str]:
