@@ -67,7 +67,9 @@ class SeriesView(QWidget):
         items = self.table.selectedItems()
         return self.table.indexOfTopLevelItem(items[0]) if items else None
 
-    def show_runs(self, runs: Sequence[Run], values: Sequence[str], states: Sequence[str], row: int | None) -> None:
+    def show_runs(
+        self, runs: Sequence[Run], values: Sequence[str], states: Sequence[str], row: int | None
+    ) -> None:
         """`row` is the one to select."""
         scrolled = self.table.verticalScrollBar().value()
         self.table.blockSignals(True)
