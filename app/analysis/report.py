@@ -25,6 +25,8 @@ from .annotations.texts import changes
 from .breaks import breaks_of
 from .figures import TimeUnit
 from .measured_light import add_light_section
+from .oscillators.response_section import add_response_section
+from .oscillators.section import add_synchrony_section, synchrony_findings
 from .page import HtmlPage
 from .steered import Steered, describe_stage
 
@@ -101,6 +103,7 @@ def findings(session: Session, bin_s: float | None = None) -> dict[str, Any]:
         "spectrum_span_s": [part.start_s, part.end_s],
         "breaks": [asdict(one) for one in breaks_of(session).each],
         "median_interval_s": float(np.median(lengths_s)) if len(lengths_s) else None,
+        "synchrony": synchrony_findings(session),
     }
 
 
@@ -125,8 +128,10 @@ def build_page(session: Session, bin_s: float | None, progress: Progress) -> Htm
     add_sample(page, session)
     add_changes(page, session)
     if len(session.cycles):
+        add_synchrony_section(page, session)
         _firings(page, session, overview.activity_bin_s(session, bin_s), progress)
         _steering(page, session)
+        add_response_section(page, session)
         add_own_rule(page, session)
         _weights(page, session, lambda share: progress(0.5 + 0.3 * share))
         add_light_section(page, session)

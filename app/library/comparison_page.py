@@ -13,7 +13,6 @@ from ..analysis.annotations.drawing import mark_events, marks_key
 from ..analysis.annotations.texts import notes, sample_line
 from ..analysis.breaks import breaks_of
 from ..analysis.page import HtmlPage
-from ..analysis.report import findings
 from ..staging import staged
 from .comparison import ACTIVITY_LABEL, WEIGHT_LABEL, Compared, Comparison, Curve
 
@@ -66,6 +65,7 @@ def _page(comparison: Comparison) -> HtmlPage:
 
 def _summary(run: Compared) -> tuple[object, ...]:
     session = run.session
+    lengths_s = np.concatenate(overview.intervals(session))
     return (
         run.label,
         session.protocol.name,
@@ -73,7 +73,7 @@ def _summary(run: Compared) -> tuple[object, ...]:
         overview.span_s(session)[1],
         session.ended or "not yet",
         len(session.firings),
-        findings(session)["median_interval_s"],
+        float(np.median(lengths_s)) if len(lengths_s) else None,
     )
 
 

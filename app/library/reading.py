@@ -20,6 +20,11 @@ def full_summary(session: Session) -> dict[str, Any]:
         from ..analysis.steered import Steered
 
         summary["steering"] = Steered(session).stages()
+    if session.protocol.rule.kind == "phase_response":
+        from ..analysis.oscillators.phase_response import phase_response
+
+        if response := phase_response(session):
+            summary["phase_response"] = response.as_data()
     return summary
 
 

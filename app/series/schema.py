@@ -121,7 +121,8 @@ def load_series(path: Path) -> tuple[Series, list[Run]]:
 
 def save_series(series: Series, path: Path) -> None:
     data = series.model_dump(mode="json", exclude_defaults=True)
-    write_text(path, yaml.safe_dump(data, sort_keys=False, allow_unicode=True, width=96))
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    write_text(path, yaml.dump(data, Dumper=dumper, sort_keys=False, allow_unicode=True, width=96))
 
 
 def runs_of(series: Series, folder: Path) -> list[Run]:
@@ -142,10 +143,9 @@ def runs_of(series: Series, folder: Path) -> list[Run]:
 
 
 def _protocol(source: str | dict[str, Any], values: Mapping[str, Any], folder: Path) -> Protocol:
-    # JSON is YAML too, and keeps a text with a colon or a # in it whole.
-    sets = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in values.items()]
+    sets = [f"{key}={_as_yaml(value)}" for key, value in values.items()]
     if isinstance(source, dict):
-        text = json.dumps(source, ensure_ascii=False)
+        text = _as_yaml(source)
         return standing_alone(parse_yaml(text, Protocol, "its protocol", sets), folder)
     if names_preset(source, folder):
         return standing_alone(with_overrides(load_protocol(source), sets), folder)
@@ -156,6 +156,12 @@ def _protocol(source: str | dict[str, Any], values: Mapping[str, Any], folder: P
 
 def names_preset(source: str, folder: Path) -> bool:
     return source.lower() in preset_names() and not (folder / source).is_file()
+
+
+def _as_yaml(value: Any) -> str:
+    """On one line. JSON is YAML too, and keeps a text with a colon or a # in it whole."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
 
 
 def _as_typed(value: Any) -> str:

@@ -71,6 +71,8 @@ def write_csv(
                 f"The {name} table has {rows} rows, and Excel shows only the first {_EXCEL_ROWS}. "
                 "Read it in Python or R, or export HDF5."
             )
+        if settings.table and not rows:
+            remarks.append(f"The {name} table has no rows for this session.")
         if name == "traces_wide" and session.network.size >= _EXCEL_COLUMNS:
             remarks.append(f"Excel shows only the first {_EXCEL_COLUMNS} columns of {name}.")
     if not settings.table:

@@ -16,8 +16,9 @@ from ...series.check import check_on_rig
 from ...series.folder import FINISHED, SeriesFolder, Status
 from ...series.schema import Run
 from ..experiment.page import ExperimentPage
-from ..experiment.runner import Runner
+from ..experiment.runner import Runner, State
 from ..project_state import ProjectState
+from ..protocol.sample import confirm_sample
 from ..widgets.messages import (
     YAML_FILES,
     allow,
@@ -166,7 +167,9 @@ class SeriesPage(SeriesView):
             return
         # The protocols' files may have been edited since they were added.
         self._edited(queue.change)
-        if queue.out is None:
+        if queue.out is None and not queue.has_own_sample:
+            if not confirm_sample(self, project):
+                return
             queue.take_sample(project.protocol.sample)
         fresh = new_session_path("series", "" if project.rig_file else "demo").with_suffix("")
         folder = self._folder(queue.out or fresh)
@@ -191,7 +194,9 @@ class SeriesPage(SeriesView):
     def _adopt(self, plan: Plan) -> None:
         """A run of the series that is resumed by itself, as after a crash, takes the series on."""
         out = self.queue.out
-        if self.active or not out or plan.path.resolve().parent != out.resolve():
+        if self.active or self._runner.state is State.STOPPING:
+            return
+        if not out or plan.path.resolve().parent != out.resolve():
             return
         with contextlib.suppress(InputError):
             folder = self._folder(out)

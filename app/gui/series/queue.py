@@ -60,7 +60,8 @@ class Queue:
         entries = [self._seen_from(entry, path.absolute().parent) for entry in self.series.runs]
         sample = SampleSettings() if self._window_sample else self.series.sample
         moved = self.series.replace(runs=entries, sample=sample)
-        # A value in `set` may name a file too.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A value in `set` may name a file too, which must be found from there.
         runs_of(moved, path.absolute().parent)
         save_series(moved, path)
 
@@ -92,10 +93,9 @@ class Queue:
         return not self._window_sample and bool(self.series.sample.entries())
 
     def take_sample(self, sample: SampleSettings) -> None:
-        """The window's sample goes to all runs, unless the series has one of its own."""
-        if not self.has_own_sample:
-            self._window_sample = True
-            self.change(sample=sample)
+        """Give the window's sample to all runs."""
+        self._window_sample = True
+        self.change(sample=sample)
 
     def record_to(self, out: Path | None) -> None:
         self.out = out and out.absolute()

@@ -21,6 +21,9 @@ from bzloop.protocols.library import load_protocol
 from support.runs import run_virtual
 
 RULE = """class Dark:
+    def __init__(self, setup):
+        pass
+
     def step(self, cycle):
         cycle.record("twice $", 2 * cycle.time_s)
         return [0.0] * 4
@@ -40,7 +43,7 @@ def session(tmp_path_factory):
         "network={rows: 2, columns: 2, link_count: 0}",
         "stimuli=[{beads: [0], duration_s: 4}]",
         "timing.duration_s=24",
-        "rule.kind=python",
+        "rule={kind: python}",
         f"rule.file={folder / 'dark.py'}",
         "sample={batch: <B7 µ>}",
         "changes=[{at_s: 6, set: {stdp.enabled: false}}]",

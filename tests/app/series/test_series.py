@@ -132,7 +132,8 @@ def test_a_fault_in_the_last_run_is_found_before_the_first(tmp_path, rig, last, 
 
 def test_an_error_stops_the_series_and_its_run_can_be_skipped(tmp_path, rig):
     (tmp_path / "bad.py").write_text(
-        "class Bad:\n    def step(self, cycle):\n        assert cycle.time_s < 30\n"
+        "class Bad:\n    def __init__(self, setup): pass\n"
+        "    def step(self, cycle):\n        assert cycle.time_s < 30\n"
         "        return [0.0] * 4\n"
     )
     text = """runs:
