@@ -67,7 +67,7 @@ def held_phi(view: CycleView) -> Floats:
     phi, by_hand = np.full(size, np.nan), OperatorHolds(size)
     for hold in _account(session).holds:
         if hold.covers(view.time_s):
-            phi[hold.beads] = hold.phi
+            phi[hold.beads] = float(hold.silences(session.protocol.simulation.light_fires))
     for event in session.events:
         if event.action and event.cycle <= view.cycle:
             by_hand.act(event.time_s, event.action, np.array(event.action.beads, np.int64))
@@ -79,17 +79,17 @@ def _account(session: Session) -> _Account:
     events = session.events
     if session not in _known or _known[session].events != len(events):
         holds = _protocol_holds(session)
-        marks = [
-            Mark("silence" if hold.phi else "stimulus", hold.start_s, hold.end_s, _words(hold))
-            for hold in holds
-        ]
+        marks = [_hold_mark(hold, session.protocol.simulation.light_fires) for hold in holds]
         marks += filter(None, (_mark(events, index) for index in range(len(events))))
         _known[session] = _Account(len(events), holds, marks)
     return _known[session]
 
 
-def _words(hold: Hold) -> str:
-    return f"The protocol {'silences' if hold.phi else 'stimulates'} {len(hold.beads)} bead(s)"
+def _hold_mark(hold: Hold, light_fires: bool) -> Mark:
+    kind, verb = (
+        ("silence", "silences") if hold.silences(light_fires) else ("stimulus", "stimulates")
+    )
+    return Mark(kind, hold.start_s, hold.end_s, f"The protocol {verb} {len(hold.beads)} bead(s)")
 
 
 def _protocol_holds(session: Session) -> list[Hold]:

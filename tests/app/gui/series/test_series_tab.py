@@ -48,6 +48,7 @@ class HeldLoop:
 @pytest.fixture
 def open_tab(qtbot, monkeypatch):
     monkeypatch.setattr("bzloop.app.gui.experiment.runner.LoopProcess", HeldLoop)
+    monkeypatch.setattr("bzloop.app.gui.series.page.confirm_sample", lambda *_: True)
     owner = QObject()
 
     def make():
