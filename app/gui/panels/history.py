@@ -14,6 +14,7 @@ from ...analysis.overview import activity, activity_bin_s, activity_curve
 from ...session.cycle_view import CycleView
 from ...session.reader import Session
 from ..widgets.plots import ZoomPlot, empty, ink
+from .pictures import unit_name
 from .time_axis import time_text, unit_of
 from .time_plot import USUAL_CYCLES, TimePlot, nearest_value
 
@@ -53,10 +54,11 @@ class TracePanel(TimePlot):
         low, high = np.nan_to_num(np.fmin.reduce(gray)), np.nan_to_num(np.fmax.reduce(gray))
         # Never stretched so far that a resting bead's noise looks like activity.
         height = max(float((high - low).max()), 0.15 * float(np.abs(high).max()), 1e-9)
+        unit = unit_name(session).capitalize()
         if len(beads) == 1:
             bottom, top = low[0] - 0.1 * height, low[0] + 1.2 * height
             name = "Gray level" if session.rig else session.protocol.simulation.entry.signal
-            self.set_labels(title=f"Bead {beads[0]}: ▼ firing, shaded while dimmed{more}")
+            self.set_labels(title=f"{unit} {beads[0]}: ▼ firing, shaded while dimmed{more}")
             self.set_labels(left=name)
             self.getAxis("left").setTicks(None)
             self._shade(view, (first, last), beads[0], bottom, top)
@@ -64,7 +66,7 @@ class TracePanel(TimePlot):
             gray = 0.8 * (gray - low) / height + np.arange(len(beads))
             bottom, top = -0.2, len(beads)
             name = "Gray traces" if session.rig else session.protocol.simulation.entry.signal
-            self.set_labels(title=f"{name}: ▼ firing{more}", left="Bead")
+            self.set_labels(title=f"{name}: ▼ firing{more}", left=unit)
             self.getAxis("left").setTicks([[(row, str(bead)) for row, bead in enumerate(beads)]])
             empty(self._dim)
         self.setYRange(bottom, top, padding=0)
@@ -118,7 +120,9 @@ class RasterPanel(TimePlot):
         first, last = self.cycles_in_view(view)
         firings = CycleView(view.session, last).firings_since(first)
         every = max((size - 1) // _MAX_RASTER_ROWS, len(firings) // _MAX_TICKS) + 1
-        self.set_labels(title="Firings" if every == 1 else f"Firings of one bead in {every}")
+        unit = unit_name(view.session)
+        title = "Firings" if every == 1 else f"Firings of one {unit} in {every}"
+        self.set_labels(title=title, left=unit.capitalize())
         self.setYRange(-1, size, padding=0)
         half = max(0.45 * every, size / 150)
         for curve, chosen in (

@@ -14,8 +14,8 @@ from .messages import ask_to_save
 
 pg.setConfigOptions(imageAxisOrder="row-major")
 
-# A saved picture has this many pixels for each on the screen, which is enough for print.
-_SAVED_SCALE = 3
+# A saved picture has this many pixels for each on the screen. With more, its lines get too thin.
+_SAVED_SCALE = 2
 
 
 def ink() -> QColor:

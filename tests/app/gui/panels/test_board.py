@@ -137,7 +137,7 @@ def test_the_wheel_zooms_every_plot_against_time_and_a_plot_is_saved(
     assert board.traces.viewRange()[0] == [0, 400]
 
     raster.save(tmp_path / "ü.png")
-    assert QImage(str(tmp_path / "ü.png")).size() == 3 * raster.size()
+    assert QImage(str(tmp_path / "ü.png")).size() == 2 * raster.size()
     raster.save(tmp_path / "a.svg")
     assert ">Firings<" in (tmp_path / "a.svg").read_text(encoding="utf-8")
     for name in ("a.png", "a.svg"):
