@@ -23,7 +23,7 @@ class Oscillating:
     """
 
     def __init__(self, path, preset, ahead, periods_s, *sets, kind=Kind.VIRTUAL):
-        protocol = load_protocol(preset, ["detection.polarity=dark", *sets])
+        protocol = load_protocol(preset, ["detection.polarity=dark", "rule.prepare_s=0", *sets])
         self.network = build_network(protocol.network, 0)
         self.ahead, self.periods_s = np.array(ahead, float), np.array(periods_s, float)
         rig = ready_rig(VirtualSettings())
@@ -61,8 +61,8 @@ class Oscillating:
         return Session(self.path)
 
 
-def chimera(path):
+def chimera(path, *sets):
     """Two groups of 20: the first in step at 61 s, the second spread and slower."""
     ahead = np.append(np.full(20, 0.3), np.arange(20) * 0.618)
     periods_s = np.append(np.full(20, 61), np.linspace(67, 69, 20))
-    return Oscillating(path, "chimera-groups", ahead, periods_s)
+    return Oscillating(path, "chimera-groups", ahead, periods_s, *sets)

@@ -95,10 +95,11 @@ class Recorded:
 
     def state(self, cycle: int | None = None) -> State:
         """The state just before this cycle. By default the last one that can be judged."""
-        if cycle is None:
-            return state_of(self.phases(), self.arrangement)
         session = self.session
+        prepared_s = session.protocol.rule.prepare_s if session.has_light else 0.0
+        if cycle is None:
+            return state_of(self.phases(), self.arrangement, prepared_s=prepared_s)
         periods = MIN_PERIODS if self.arrangement.kind == "grid" else PERIODS
         period_s, time_s = self.phases(cycle, cycle + 1).period_s, float(session.times_s[cycle])
         start = session.cycle_at(time_s - (periods + 1) * np.nan_to_num(period_s))
-        return state_of(self.phases(start, cycle + 1), self.arrangement, time_s)
+        return state_of(self.phases(start, cycle + 1), self.arrangement, time_s, prepared_s)

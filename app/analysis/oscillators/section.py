@@ -10,6 +10,7 @@ from ..figures import TimeUnit
 from ..page import HtmlPage
 from ..session_figures import noun, time_units
 from . import drawing, order
+from .phases import SILENT_PERIODS
 from .recorded import Recorded, has_phases
 from .state import UNDEFINED, UNNAMED, State
 
@@ -64,6 +65,11 @@ def add_synchrony_section(page: HtmlPage, session: Session) -> None:
         page.notice(f"No state can be judged. {state.test}")
     else:
         _state(page, session, state)
+        if session.times_s[-1] - state.end_s > (SILENT_PERIODS + 1) * phases.period_s:
+            page.notice(
+                "This is not the state at the end of the run. After that time the beads stopped "
+                "firing, or breaks left too few periods in a row."
+            )
     cycles = phases.period_s / session.protocol.timing.period_s
     if session.rig and cycles < _FEWEST_CYCLES_A_PERIOD:
         page.notice(

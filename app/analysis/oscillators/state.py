@@ -81,14 +81,20 @@ class State:
         return {name: beads for name, beads in parts.items() if beads.any()}
 
 
-def state_of(phases: Phases, arrangement: Arrangement, until_s: float = np.inf) -> State:
-    """The state in the last 20 periods before `until_s` (5 on a grid) that no break divides."""
+def state_of(
+    phases: Phases, arrangement: Arrangement, until_s: float = np.inf, prepared_s: float = -np.inf
+) -> State:
+    """The state in the last 20 periods before `until_s` (5 on a grid) that no break divides.
+
+    Until `prepared_s` pulses imposed the phases, which is no state of the beads' own.
+    """
     if not phases.spans_s:
         return State(UNDEFINED, "A phase needs two firings in a row, with no break between them.")
-    spans_s = [(a, min(b, until_s)) for a, b in phases.spans_s]
+    spans_s = [(max(a, prepared_s), min(b, until_s)) for a, b in phases.spans_s]
     long_s = [(a, b) for a, b in spans_s if b - a >= MIN_PERIODS * phases.period_s]
     if not long_s:
-        return State(UNDEFINED, f"The phases are not known for {MIN_PERIODS} periods in a row.")
+        test = f"The phases are not known for {MIN_PERIODS} periods in a row"
+        return State(UNDEFINED, test + " after the preparing pulses" * (prepared_s > 0) + ".")
     start_s, end_s = long_s[-1]
     periods = MIN_PERIODS if arrangement.kind == "grid" else PERIODS
     start_s = max(start_s, end_s - periods * phases.period_s)

@@ -127,7 +127,7 @@ class FrequencyPanel(ZoomPlot):
         chosen = np.intersect1d(beads, np.array(view.selected, np.int64))
         self._selected.setData(chosen, values[chosen])
         if not len(beads):
-            self.set_labels(title="Frequencies (none yet: they need 5 periods)")
+            self.set_labels(title=f"Frequencies (none). {state.test}")
             return
         low, high = frequency_limits(values)
         margin = 0.08 * (high - low)

@@ -112,6 +112,20 @@ def test_a_run_that_is_too_short_says_that_its_phases_are_undefined(tmp_path):
     assert table(session, "frequencies", tmp_path) == []
 
 
+def test_a_state_that_was_not_seen_to_the_end_is_marked(tmp_path, monkeypatch):
+    monkeypatch.setattr(HtmlPage, "figure", lambda *_: None)
+    beads = Oscillating(tmp_path / "a.bzs", "pair", [0.1, 0.1], [61, 61]).record(160)
+    assert "not the state at the end" not in section(Session(beads.path)).html()
+    assert "not the state at the end" in section(beads.record(90, hidden=[0, 1]).finish()).html()
+
+
+def test_phases_that_pulses_impose_are_not_judged(tmp_path):
+    beads = chimera(tmp_path / "a.bzs", "rule.prepare_s=450").record(180)
+    assert "after the preparing pulses" in Recorded(Session(beads.path)).state().test
+    state = Recorded(beads.record(110).finish()).state()
+    assert (state.name, state.start_s) == ("chimera", 450)
+
+
 def test_the_link_rule_gets_no_phases_but_an_import_of_regular_beads_does(tmp_path):
     links = Session(write_simulation(tmp_path / "links.bzs"))
     assert synchrony_findings(links) is None and "Synchrony" not in section(links).html()
