@@ -64,7 +64,7 @@ class Manual(QDialog):
         for file, text in self._texts.items():
             item = QListWidgetItem(text.partition("\n")[0].lstrip("# "), self.pages)
             item.setData(_PAGE, str(file))
-        self.pages.currentItemChanged.connect(lambda item: item and self._choose(item))
+        self.pages.currentItemChanged.connect(lambda item: self._choose(item) if item else None)
         self.reader.anchorClicked.connect(self._follow)
         self.search.textChanged.connect(self._filter)
         self.search.returnPressed.connect(self._find)

@@ -53,7 +53,9 @@ class Announcer:
         self._alarm = alarm
         alarm = alarm or (None if plan else problem)
         banner.say(badge, alarm or text, alarm=bool(alarm))
-        banner.revive.setVisible(trouble == _DEATH and not runner.paused)
+        # Beads that fire by themselves have died only when they are spent.
+        spent = plan is not None and plan.protocol.simulation.light_fires
+        banner.revive.setVisible(trouble == _DEATH and not (runner.paused or spent))
         banner.dismiss.setVisible(trouble == _WARNING)
         view = viewer.view if viewer.shows_the_past else None
         say_if(banner.past, f"PAST: {time_text(view.session, view.time_s)}" if view else "")

@@ -33,6 +33,20 @@ from .outlook import Outlook
 from .runner import Runner, State
 from .viewer import Viewer
 
+# What Stimulate and Silence do, by whether it is the high light that fires a bead.
+_HOLD_PURPOSES = {
+    False: (
+        "Dim the selected beads for {:g} s.",
+        "Hold the selected beads in the high light until freed.",
+    ),
+    True: (
+        "Give the selected beads the high light for {:g} s, which fires those that are late in "
+        "their period.",
+        "Hold the selected beads in the low light until freed. That delays their firings, and "
+        "does not stop them.",
+    ),
+}
+
 
 class ExperimentPage(QWidget):
     """`starting` comes before a run takes the devices; `wants_picture` asks for the camera."""
@@ -246,8 +260,10 @@ class ExperimentPage(QWidget):
         allow(bar.pause, idle, "Show the safe light and stop learning. Recording goes on.")
         bar.pause.setText("Continue" if runner.paused else "Pause")
         allow(bar.stop, None if runner.busy else idle, "End the run. It can be resumed.")
-        allow(bar.stimulate, unchosen, f"Dim the selected beads for {Stimulus().duration_s:g} s.")
-        allow(bar.silence, unchosen, "Hold the selected beads in the high light until freed.")
+        in_use = runner.plan.protocol if runner.busy and runner.plan else project.protocol
+        stimulate, silence = _HOLD_PURPOSES[in_use.simulation.light_fires]
+        allow(bar.stimulate, unchosen, stimulate.format(Stimulus().duration_s))
+        allow(bar.silence, unchosen, silence)
         allow(bar.free, unchosen, "Give the selected beads back to the rule.")
         allow(bar.inhibit, idle, "Hold the whole feedback vertex set in the high light.")
         session = self.viewer.session
@@ -256,7 +272,7 @@ class ExperimentPage(QWidget):
         allow(bar.edit_beads, None, "Add, move or remove beads by clicking the camera's picture.")
         plan = runner.plan if runner.busy else None
         self.viewer.board.network.set_steerable(not idle)
-        bar.inhibit.setVisible((plan.protocol if plan else project.protocol).steering.enabled)
+        bar.inhibit.setVisible(in_use.steering.enabled)
         bar.speed.setVisible(plan.rig.is_virtual if plan else project.is_virtual)
         self.viewer.board.settings.set_running(None if idle else session)
         self.announcer.update(problem, bar.edit_beads.isChecked())

@@ -94,7 +94,7 @@ class Board(DockArea):
         self.add_panel("Bead", self.bead)
         self.add_panel("Settings", self.settings)
         self.add_panel("Spectrum", self.activity.spectrum)
-        self.add_panel("Weights", self.histogram)
+        self.add_panel("Weights", self.histogram, applies=_weights_matter)
         self.add_panel("Light", self.light, applies=lambda s: s.kind in (Kind.LIVE, Kind.VIRTUAL))
         self.add_panel("Events", self.events)
         self.synchrony = SynchronyPanels(self.add_panel)
@@ -182,3 +182,7 @@ class Board(DockArea):
             self.select(tuple(other for other in self.selected if other != bead))
         elif bead is not None:
             self.select((*self.selected, bead))
+
+
+def _weights_matter(session: Session) -> bool:
+    return session.protocol.rule.uses_links or session.protocol.stdp.enabled

@@ -192,7 +192,7 @@ class CameraPanel(ImageView):
             self._grid = (width, height), rig.map, _sampling_grid(rig.map, width, height)
         # Without the loop's correction, which only makes up for an error of this same map.
         mask, safe = (
-            cv2.remap(picture, self._grid[2], None, cv2.INTER_NEAREST)  # type: ignore[call-overload]
+            cv2.remap(picture, self._grid[2], None, cv2.INTER_NEAREST)
             for picture in (painter.paint(sample.levels, sample.positions), painter.background)
         )
         dimmed = cv2.divide(cv2.subtract(safe, mask), safe, scale=255)

@@ -58,7 +58,8 @@ class TracePanel(TimePlot):
         if len(beads) == 1:
             bottom, top = low[0] - 0.1 * height, low[0] + 1.2 * height
             name = "Gray level" if session.rig else session.protocol.simulation.entry.signal
-            self.set_labels(title=f"{unit} {beads[0]}: ▼ firing, shaded while dimmed{more}")
+            shade = "by its light" if view.protocol.simulation.light_fires else "while dimmed"
+            self.set_labels(title=f"{unit} {beads[0]}: ▼ firing, shaded {shade}{more}")
             self.set_labels(left=name)
             self.getAxis("left").setTicks(None)
             self._shade(view, (first, last), beads[0], bottom, top)
@@ -99,9 +100,11 @@ class TracePanel(TimePlot):
         settings = [session.protocol_at(cycle).light for cycle in range(first, last + 1)]
         low, high = np.transpose([(one.low_mw_cm2, one.high_mw_cm2) for one in settings])
         dimmed = (high - light) / (high - low)
+        # The shade stands for whichever light drives a bead to fire.
+        drive = 1 - dimmed if view.protocol.simulation.light_fires else dimmed
         self._dim.setData(
             np.append(session.times_s[first : last + 1], session.times_s[last]),
-            bottom + (top - bottom) * np.nan_to_num(dimmed).clip(0, 1),
+            bottom + (top - bottom) * np.nan_to_num(drive).clip(0, 1),
             stepMode="center",
             fillLevel=bottom,
         )

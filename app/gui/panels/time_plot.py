@@ -82,13 +82,17 @@ class TimePlot(Plot):
         self.getAxis("left").setWidth(_AXIS_WIDTH_PX)
         self.getAxis("left").setStyle(showValues=False)
         self.getViewBox().sigRangeChangedManually.connect(self._zoomed)
-        self.scene().sigMouseClicked.connect(lambda click: click.double() and self.fit())
+        self.fit_on_double_click()
 
     def show_plan(self, protocol: Protocol, holds: list[Hold]) -> None:
         """Before a run: its length, and when its stimuli and changes will come."""
         duration_s = protocol.timing.duration_s
         changes = [Mark("change", c.at_s, c.at_s + c.over_s, "") for c in protocol.changes]
-        stimuli = [Mark("silence" if h.phi else "stimulus", h.start_s, h.end_s, "") for h in holds]
+        fires = protocol.simulation.light_fires
+        stimuli = [
+            Mark("silence" if hold.silences(fires) else "stimulus", hold.start_s, hold.end_s, "")
+            for hold in holds
+        ]
         self.setXRange(0, duration_s, padding=0)
         self.event_marks.set_marks(stimuli + changes, duration_s)
 

@@ -71,8 +71,8 @@ class Dock(QDockWidget):
 
     def event(self, event: QEvent) -> bool:
         # A floating panel has no status bar of its own for the value under the cursor.
-        if event.type() == QEvent.Type.StatusTip and self.isFloating():
-            return QApplication.sendEvent(self.parent(), event)
+        if event.type() == QEvent.Type.StatusTip and self.isFloating() and (area := self.parent()):
+            return QApplication.sendEvent(area, event)
         if event.type() == QEvent.Type.Close and event.spontaneous():
             self.wanted.setChecked(False)
         return super().event(event)
@@ -222,7 +222,8 @@ class DockArea(QMainWindow):
             self.removeDockWidget(dock)
         for _, groups in columns:
             self.addDockWidget(_AREA, docks[groups[0][1][0]], Qt.Orientation.Horizontal)
-        behind, fronts = dict(self._beside), []
+        behind = dict(self._beside)
+        fronts: list[Dock] = []
         for _, groups in columns:
             for row, (_, (front, *others)) in enumerate(groups):
                 if row:

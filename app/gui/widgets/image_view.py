@@ -225,7 +225,9 @@ class BeadMarkers(pg.GraphicsObject):  # type: ignore[misc]
         on_screen, metrics = self._circles[shown] * zoom, QFontMetricsF(font)
         labels = [self._labels[index] for index in shown.tolist()]
         offsets = self._label_offsets(on_screen, labels, metrics)
-        for index, label, (right, down) in zip(shown, labels, offsets.tolist(), strict=True):
+        for index, label, (right, down) in zip(
+            shown.tolist(), labels, offsets.tolist(), strict=True
+        ):
             if math.isnan(right):
                 continue
             start = transform.map(QPointF(*circles[index][:2])) + QPointF(

@@ -44,7 +44,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=1, tickLength=-3)
         self.plotItem.layout.setContentsMargins(3, 1, 6, 3)
-        self.scene().sigMouseMoved.connect(self._point)
+        self.scene().sigMouseMoved.connect(self._tell_value)
         self._recolour()
 
     def hand_over_title(self) -> None:
@@ -58,6 +58,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def fit(self) -> None:
         """Undo the user's zooming."""
         self.enableAutoRange()
+
+    def fit_on_double_click(self) -> None:
+        self.scene().sigMouseClicked.connect(lambda click: self.fit() if click.double() else None)
 
     def value_at(self, x: float, y: float) -> str:
         """What lies at this point of the plot, in words."""
@@ -110,7 +113,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         super().leaveEvent(event)
         QApplication.sendEvent(self, QStatusTipEvent(""))
 
-    def _point(self, position: QPointF) -> None:
+    def _tell_value(self, position: QPointF) -> None:
         box = self.getViewBox()
         point, inside = box.mapSceneToView(position), box.sceneBoundingRect().contains(position)
         words = self.value_at(point.x(), point.y()) if inside else ""
@@ -168,7 +171,7 @@ class ZoomPlot(Plot):
         self._whole, self._fitted = ((0.0, 1.0), (0.0, 1.0)), True
         self.disableAutoRange()
         self.getViewBox().sigRangeChangedManually.connect(self._zoomed)
-        self.scene().sigMouseClicked.connect(lambda click: click.double() and self.fit())
+        self.fit_on_double_click()
 
     def set_whole(self, x: tuple[float, float], y: tuple[float, float]) -> None:
         self._whole = x, y

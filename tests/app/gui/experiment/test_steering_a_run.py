@@ -123,6 +123,7 @@ def test_an_own_rule_is_plotted_and_its_code_is_resumed_only_if_trusted(
     window, started = open_window(qtbot), []
     page, board = window.experiment, window.experiment.viewer.board
     window.open_session(own_rule_session.path)
+    board.bring_up("Network")
     board.bring_up("Rule values")
     wait_until(qtbot, board.rule_values.choice.count)
     times_s, values = board.rule_values.curves[0].getData()
