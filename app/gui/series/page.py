@@ -11,7 +11,7 @@ from ....calibration.rig.rig import Rig
 from ....protocols.errors import InputError
 from ...config.paths import new_session_path
 from ...library.listing import clock_time
-from ...loop.launch import Plan, demo_rig
+from ...loop.launch import demo_rig
 from ...series.check import check_on_rig
 from ...series.folder import FINISHED, SeriesFolder, Status
 from ...series.schema import Run
@@ -76,7 +76,7 @@ class SeriesPage(SeriesView):
             signal.connect(self._update)
         project.rig_replaced.connect(lambda: self.active or self._edited(lambda: None))
         project.protocol_changed.connect(self._update_controls)
-        runner.recording.connect(self._adopt)
+        runner.changed.connect(self._adopt)
         try:
             self.queue.restore()
         except InputError as error:
@@ -191,10 +191,10 @@ class SeriesPage(SeriesView):
             go,
         )
 
-    def _adopt(self, plan: Plan) -> None:
+    def _adopt(self) -> None:
         """A run of the series that is resumed by itself, as after a crash, takes the series on."""
-        out = self.queue.out
-        if self.active or self._runner.state is State.STOPPING:
+        out, plan = self.queue.out, self._runner.plan
+        if self.active or plan is None or self._runner.state is not State.STARTING:
             return
         if not out or plan.path.resolve().parent != out.resolve():
             return
