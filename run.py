@@ -49,6 +49,7 @@ TEST_TOOLS = {
     "gcc": "gcc",
     "libc6-dev": "/usr/include/stdio.h",
     "octave": "octave-cli",
+    "xdotool": "xdotool",
     "xvfb": "Xvfb",
     "x11-xserver-utils": "xrandr",
     "xserver-xorg-video-dummy": "/usr/lib/xorg/modules/drivers/dummy_drv.so",
