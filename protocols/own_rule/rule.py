@@ -118,7 +118,7 @@ class OwnRule:
                 "gray is NaN while a bead is not seen, and phase until it has fired twice",
                 cycle,
             )
-        return np.maximum(light, 0.0, dtype=float)
+        return np.asarray(np.maximum(light, 0.0), float)
 
     def _wrong(self, problem: str, cycle: RuleInput) -> InputError:
         return self._runner.error(f"at {cycle.time_s:g} s, {problem}", self._line("step"))

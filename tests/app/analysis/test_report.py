@@ -55,7 +55,7 @@ def report(session, target, figures="none"):
 def test_the_page_has_the_papers_figures_and_every_parameter(demo_session, tmp_path):
     page = report(demo_session, tmp_path / "a.html", figures="pdf")
     names = {"raster", "activity", "intervals", "weights", "weights-over-time", "traces", "beads"}
-    assert set(page.figures) == {*names, "timing"}
+    assert set(page.figures) == {*names, "timing", "light"}
     assert f"{len(demo_session.firings)} firings" in page.figures["raster"]
     assert "Firings per 10 s" in page.figures["activity"]
     for words in ("Simulated", "link_time_s: 100", "potentiation: 0.01", "homography"):

@@ -51,7 +51,7 @@ def test_the_name_chooses_the_format(command):
     command("export", "a.bzs", "--out", "b.csv")
     assert Path("b.csv").read_text().startswith("cycle,time_s,bead,state,fired")
     command("export", "a.bzs", "--out", "b.csv", "--table", "firings", "--overwrite")
-    assert Path("b.csv").read_text().splitlines()[:2] == ["cycle,time_s,bead", "5,10.0,1"]
+    assert Path("b.csv").read_text().splitlines()[:2] == ["cycle,time_s,bead,segment", "5,10.0,1,0"]
     command("export", "a.bzs", "--out", "b.graphml", "--time", "1 min")
     assert '<data key="time_s">60.0<' in Path("b.graphml").read_text(encoding="utf-8")
 

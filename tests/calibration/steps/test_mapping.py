@@ -119,7 +119,7 @@ def test_cancelling_or_losing_the_camera_leaves_the_safe_light():
 def test_beads_marked_with_another_camera_region_are_not_mapped():
     optics = Optics()
     cropped = CameraGeometry(width=256, height=192, offset=(8, 0))
-    with pytest.raises(InputError, match="region or binning has changed"):
+    with pytest.raises(InputError, match="region, binning or mirroring has changed"):
         measure_map(
             optics.devices(), Rig(beads=beads_from(optics.circles), geometry=cropped), no_progress
         )
