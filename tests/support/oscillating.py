@@ -63,6 +63,6 @@ class Oscillating:
 
 def chimera(path, *sets):
     """Two groups of 20: the first in step at 61 s, the second spread and slower."""
-    ahead = np.append(np.full(20, 0.3), np.arange(20) * 0.618)
+    ahead = np.append(np.full(20, 0.3), np.arange(20) ** 2 * np.sqrt(2))
     periods_s = np.append(np.full(20, 61), np.linspace(67, 69, 20))
     return Oscillating(path, "chimera-groups", ahead, periods_s, *sets)

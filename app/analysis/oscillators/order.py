@@ -143,4 +143,4 @@ def clusters(phases: Floats, harmonic: int) -> Ints:
     """
     centre = np.angle(phasors(phases, harmonic).sum(axis=1, keepdims=True)) / (2 * np.pi)
     nearest = np.rint(phases * harmonic - centre) % harmonic
-    return np.nan_to_num(nearest, nan=-1).astype(np.int64)
+    return np.asarray(np.nan_to_num(nearest, nan=-1), np.int64)
