@@ -12,6 +12,8 @@ from ...protocols.rules import RULES
 from ...protocols.schema import Protocol
 from ...protocols.simulation import MODELS
 from ...protocols.source_version import source_version
+from ...sim_backend.models import CONTROLLED_MODULE, has_cycles
+from .runs import ORDER_MODULE
 
 # Every protocol has the detector's settings, so everything imports it. Only the controller runs it.
 _DETECTOR = "bzloop.protocols.detection"
@@ -41,6 +43,7 @@ def _code(function: Callable[..., Any], protocol: Protocol | None) -> tuple[froz
     models = [protocol.simulation.entry] if protocol else list(MODELS.values())
     functions = [_describe(item) for item in (function, *rules)]
     modules = [module for module, _ in functions] + [entry.full_module for entry in models]
+    modules += [CONTROLLED_MODULE, ORDER_MODULE] if protocol and has_cycles(protocol) else []
     return frozenset(modules), [[text for _, text in functions], models]
 
 

@@ -20,6 +20,7 @@ from ...sim_backend.virtual_rig import rehearsal
 from ..progress import Progress, no_progress
 from . import rehearse_coupling, rehearse_steering
 from .estimates import Estimate, proportion
+from .final_order import final_state
 from .runs import quiet_time_s, still_firing
 
 CAVEAT = (
@@ -177,7 +178,7 @@ def _forecast_coupling(
     trials = stage.run(protocol, networks, 0.4 if why else 1.0)
     chance, advice = chance_of(trials), ""
     if protocol.rule.kind != "phase_response":
-        ends = Counter(rehearse_coupling.final_state(protocol, network, *t).name for t in trials)
+        ends = Counter(final_state(protocol, network, *t).name for t in trials)
         advice = f"At the end: {', '.join(f'{n} × {name}' for name, n in ends.most_common())}. "
     if why:
         advice += rehearse_coupling.diagnosis(protocol, rig, network.size, chance.value, chance_on)

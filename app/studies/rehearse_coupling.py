@@ -13,8 +13,7 @@ from ...protocols.simulation import ZBKE_PERIOD_SPREAD
 from ...sim_backend.models.chemistry import CHEMISTRIES
 from ...sim_backend.virtual_rig.rehearsal import surveyed_periods_s
 from ..analysis.oscillators import state as states
-from ..analysis.oscillators.order import arrangement_of
-from ..analysis.oscillators.phases import Phases
+from .final_order import final_state
 
 _RESPONSE = "the beads fire four times or more between two pulses"
 _FIRINGS_PER_PULSE, _MOST_BEADS = 4, 0.9
@@ -42,11 +41,6 @@ def _wanted(protocol: Protocol, network: Network) -> tuple[tuple[str, ...], str]
 
 def goal(protocol: Protocol, network: Network) -> str:
     return _RESPONSE if protocol.rule.kind == "phase_response" else _wanted(protocol, network)[1]
-
-
-def final_state(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> states.State:
-    phases = Phases(times_s, beads, network.size, (0.0, protocol.timing.duration_s))
-    return states.state_of(phases, arrangement_of(protocol.network, network))
 
 
 def succeeded(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from functools import lru_cache
+from importlib import import_module
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _KEPT_LINKS = 100_000
 _LONGEST_PIECE = 8
 # This many of the last pieces hold the twenty periods over which the order is measured.
 _ORDER_PIECES = 14
+# Loaded by name, so that the link rule's results do not depend on the analysis's code.
+ORDER_MODULE = f"{__package__}.final_order"
 _drawn = lru_cache(maxsize=4)(build_network)
 
 
@@ -62,23 +65,6 @@ def outcome(
     }
 
 
-def _final_order(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> Outcome:
-    """R and R₂ at the end, and whether the state is a chimera."""
-    # Imported here because a sweep of the link rule has no use for it.
-    from ..analysis.oscillators import order, phases, state
-
-    final = state.state_of(
-        phases.Phases(times_s, beads, network.size), order.arrangement_of(protocol.network, network)
-    )
-    if final.kind == state.UNDEFINED:
-        return dict.fromkeys(("order_parameter", "second_order_parameter", "chimera"))
-    return {
-        "order_parameter": float(final.order[0]),
-        "second_order_parameter": float(final.order[1]),
-        "chimera": float(final.kind in (state.CHIMERA, state.SPIRAL_CHIMERA)),
-    }
-
-
 def run_seed(job: tuple[Protocol, int]) -> Outcome:
     """Run the protocol with this seed. A run stops as soon as it is dead."""
     protocol = job[0].model_copy(update={"seed": job[1]})
@@ -100,5 +86,6 @@ def run_seed(job: tuple[Protocol, int]) -> Outcome:
             break
     found = outcome(protocol, network, simulation, firings, last_s)
     if latest:
-        found |= _final_order(protocol, network, *map(np.concatenate, zip(*latest, strict=True)))
+        measure = import_module(ORDER_MODULE).final_order
+        found |= measure(protocol, network, *map(np.concatenate, zip(*latest, strict=True)))
     return found | final_measures(protocol, network) if has_rhythms(protocol) else found

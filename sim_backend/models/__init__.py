@@ -19,6 +19,9 @@ from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from ...protocols.simulation import BEAD_MODELS, model_entry
 
+# Loaded by name, as a model is, so that the link rule's results do not depend on its code.
+CONTROLLED_MODULE = f"{__name__}.controlled"
+
 
 class Simulation(typing.Protocol):
     """One run, from time 0. Its course must not depend on where `advance` pauses it."""
@@ -162,4 +165,7 @@ def _refuse_what_would_be_ignored(protocol: Protocol, model: Model) -> None:
 
 
 def start_simulation(protocol: Protocol, network: Network) -> Simulation:
-    return load_model(protocol.simulation.model).start(protocol, network, numerics(protocol))
+    start = load_model(protocol.simulation.model).start
+    if has_cycles(protocol):
+        start = import_module(CONTROLLED_MODULE).ControlledBeads
+    return start(protocol, network, numerics(protocol))

@@ -15,9 +15,8 @@ from ...protocols.network.network import Network
 from ...protocols.rules import RULES
 from ...protocols.schema import Protocol
 from ...protocols.units import MODEL_TIME_UNIT_S, TIME_TOLERANCE_S
-from . import Model, Numerics, Samples, Simulation, oregonator
+from . import Model, Numerics, Samples, oregonator
 from . import oregonator_arrays as arrays
-from .controlled import ControlledBeads
 from .oregonator import EPSILON, REST, Q
 from .oregonator_kernel import compiled
 from .oregonator_state import (
@@ -233,13 +232,8 @@ class OregonatorNetwork:
             )
 
 
-def _start(protocol: Protocol, network: Network, numerics: Numerics) -> Simulation:
-    kind = OregonatorNetwork if protocol.rule.uses_links else ControlledBeads
-    return kind(protocol, network, numerics)
-
-
 MODEL = Model(
-    start=_start,
+    start=OregonatorNetwork,
     step=oregonator.STEP,
     largest_step=oregonator.STEP,
     firing_thresholds={"v": oregonator.FIRING_V, "u": 0.3},
