@@ -140,19 +140,21 @@ def _order_of_oscillating(state: State, phases: Floats) -> Floats:
 def _pair(state: State, phases: Floats) -> State:
     lags = phases[:, 0] - phases[:, 1]
     mean, drift = order.phasors(lags[np.isfinite(lags)]).mean(), _drift_cycles(lags)
-    if drift >= _DRIFT_CYCLES:
+    lag, steady = float(np.angle(mean) / (2 * np.pi)), abs(mean) > COHERENT
+    seen = f"The lag is {abs(lag):.2f} cycle on average, and drifts by {drift:.2f}."
+    # A locked pair's lag can wander slowly, so staying near 0 or 0.5 comes before any drift.
+    if state.order[0] > COHERENT:
+        kind, test = IN_STEP, f"R = {state.order[0]:.2f} is above {COHERENT}."
+    elif steady and abs(lag) >= 0.5 - _ANTI_PHASE_CYCLES:
+        kind, test = ANTI_PHASE, f"The lag is steady, within {_ANTI_PHASE_CYCLES} of half a cycle."
+    elif drift >= _DRIFT_CYCLES:
         test = f"The lag between the two beads drifts by {drift:.2f} cycle."
         return replace(state, kind=DRIFTING, test=f"{test} Locking allows {_DRIFT_CYCLES}.")
-    if abs(mean) <= COHERENT:
-        test = f"The lag between the two beads swings widely: its own R is {abs(mean):.2f}."
-        return replace(state, test=test)
-    lag = float(np.angle(mean) / (2 * np.pi))
-    kind, test = LOCKED, f"The lag drifts by only {drift:.2f} cycle. It is {abs(lag):.2f} cycle"
-    if state.order[0] > COHERENT:
-        kind, test = IN_STEP, f"{test}, and R = {state.order[0]:.2f} is above {COHERENT}"
-    elif abs(lag) >= 0.5 - _ANTI_PHASE_CYCLES:
-        kind, test = ANTI_PHASE, f"{test}, within {_ANTI_PHASE_CYCLES} of half a cycle"
-    return replace(state, kind=kind, test=f"{test}.", lag_cycles=lag)
+    elif steady:
+        kind, test = LOCKED, f"The drift is below {_DRIFT_CYCLES} cycle."
+    else:
+        return replace(state, test=f"The lag swings widely: its own R is {abs(mean):.2f}.")
+    return replace(state, kind=kind, test=f"{test} {seen}", lag_cycles=lag)
 
 
 def _in_step(state: State, r: Floats) -> State | None:

@@ -37,11 +37,17 @@ def test_a_pair_is_named_by_its_lag(lag, period_s, name):
     assert found.lag_cycles == (None if name == "drifting" else pytest.approx(lag))
 
 
-@pytest.mark.parametrize(("swing", "name"), [(0.06, "in step"), (0.2, "unnamed")])
+@pytest.mark.parametrize(("swing", "name"), [(0.06, "locked"), (0.2, "unnamed")])
 def test_a_lag_that_swings_about_its_mean_is_not_a_drift(swing, name):
     turns = np.linspace(0, 20, 87)
-    lags = swing * np.cos(2 * np.pi * turns / 5)
+    lags = 0.25 + swing * np.cos(2 * np.pi * turns / 5)
     assert classify(np.column_stack([turns + lags, turns]) % 1, PLAIN).name == name
+
+
+def test_a_pair_that_wanders_near_no_lag_is_in_step_and_its_drift_is_told():
+    turns = np.linspace(0, 20, 87)
+    found = classify(np.column_stack([turns + np.linspace(-0.08, 0.07, 87), turns]) % 1, PLAIN)
+    assert found.name == "in step" and "drifts by 0.15" in found.test
 
 
 @pytest.mark.parametrize(
