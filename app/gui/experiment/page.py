@@ -103,6 +103,7 @@ class ExperimentPage(QWidget):
         for signal in (runner.changed, project.rig_changed, project.protocol_changed):
             signal.connect(self._update)
         self.viewer.changed.connect(self._update)
+        self.viewer.board.selection_changed.connect(self._update)
         self._update()
 
     def run(self, plan: Plan) -> None:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QMainWindow,
     QMenu,
+    QTabBar,
     QTabWidget,
     QToolButton,
     QVBoxLayout,
@@ -158,6 +159,7 @@ class DockArea(QMainWindow):
         if self._enlarged:
             state, self._enlarged = self._enlarged[1], None
             self.restoreState(state)
+            QTimer.singleShot(0, self, self._drop_old_tabs)
             self.update_docks()
 
     def update_docks(self) -> None:
@@ -200,6 +202,7 @@ class DockArea(QMainWindow):
                 QByteArray.fromBase64(self._remembered.encode())
             ):
                 self._arrangement = ()
+                QTimer.singleShot(0, self, self._drop_old_tabs)
                 self.update_docks()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -235,7 +238,15 @@ class DockArea(QMainWindow):
         self.update_docks()
         for front_dock in fronts:
             front_dock.raise_()
+        QTimer.singleShot(0, self, self._drop_old_tabs)
         self._share_out()
+
+    def _drop_old_tabs(self) -> None:
+        """Qt can leave an earlier arrangement's tabs on the screen, under the panels."""
+        places = [dock.geometry() for dock in self.in_view() if not dock.isFloating()]
+        for bar in self.findChildren(QTabBar):
+            if bar.parent() is self and any(map(bar.geometry().intersects, places)):
+                bar.hide()
 
     def _share_out(self) -> None:
         if self._enlarged or not self._arrangement:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import QImage, QPalette, QWheelEvent
-from PySide6.QtWidgets import QApplication, QInputDialog
+from PySide6.QtWidgets import QApplication, QInputDialog, QTabBar
 
 from bzloop.app.config.preferences import remember
 from bzloop.app.gui.dialogs.manual import Manual
@@ -29,6 +29,9 @@ def window(qtbot, demo_session):
 
 def in_view(qtbot, board):
     qtbot.wait(1)
+    for bar in board.findChildren(QTabBar):
+        covered = [dock for dock in board.in_view() if dock.geometry().intersects(bar.geometry())]
+        assert not (bar.isVisible() and covered)
     return {dock.objectName() for dock in board.in_view()}
 
 
