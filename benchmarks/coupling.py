@@ -1,7 +1,7 @@
 """The presets for delayed coupling, through camera and projector, on the demo's virtual rigs.
 
-A state is judged by the beads' true firings, which the loop never sees. The presets were tuned on
-seeds 1 to 10, and these runs begin at seed 101.
+A state is judged by the beads' true firings, which the loop never sees. No preset was tuned on the
+seeds that it is run with here.
 """
 
 import argparse
@@ -29,7 +29,8 @@ from bzloop.protocols.network.network import build_network
 from bzloop.sim_backend.models import zbke
 from bzloop.sim_backend.virtual_rig.devices import VirtualRig, ready_rig
 
-FIRST_SEED = 101
+# Most presets were tuned on seeds 1 to 10, and these two on 101 to 105 as well.
+FIRST_SEED, FIRST_SEEDS = 101, {"synchrony": 201, "chimera-groups": 201}
 # A preset, what is set in it, the state that is expected, and the number of rigs.
 CASES = {
     "in-phase": ("pair", [], states.IN_STEP, 5),
@@ -48,7 +49,8 @@ def runs(
     preset: str, sets: list[str], rigs: int, realistic: bool
 ) -> Iterator[tuple[Session, Phases]]:
     """Each run's session, and its beads' true phases."""
-    for seed in range(FIRST_SEED, FIRST_SEED + rigs):
+    first = FIRST_SEEDS.get(preset, FIRST_SEED)
+    for seed in range(first, first + rigs):
         protocol = load_protocol(preset, [f"seed={seed}", "recording.frame_every=0", *sets])
         rig = demo_rig(protocol)
         if realistic and rig.virtual:

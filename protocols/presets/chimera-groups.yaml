@@ -3,10 +3,10 @@ name: chimera-groups
 description: >-
   Two groups, beads 0-19 and 20-39, coupled more strongly within than between. Pulses put the first
   in step and spread the second. Under one and the same coupling, each then stays so.
-network: {kind: groups, nodes: 40, groups: 2, between_groups: 0.25}
+network: {kind: groups, nodes: 40, groups: 2, between_groups: 0.125}
 rule:
   kind: delayed
-  gain: 0.235
+  gain: 0.28
   delay_s: 54
   self_weight: 0.05
   ceiling: 0.5

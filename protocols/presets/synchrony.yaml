@@ -8,7 +8,7 @@ rule:
   kind: delayed
   gain: 0
   # Without a delay, well-matched beads often settle in two clusters instead.
-  delay_s: 3
+  delay_s: 6
   ceiling: 0.5
 changes:
   - {at_s: 300, over_s: 2400, set: {rule.gain: 0.5}}
