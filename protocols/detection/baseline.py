@@ -2,7 +2,7 @@
 
 import math
 
-from .noise import QUANTUM_SIGMAS
+from .noise import QUANTUM_SIGMAS, sudden_rise
 from .state import LONG_LAG, Bead, compiled
 
 # Smoothing costs time, so an amplitude of this many standard deviations gets none. For a fainter
@@ -35,6 +35,9 @@ def move_levels(bead: Bead) -> None:
     cycles = _BRISK_CYCLES if bead.level > bead.usual else _FIRST_SLOW_CYCLES
     bead.usual += (bead.level - bead.usual) / min(cycles, bead.unbroken)
     bead.fall = max(bead.recent[LONG_LAG] - bead.recent[0], bead.fall - bead.fall / _BRISK_CYCLES)
+    if not bead.amplitude and bead.level < bead.trough - bead.noise and sudden_rise(bead, -1.0):
+        # The running mean lags behind a drift. Where a dip begins, the usual level is plain to see.
+        bead.usual = max(bead.usual, min(bead.recent[LONG_LAG], bead.recent[2 * LONG_LAG]))
     if not bead.firing:
         _move_baseline(bead)
 

@@ -49,7 +49,7 @@ class Detector:
 
         self._run, self.settings = run, settings
         self._signs = np.array(signs, float)
-        self._state = new_state(len(signs))
+        self._state = new_state(self._signs)
         # Compile now, and not in the first cycle.
         self._take(np.empty((0, len(signs))), None)
 
@@ -89,6 +89,22 @@ def detect(
     signs: Floats,
     settings: DetectionSettings | None = None,
     times_s: Floats | None = None,
+    *,
+    learn_first: bool = False,
 ) -> Bools:
-    """What the loop would have said at each row of `gray[sample, bead]`, taken at `times_s`."""
-    return Detector(settings or DetectionSettings(), signs)._take(gray, times_s)
+    """What the loop would have said at each row of `gray[sample, bead]`, taken at `times_s`.
+
+    With `learn_first`, each bead's noise and amplitude are learned from the trace beforehand. That
+    finds more of the first firings than a live run can.
+    """
+    detector = Detector(settings or DetectionSettings(), signs)
+    if learn_first:
+        from .look_ahead import look_ahead
+
+        scout = Detector(detector.settings, signs)
+
+        def take(rows: slice) -> Bools:
+            return scout._take(gray[rows], None if times_s is None else times_s[rows])
+
+        look_ahead(detector._state[1], scout._state[1], take, gray)
+    return detector._take(gray, times_s)

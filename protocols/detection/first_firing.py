@@ -2,11 +2,11 @@
 
 A few humps of correlated noise look just like a faint, smooth oscillation. So a rise has to be
 sudden, or stand clear of the slow noise, or be too large a share of the level for noise. One that
-is none of these is found out by its regularity, in regularity.py.
+is none of these is found out when it repeats itself, in repetition.py.
 """
 
 from .noise import scatter, sudden_rise
-from .state import BLOCK, HISTORY, LONG_BEND, LONG_LAG, Bead, compiled
+from .state import BLOCK, LONG_BEND, LONG_LAG, Bead, compiled
 
 # No first firing is lower than this many standard deviations of the noise.
 _FIRST_SIGMAS = 9.0
@@ -18,6 +18,8 @@ _CLEAR_OF_WANDER = 2.0
 _SUDDEN_SHARE = 0.004
 _CLEAR_SHARE = 0.04
 _LARGE_SHARE = 0.14
+# Size alone counts only until this many humps have shown what the noise can do.
+_LARGE_HUMPS = 3
 # Drift and settling rise straight or ever more slowly. A rise with an onset gathers speed, so its
 # mean is below this share of its height, unless it is over in a few cycles.
 _ONSET_SHARE = 0.45
@@ -27,8 +29,8 @@ _QUICK_CYCLES = 8
 _DIP_STEEPNESS = 0.4
 _DIP_SHARE = 0.2
 _DIP_SIGMAS = 2.5
-# A climb is this many steps, each at least this share of it, after steps of at most that share.
-_CLIMB_STEPS = 3
+# A climb is up to so many steps of at least this share of it, after some of at most that share.
+_CLIMB_STEPS, _QUIET_STEPS = 3, 4
 _EVEN_SHARE = 0.15
 _QUIET_SHARE = 0.22
 # It is at least this share of the level.
@@ -38,7 +40,7 @@ _CLIMB_SHARE = 0.05
 @compiled
 def rises_suddenly(bead: Bead) -> bool:
     """Whether the last samples rise faster than the noise or the drift can."""
-    return bool(sudden_rise(bead) > _SUDDEN_SHARE * abs(bead.level))
+    return bool(sudden_rise(bead, 1.0) > _SUDDEN_SHARE * abs(bead.level))
 
 
 @compiled
@@ -59,7 +61,7 @@ def stands_out(bead: Bead, height: float) -> bool:
     clear = height > max(
         _CLEAR_SIGMAS * scatter(bead, LONG_BEND, True), _CLEAR_SHARE * abs(bead.baseline)
     )
-    return clear or _share_of_level(bead, height) > _LARGE_SHARE
+    return clear or (bead.humps < _LARGE_HUMPS and _share_of_level(bead, height) > _LARGE_SHARE)
 
 
 @compiled
@@ -79,23 +81,31 @@ def seen_whole(bead: Bead) -> bool:
 @compiled
 def climbs_early(bead: Bead) -> bool:
     """An even climb from a quiet level: a bead that fires before its noise is known."""
+    if bead.unbroken > _CLIMB_STEPS + 1 and bead.counts[LONG_BEND] < BLOCK:
+        for steps in range(1, _CLIMB_STEPS + 1):
+            if _climbs(bead, steps):
+                return True
+    return False
+
+
+@compiled
+def _climbs(bead: Bead, steps: int) -> bool:
     recent = bead.recent
-    climb = recent[0] - recent[_CLIMB_STEPS]
-    if not (bead.unbroken > _CLIMB_STEPS + 1 and bead.counts[LONG_BEND] < BLOCK):
-        return False
+    climb = recent[0] - recent[steps]
     share = _share_of_level(bead, climb)
-    if share < _CLIMB_SHARE or climb < _CLEAR_OF_WANDER * bead.wander:
+    if share < _CLIMB_SHARE or climb < bead.wander:
         return False
     # The steps before it are all that is known of the noise. A fainter climb needs stiller ones.
     quiet = _QUIET_SHARE * climb * min(1.0, share / _LARGE_SHARE)
-    for age in range(HISTORY - 1):
+    for age in range(steps + _QUIET_STEPS):
         step = recent[age] - recent[age + 1]
-        if step < _EVEN_SHARE * climb if age < _CLIMB_STEPS else abs(step) > quiet:
+        if step < _EVEN_SHARE * climb if age < steps else abs(step) > quiet:
             return False
     return True
 
 
 @compiled
 def _share_of_level(bead: Bead, height: float) -> float:
-    # A signal that crosses zero has had its level taken off, so no share of it means anything.
-    return float(height / abs(bead.baseline)) if bead.lowest * bead.highest > 0 else 0.0
+    # A signal that goes below zero has had its level taken off, so no share of it means anything.
+    positive = min(bead.sign * bead.lowest, bead.sign * bead.highest) > 0
+    return float(height / abs(bead.baseline)) if positive else 0.0

@@ -21,10 +21,10 @@ _STEPS = 15
 CLOCK = np.dtype([("time_s", "f8"), ("count", "i8"), ("steps_s", "f8", _STEPS)], align=True)
 
 
-def new_state(bead_count: int) -> tuple[NDArray[np.void], NDArray[np.void]]:
+def new_state(signs: Floats) -> tuple[NDArray[np.void], NDArray[np.void]]:
     """The clock and the beads, before their first sample."""
-    clock, beads = np.zeros(1, CLOCK), np.zeros(bead_count, STATE)
-    clock["time_s"] = math.nan
+    clock, beads = np.zeros(1, CLOCK), np.zeros(len(signs), STATE)
+    clock["time_s"], beads["sign"] = math.nan, signs
     beads["noise"], beads["lowest"], beads["highest"] = math.inf, math.inf, -math.inf
     return clock, beads
 

@@ -3,13 +3,20 @@
 import math
 
 from .first_firing import seen_whole, stands_out
-from .regularity import is_like, is_regular
-from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, WIDTH, Bead, compiled
+from .noise import spread
+from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, STEP, WIDTH, Bead, compiled
 
 # A hump below this many standard deviations is white noise, and one below this share of the
 # amplitude is a ripple. Neither teaches anything.
 _HUMP_SIGMAS = 6.5
 _RIPPLE_SHARE = 0.15
+# A hump of this many standard deviations may be one of a faint oscillation.
+_COMPARED_SIGMAS = 3.0
+# Two humps are alike if their heights differ by less than the first factor. A sharp one makes this
+# share of its rise in one step of that many standard deviations. Its peak falls between samples,
+# so the second factor holds.
+_ALIKE, _ALIKE_IF_SHARP = 1.15, 1.5
+_SHARP_SHARE, _SHARP_SIGMAS = 0.45, 4.0
 # While the amplitude is known, humps are compared only once a firing is overdue by this factor.
 _OVERDUE = 1.25
 # Until an interval has been seen, it is taken to be this many widths of a firing.
@@ -29,6 +36,10 @@ _WANDER_KEPT = 0.98
 @compiled
 def learn_from_hump(bead: Bead, fell: bool) -> None:
     """Learn from the hump that ends here. If it never `fell`, it was a change of level."""
+    bead.humps += fell
+    if bead.firing or (fell and bead.height > _COMPARED_SIGMAS * bead.level_noise):
+        bead.last_height, bead.since_peak = bead.height, bead.age - bead.peak_at
+        bead.unreported = not bead.firing
     least = max(_HUMP_SIGMAS * bead.level_noise, _RIPPLE_SHARE * bead.amplitude)
     if bead.firing:
         _weigh_firing(bead)
@@ -45,22 +56,27 @@ def learn_from_hump(bead: Bead, fell: bool) -> None:
 
 @compiled
 def _weigh_firing(bead: Bead) -> None:
-    bead.humps = 0
     last = bead.past[HEIGHT, (bead.firings - 1) % REMEMBERED]
     if not bead.firings:
         bead.support = _FIRST_SUPPORT
-    elif bead.sudden or is_like(bead, bead.amplitude) or is_like(bead, last):
+    elif bead.sudden or _is_like(bead, bead.amplitude) or _is_like(bead, last):
         bead.support = min(bead.support + _FOR_LIKE, _MOST_SUPPORT)
     else:
         bead.support += _FOR_UNLIKE
 
 
 @compiled
+def _is_like(bead: Bead, height: float) -> bool:
+    least = max(_SHARP_SHARE * bead.height, _SHARP_SIGMAS * spread(bead, STEP, False))
+    factor = _ALIKE_IF_SHARP if bead.steepness > least else _ALIKE
+    return bool(max(height, bead.height) < factor * min(height, bead.height) + bead.level_noise)
+
+
+@compiled
 def _learn_unreported(bead: Bead) -> None:
     rival = bead.height > _RIVAL_SHARE * bead.amplitude > 0
-    regular = (rival or is_overdue(bead)) and is_regular(bead)
-    if regular or (not bead.amplitude and bead.emerged and stands_out(bead, bead.height)):
-        # A firing that was missed, so the bead's amplitude is new or has shrunk.
+    if not bead.amplitude and bead.emerged and stands_out(bead, bead.height):
+        # A first firing that stood out only once it was over.
         bead.firings, bead.support, bead.wander = 0, _FIRST_SUPPORT, 0.0
         bead.since_firing = bead.age - bead.grown_at
         _learn_firing(bead, bead.since_firing)

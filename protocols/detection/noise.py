@@ -14,15 +14,15 @@ from .state import (
     LONG_BEND,
     LONG_LAG,
     LONG_STEP,
+    RANK,
+    RANKED,
     STEP,
     THIRD,
     Bead,
     compiled,
 )
 
-# Firings may fill more than half of a trace, so a rank below the median is used.
-_RANK = 0.4
-# That rank of the size of a unit Gaussian.
+# The size of a unit Gaussian at RANK.
 _RANK_SIGMAS = 0.524
 # How much each kind of difference magnifies white noise.
 _GAINS = tuple(math.sqrt(variance) for variance in (2, 6, 2, 6, 20))
@@ -85,13 +85,13 @@ def count_spike(bead: Bead, jump: float) -> None:
 def _rank(bead: Bead, kind: int, difference: float) -> None:
     full, filled = divmod(bead.counts[kind], BLOCK)
     bead.counts[kind] += 1
-    place, size = filled, abs(difference)
-    while place and bead.blocks[kind, place - 1] > size:
-        bead.blocks[kind, place] = bead.blocks[kind, place - 1]
-        place -= 1
-    bead.blocks[kind, place] = size
+    # Only the smallest are kept, in order. Sorting them without branches is much the quickest.
+    size = abs(difference)
+    for place in range(RANKED):
+        other = bead.blocks[kind, place] if filled else math.inf
+        bead.blocks[kind, place], size = min(size, other), max(size, other)
     if full == 0 or filled == BLOCK - 1:
-        sigma = bead.blocks[kind, int(_RANK * (filled + 1))] / (_RANK_SIGMAS * _GAINS[kind])
+        sigma = bead.blocks[kind, int(RANK * (filled + 1))] / (_RANK_SIGMAS * _GAINS[kind])
         bead.scatter[kind] += (sigma - bead.scatter[kind]) / min(full + 1, _BLOCKS_AVERAGED)
 
 
@@ -115,15 +115,15 @@ def spread(bead: Bead, kind: int, strict: bool) -> float:
 
 
 @compiled
-def sudden_rise(bead: Bead) -> float:
-    """The size of a sudden rise that ends at this sample, or else 0.
+def sudden_rise(bead: Bead, way: float) -> float:
+    """The size of a sudden rise that ends at this sample, or else 0. With `way` -1, of a fall.
 
     It is the rise over a lag, less whatever the trend before it accounts for.
     """
     recent, largest = bead.recent, 0.0
     for step, bend, lag in _LAGS:
         if bead.unbroken > 2 * lag:
-            rise = recent[0] - recent[lag] - max(0.0, recent[lag] - recent[2 * lag])
+            rise = way * (recent[0] - recent[lag]) - max(0.0, way * (recent[lag] - recent[2 * lag]))
             usual = min(spread(bead, step, True), spread(bead, bend, True))
             if rise > _SUDDEN_SIGMAS * usual:
                 largest = max(largest, rise)

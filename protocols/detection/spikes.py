@@ -14,8 +14,8 @@ _SPIKE_TOLERANCE = 0.25
 # A rise this many times steeper or higher than the bead's own is not like its firings.
 _STEEPER = 2.5
 _HIGHER = 1.8
-# A firing is due from this share of the usual interval.
-_DUE = 0.7
+# A firing is due from this share of the usual interval, and on time within that share of its end.
+_DUE, _ON_TIME = 0.7, 0.2
 # A rise that may be a firing is held back for no more than this many cycles, and less when due.
 _RISE_HELD = 2
 
@@ -30,10 +30,14 @@ def judge(bead: Bead) -> int:
     if min(abs(jump), abs(held[0] - last)) <= least:
         return PASS
     known = bead.firings > 1
-    foreign = known and jump > min(_STEEPER * bead.steepest * cycles, _HIGHER * bead.amplitude)
+    # How far the bead is through its usual interval.
+    phase = (bead.since_firing + cycles) / bead.interval if known else 0.0
+    expected = abs(phase - 1) < _ON_TIME and 0 < jump < _HIGHER * bead.amplitude
+    steepest = min(_STEEPER * bead.steepest * cycles, _HIGHER * bead.amplitude)
+    foreign = known and not expected and jump > steepest
     if jump < 0 or foreign:
         wait = MOST_HELD
-    elif known and bead.since_firing + cycles > _DUE * bead.interval:
+    elif phase > _DUE:
         wait = _RISE_HELD - 1
     else:
         wait = _RISE_HELD
@@ -43,7 +47,9 @@ def judge(bead: Bead) -> int:
         if _off_course(held[place] - last, course) < tolerance:
             # A brief firing also comes back, but by degrees.
             abrupt = (held[place - 1] - held[place]) / jump > 1 - _SPIKE_TOLERANCE
-            return place if abrupt else PASS
+            # If the bead's firings rise in one step, one of them may show in a single sample.
+            own = expected and 2 * bead.steepest > bead.amplitude
+            return place if abrupt and not own else PASS
         if _off_course(held[place] - held[0], trend * place) > tolerance:
             return PASS
         if place == wait:

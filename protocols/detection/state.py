@@ -28,16 +28,20 @@ KINDS = 5
 STEP, BEND, LONG_STEP, LONG_BEND, THIRD = range(KINDS)
 # Differences are ranked in blocks of this many.
 BLOCK = 32
+# Firings may fill more than half of a trace, so a rank below the median is used.
+RANK = 0.4
+RANKED = int(RANK * BLOCK) + 1
 # A jump that may be a spike is held back for at most this many cycles.
 MOST_HELD = 4
 # What a firing looks like is the median of the last three, which one artefact cannot move.
 REMEMBERED = 3
-# A hump is compared with this many before it.
-COMPARED = 7
+# The past is kept at this many scales of time, with so many values at each.
+SCALES, KEPT = 4, 128
 HEIGHT, WIDTH, STEEPNESS, INTERVAL = range(4)
 
 STATE = np.dtype(
     [
+        ("sign", "f8"),
         # kernel.py: cycles since the last sample, and how many of them showed no bead.
         ("missing", "i8"),
         ("unseen", "i8"),
@@ -75,6 +79,7 @@ STATE = np.dtype(
         ("trough", "f8"),
         ("area", "f8"),  # Over the trough.
         ("age", "i8"),  # Since the trough.
+        ("peak_at", "i8"),
         ("grown_to", "f8"),
         ("grown_at", "i8"),
         ("emerged", "?"),  # It was more than the return from a dip.
@@ -90,14 +95,17 @@ STATE = np.dtype(
         ("interval", "f8"),
         ("support", "i8"),  # How much more speaks for the amplitude than against it.
         ("wander", "f8"),  # The largest of the recent humps that were noise.
-        # regularity.py
-        ("since_hump", "i8"),
-        ("humps", "i8"),
-        ("heights", "f8", COMPARED),
-        ("were_sharp", "u1", COMPARED),
-        ("spacings", "i8", COMPARED),
-        # noise.py again: the largest comes last, to keep the rest close in memory.
-        ("blocks", "f8", (KINDS, BLOCK)),
+        ("humps", "i8"),  # How many have risen and fallen.
+        # repetition.py: the last hump that was more than white noise, and the tests of this one.
+        ("last_height", "f8"),
+        ("since_peak", "i8"),
+        ("unreported", "?"),
+        ("tests", "i8"),
+        # look_ahead.py: the trace opens with a settling of its level, and that hump has not ended.
+        ("opening", "?"),
+        # The largest come last, to keep the rest close in memory.
+        ("blocks", "f8", (KINDS, RANKED)),
+        ("kept", "f4", (SCALES, KEPT)),
     ],
     align=True,
 )

@@ -30,9 +30,12 @@ class Traces:
     names: list[str]
     signals: Floats
 
-    def firings(self, signs: Floats, settings: DetectionSettings) -> list[Ints]:
-        """For each trace, the samples at which the loop's detector reports a firing."""
-        fired = detect(self.signals, signs, settings, self.times_s)
+    def firings(self, signs: Floats, settings: DetectionSettings, live: bool = False) -> list[Ints]:
+        """For each trace, the samples at which the loop's detector reports a firing.
+
+        It learns each trace's noise and amplitude beforehand, unless it is to act as if `live`.
+        """
+        fired = detect(self.signals, signs, settings, self.times_s, learn_first=not live)
         return [np.flatnonzero(trace) for trace in fired.T]
 
 

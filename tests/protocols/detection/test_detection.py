@@ -44,8 +44,7 @@ def test_drifting_oscillations_are_followed_once_their_noise_is_known(shape, opt
     for period in np.geomspace(10, 250, 40):
         trace, true = oscillation(rng, shape, period, **options)
         slack, end = max(3.5, 0.3 * period), len(trace) - 0.4 * period
-        # A faint sine can be told from correlated noise only when it has repeated itself.
-        start = max(32, period * (3 if shape == "sine" else 1))
+        start = max(32, period)
         total += score(true, fired(trace + 5), slack, slack, start, end)
     hits, misses, false = total
     assert hits / (hits + misses) >= least
@@ -181,7 +180,4 @@ def test_a_real_reaction_gives_the_dips_that_scipy_finds(real_data):
     assert len(dips) in (33, 34)
     for start in range(0, 64, 5):
         found = fired(trace[start:], sign=-1.0) + start
-        _, misses, false = score(dips, found, 2, 2, start + 16, len(trace))
-        # One dip shows in a single sample, like a spike.
-        assert misses <= 1
-        assert not false
+        assert not score(dips, found, 2, 2, start + 16, len(trace))[1:].any()

@@ -6,7 +6,7 @@ from scipy.signal import butter, lfilter
 
 from bzloop.protocols.detection.detector import DetectionSettings, Detector, detect, guess_signs
 from bzloop.protocols.detection.limits import least_amplitude
-from support.mixtures import mixture, waveform
+from support.mixtures import mixture, noise, waveform
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
 SIGNS = pytest.mark.parametrize("sign", [1.0, -1.0])
@@ -111,3 +111,34 @@ def test_random_mixtures_once_three_periods_have_passed(seed):
     hits, misses, false = total
     assert hits / (hits + false) >= 0.99
     assert hits / (hits + misses) >= 0.97
+
+
+def faint_sines(rng, periods):
+    """Of 4% to 8% of the level, in as many beads as `periods`. Returns them and their phases."""
+    phase = rng.uniform(size=len(periods)) + np.arange(500)[:, None] / periods
+    wave = waveform("near-sine", phase) + rng.normal(0, 0.02, phase.shape)
+    return 100 + rng.uniform(4, 8, len(periods)) * wave, phase
+
+
+def test_a_faint_smooth_oscillation_is_found_once_it_has_repeated_itself(seed):
+    gray, phase = faint_sines(np.random.default_rng(seed), np.geomspace(10, 60, 50))
+    fired = detect(gray, np.ones(50))
+    for firing in (4, 5, 6):
+        assert (fired & (np.abs(phase - firing) < 0.25)).sum(axis=0).tolist() == [1] * 50
+
+
+def test_learning_first_finds_the_first_firing_too(seed):
+    gray, phase = faint_sines(np.random.default_rng(seed), np.geomspace(10, 40, 50))
+    first = np.abs(phase - 1) < 0.25
+    assert (detect(gray, np.ones(50), learn_first=True) & first).sum() >= 47
+    assert (detect(gray, np.ones(50)) & first).sum() < 25
+
+
+def test_learning_first_takes_neither_warming_up_nor_noise_for_a_firing(seed):
+    rng, starts = np.random.default_rng(seed), np.arange(50, 900, 60)
+    lamp = 780 - 130 * np.exp(-np.arange(900) / 6) + rng.normal(0, 2, 900)
+    resting = [100 + noise(rng, 900, True) for _ in range(20)]
+    gray = np.column_stack([lamp + 85 * pulses(900, starts, 2, 8), np.full(900, np.nan), *resting])
+    fired = detect(gray, np.ones(22), learn_first=True)
+    assert np.flatnonzero(fired[:, 0]) == pytest.approx(starts + 1, abs=1)
+    assert not fired[:, 1:].any()
