@@ -104,7 +104,7 @@ def _differences(sessions: list[Session]) -> list[Difference]:
 def _protocol_settings(session: Session) -> dict[str, str]:
     settings, network = settings_of(session.protocol), session.network
     # Carried weights are in no setting.
-    links = np.concatenate([network.source, network.target, network.weights])
+    links = np.concatenate([network.source, network.target, network.weights], dtype=float)
     mean = network.mean_excitatory(network.weights)
     settings["weights at the start"] = (
         "" if mean is None else f"mean {mean:.4g} "

@@ -93,7 +93,8 @@ class PastRunsPage(QWidget):
         self._update()
 
     def _make_table(self) -> QTableView:
-        table = QTableView(showGrid=False, wordWrap=False, alternatingRowColors=True)
+        table = QTableView(showGrid=False, wordWrap=False)
+        table.setAlternatingRowColors(True)
         table.setModel(self._shown)
         table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         table.setIconSize(RASTER_SIZE)

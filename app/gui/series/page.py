@@ -74,7 +74,7 @@ class SeriesPage(SeriesView):
         self.sequencer.ticked.connect(self._update_progress)
         for signal in (self.sequencer.changed, runner.changed):
             signal.connect(self._update)
-        project.rig_replaced.connect(lambda: self.active or self._edited(lambda: None))
+        project.rig_replaced.connect(self._read_afresh)
         project.protocol_changed.connect(self._update_controls)
         runner.changed.connect(self._adopt)
         try:
@@ -100,7 +100,7 @@ class SeriesPage(SeriesView):
             self._experiment.bar.set_speed(speed)
             self.queue.load(file)
             self.queue.record_to(out)
-            self._edited(lambda: None)
+            self._read_afresh()
             self._start(stimulate)
 
         guarded(self, "Start the series", begin)()
@@ -115,6 +115,10 @@ class SeriesPage(SeriesView):
             self.sequencer.folder = None
             self.warnings.clear()
             self._update(len(self.queue.runs) - 1 if last else None)
+
+    def _read_afresh(self) -> None:
+        if not self.active:
+            self._edited(lambda: None)
 
     def _take_settings(self) -> None:
         values = {"rest_s": self.rest.value(), "carry_weights": self.carry.isChecked()}
