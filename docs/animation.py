@@ -17,12 +17,12 @@ from bzloop.app.gui.main_window import MainWindow
 from bzloop.app.loop.launch import Plan, demo_rig
 from bzloop.protocols.library import load_protocol
 
-SIZE = (1280, 720)
+SIZE = (1366, 768)
 # Slow enough that a busy computer draws every cycle that is filmed.
 SPEED = 3.0
 CYCLES, CYCLES_A_FRAME, FRAME_MS = 240, 3, 150
 # The camera's noise would change every pixel in every frame, and make the file many times larger.
-SMALLEST_CHANGE = 14
+SMALLEST_CHANGE = 10
 
 
 def film(folder: Path) -> list[Image.Image]:
@@ -53,7 +53,7 @@ def film(folder: Path) -> list[Image.Image]:
 
 def save_gif(frames: list[Image.Image], path: Path) -> None:
     samples = Image.fromarray(np.vstack(frames[:: len(frames) // 4]))
-    palette = samples.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    palette = samples.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     shown, pictures = np.array(frames[0]), []
     for frame in map(np.array, frames):
         changed = np.abs(frame.astype(int) - shown).max(axis=2) >= SMALLEST_CHANGE

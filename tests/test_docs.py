@@ -8,6 +8,8 @@ from typer.main import get_command
 
 from bzloop.app.cli.main import app
 from bzloop.app.session import format as fmt
+from bzloop.calibration.rig.rig import Rig
+from bzloop.protocols.files.validation import bare_type, is_section
 from bzloop.protocols.files.yamlfiles import parse_yaml
 from bzloop.protocols.schema import Protocol
 
@@ -49,6 +51,39 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
                 broken.append((page.name, name, anchor))
     assert broken == []
     assert [page.name for page in PAGES if page not in linked] == []
+
+
+def test_the_readme_and_the_contents_list_every_page_in_the_same_order():
+    def listed(page_text):
+        return re.findall(r"\]\((?:docs/)?([\w-]+\.md)\)", page_text)
+
+    contents = listed(text("index.md").partition("\n## ")[2])
+    assert sorted([*contents, "index.md"]) == sorted(p.name for p in (ROOT / "docs").glob("*.md"))
+    assert listed(text(PAGES[0]).partition("| Task |")[2]) == contents
+
+
+def test_every_setting_in_the_manual_exists():
+    sections = {}
+    for model in (Protocol, Rig):
+        for name, field in model.model_fields.items():
+            if is_section(section := bare_type(field.annotation)):
+                sections.setdefault(name, set()).update(section.model_fields)
+    named = {
+        (page.name, section, key)
+        for page in PAGES
+        for section, key in re.findall(r"(?:`|--set |--vary |\{)(\w+)\.(\w+)", text(page))
+        if section in sections and key not in ("py", "txt", "yaml", "mean")
+    }
+    assert ("troubleshooting.md", "projector", "hold_s") in named
+    assert sorted(name for name in named if name[2] not in sections[name[1]]) == []
+
+
+def test_every_path_in_the_manual_exists():
+    folders = "app|benchmarks|calibration|docs|drivers|protocols|sim_backend|tests|\\.ci|\\.github"
+    pattern = rf"(?<![\w/.-])(?:{folders})/[\w/.-]*\w"
+    named = {path for page in PAGES for path in re.findall(pattern, text(page))}
+    written_by_the_reader = {"protocols/sigmoid.py", "sim_backend/metronome.py"}
+    assert {path for path in named if not (ROOT / path).exists()} == written_by_the_reader
 
 
 def test_every_command_and_option_in_the_manual_exists():

@@ -24,7 +24,7 @@ from ..widgets.messages import message_box
 # Beside `app`, in a clone and in an installed package alike.
 MANUAL_FOLDER = Path(__file__).resolve().parents[3] / "docs"
 KEYS_PLACE = "window.md#keys-and-mouse"
-_FIRST_PAGES = ("window.md", "tutorial.md", "troubleshooting.md")
+_CONTENTS = "index.md"
 _PAGE = Qt.ItemDataRole.UserRole
 
 
@@ -58,12 +58,9 @@ class Manual(QDialog):
         layout.setColumnStretch(0, 1)
         layout.setColumnStretch(1, 4)
         self.page = MANUAL_FOLDER
-        first = [MANUAL_FOLDER / name for name in _FIRST_PAGES]
-        files = [*first, *sorted(MANUAL_FOLDER.glob("*.md")), *sorted(MANUAL_FOLDER.glob("*/*.md"))]
-        self._texts = {file: file.read_text(encoding="utf-8") for file in files if file.is_file()}
-        for file, text in self._texts.items():
-            item = QListWidgetItem(text.partition("\n")[0].lstrip("# "), self.pages)
-            item.setData(_PAGE, str(file))
+        self._texts: dict[Path, str] = {}
+        self._items: dict[Path, QListWidgetItem] = {}
+        self._list_pages()
         self.pages.currentItemChanged.connect(lambda item: self._choose(item) if item else None)
         self.reader.anchorClicked.connect(self._follow)
         self.search.textChanged.connect(self._filter)
@@ -74,7 +71,7 @@ class Manual(QDialog):
         self.page = file
         self.reader.setSource(QUrl.fromLocalFile(file))
         self.pages.blockSignals(True)
-        self.pages.setCurrentRow(list(self._texts).index(file))
+        self.pages.setCurrentItem(self._items[file])
         self.pages.blockSignals(False)
         block = self.reader.document().begin()
         while heading and block.isValid():
@@ -85,6 +82,27 @@ class Manual(QDialog):
                 self.reader.setTextCursor(QTextCursor(block))
                 break
             block = block.next()
+
+    def _list_pages(self) -> None:
+        """Under the headings of the contents page, in its order. Pages that it omits come last."""
+        contents = (MANUAL_FOLDER / _CONTENTS).read_text(encoding="utf-8")
+        self._add_page(MANUAL_FOLDER / _CONTENTS)
+        for section in contents.split("\n## ")[1:]:
+            heading = QListWidgetItem(section.partition("\n")[0], self.pages)
+            heading.setFlags(Qt.ItemFlag.NoItemFlags)
+            bold = heading.font()
+            bold.setBold(True)
+            heading.setFont(bold)
+            for name in re.findall(r"\]\(([^)#]+\.md)", section):
+                self._add_page(MANUAL_FOLDER / name)
+        for file in sorted(MANUAL_FOLDER.rglob("*.md")):
+            self._add_page(file)
+
+    def _add_page(self, file: Path) -> None:
+        if file not in self._texts and file.is_file():
+            text = self._texts[file] = file.read_text(encoding="utf-8")
+            self._items[file] = QListWidgetItem(text.partition("\n")[0].lstrip("# "), self.pages)
+            self._items[file].setData(_PAGE, str(file))
 
     def _choose(self, item: QListWidgetItem) -> None:
         self.open_page(Path(item.data(_PAGE)))
@@ -99,7 +117,10 @@ class Manual(QDialog):
             self.open_page(file, link.fragment())
 
     def _filter(self, words: str) -> None:
-        for row, text in enumerate(self._texts.values()):
+        """A search shows the pages that have the words, without the headings."""
+        for row in range(self.pages.count()):
+            name = self.pages.item(row).data(_PAGE)
+            text = self._texts[Path(name)] if name else ""
             self.pages.setRowHidden(row, words.casefold() not in text.casefold())
 
     def _find(self) -> None:
@@ -108,7 +129,7 @@ class Manual(QDialog):
             self.reader.find(words)
 
 
-def show_manual(parent: QWidget, place: str = _FIRST_PAGES[0]) -> Manual:
+def show_manual(parent: QWidget, place: str = _CONTENTS) -> Manual:
     """`place` is a page, perhaps with a heading, as in `KEYS_PLACE`."""
     name, _, heading = place.partition("#")
     if not (MANUAL_FOLDER / name).is_file():

@@ -11,7 +11,7 @@ from PySide6.QtGui import QImage, QPalette, QWheelEvent
 from PySide6.QtWidgets import QApplication, QInputDialog, QTabBar
 
 from bzloop.app.config.preferences import remember
-from bzloop.app.gui.dialogs.manual import Manual
+from bzloop.app.gui.dialogs.manual import MANUAL_FOLDER, Manual
 from bzloop.app.gui.widgets.image_view import place_labels
 from bzloop.app.loop.controls import Controls
 from bzloop.protocols.control.actions import Action
@@ -203,5 +203,11 @@ def test_help_opens_the_manual_at_the_keys_and_follows_its_links(qtbot):
         assert action.shortcut().toString() in manual.reader.toPlainText()
     manual.reader.anchorClicked.emit("hardware.md#adding-a-camera")
     assert manual.reader.textCursor().block().text() == "Adding a camera"
+    titles = [manual.pages.item(row).text() for row in range(manual.pages.count())]
+    assert titles[:4] == ["Contents", "Start", "Installing and starting", "Your first experiment"]
+    assert titles.index("Build a rig") + 1 == manual.pages.currentRow()
+    tasks = ["Start", "Build a rig", "Run experiments", "Analyse", "Extend", "Reference"]
+    assert [title for title in titles if title in tasks] == tasks
+    assert len(titles) == len(tasks) + len(list(MANUAL_FOLDER.rglob("*.md")))
     manual.search.setText("PRACTICE RIG")
-    assert 0 < sum(not manual.pages.isRowHidden(n) for n in range(manual.pages.count())) < 10
+    assert 0 < sum(not manual.pages.isRowHidden(n) for n in range(manual.pages.count())) < 15
