@@ -26,16 +26,18 @@ def info(file: SessionFile, as_json: Json = False) -> None:
 
 def emit_summary(session: "Session", as_json: bool) -> None:
     """With how each stage went, for a run that was steered by light, and any phase response."""
+    if as_json:
+        from ..library.reading import full_summary
+
+        return emit(full_summary(session), True)
     summary = session.summary()
     if session.protocol.steering.enabled and session.rig:
         from ..analysis.steered import Steered, describe_stage
 
         stages = Steered(session).stages()
-        words = {f"stage {n}": describe_stage(stage) for n, stage in enumerate(stages, 1)}
-        summary |= {"steering": stages} if as_json else words
+        summary |= {f"stage {n}": describe_stage(stage) for n, stage in enumerate(stages, 1)}
     summary |= response_summary(session, as_json)
-    if not as_json:
-        summary["sample"] = "; ".join(map(": ".join, session.protocol.sample.entries())) or None
+    summary["sample"] = "; ".join(map(": ".join, session.protocol.sample.entries())) or None
     emit(summary, as_json)
 
 
