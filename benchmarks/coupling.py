@@ -68,7 +68,7 @@ def show_states(case: str, rigs: int | None, realistic: bool, picture: Path | No
     found: Counter[str] = Counter()
     for session, phases in runs(preset, sets, rigs or usual, realistic):
         arrangement = arrangement_of(session.protocol.network, session.network)
-        state = states.state_of(phases, arrangement)
+        state = states.state_of(phases, arrangement, prepared_s=session.protocol.rule.prepare_s)
         print(f"  seed {session.protocol.seed}: {state.name}. {state.test}", flush=True)
         if picture and case == "spiral" and not found:
             draw_spiral(session, picture)

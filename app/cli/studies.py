@@ -120,7 +120,7 @@ def simulate(
     path = out or new_session_path(loaded.name, "simulations")
     with _stoppable(lambda: _kept_of_session(path)), progress_bar("Simulating") as progress:
         outcome = run(loaded, path, progress)
-    result = {"file": path, **outcome}
+    result: dict[str, object] = {"file": path, **outcome}
     if loaded.rule.kind == "phase_response":
         from ..session.reader import Session
 

@@ -12,7 +12,8 @@ def final_state(protocol: Protocol, network: Network, times_s: Floats, beads: In
     """From firings that reach to the protocol's end."""
     watched_s = float(times_s.min(initial=protocol.timing.duration_s)), protocol.timing.duration_s
     phases = Phases(times_s, beads, network.size, watched_s)
-    return states.state_of(phases, arrangement_of(protocol.network, network))
+    arrangement = arrangement_of(protocol.network, network)
+    return states.state_of(phases, arrangement, prepared_s=protocol.rule.prepare_s)
 
 
 def final_order(

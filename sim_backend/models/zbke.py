@@ -81,8 +81,8 @@ def advance_adaptively(
     advance(fast_u, fast_v, phi[fast], dt[fast], steps, fast_fired_at)
     for bead in range(len(u)):
         u[bead], v[bead] = slow_u[bead], slow_v[bead]
-    for place, bead in enumerate(fast):
-        u[bead], v[bead], fired_at[bead] = fast_u[place], fast_v[place], fast_fired_at[place]
+    for place, one in enumerate(fast):
+        u[one], v[one], fired_at[one] = fast_u[place], fast_v[place], fast_fired_at[place]
 
 
 @cache

@@ -126,9 +126,9 @@ def run_trials(
         progress((cycle + 1) / cycles)
 
     times_s = np.repeat(np.arange(len(fired)) * cycle_s, [len(beads) for beads in fired])
-    run, beads = np.divmod(np.concatenate(fired), size)
+    runs, beads = np.divmod(np.concatenate(fired), size)
     weights = np.split(controller.weights, np.cumsum([len(n.weights) for n in networks]))
-    return [Trial(times_s[run == i], beads[run == i], weights[i]) for i in range(count)]
+    return [Trial(times_s[runs == i], beads[runs == i], weights[i]) for i in range(count)]
 
 
 def _periods_s(
