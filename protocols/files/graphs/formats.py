@@ -17,6 +17,8 @@ from .edges import Edges, check_count
 
 _WEIGHTS = ("weight", "initial_weight", "value")
 _GEXF_NAMESPACE = "http://www.gexf.net/1.2draft"
+# A quoted text, a comment, or the digits before the exponent of a number such as 1e-05.
+_GML_BARE_EXPONENT = re.compile(r'"[^"]*"|(?m:^[ \t]*#.*)|(?<![\w.])(\d+)(?=[eE][-+]?\d)')
 
 
 def read_format(path: Path, text: str) -> Edges | None:
@@ -93,7 +95,7 @@ def _graphml(root: ElementTree.Element, found: Edges) -> Edges:
     """
     edges = root.findall(".//{*}edge")
     default = "true" if root.find("{*}graph[@edgedefault='directed']") is not None else "false"
-    found.directed = [edge.get("directed", default) == "true" for edge in edges]
+    found.directed = [edge.get("directed", default) in ("true", "1") for edge in edges]
     for key in root.iterfind("{*}key"):
         name = key.get("attr.name", key.get("id", "")).lower()
         if name in _WEIGHTS and key.get("for", "all") in ("edge", "all"):
@@ -120,6 +122,10 @@ def _gexf(path: Path, root: ElementTree.Element, declared: Edges) -> Edges:
     found = _from_networkx(declared.account, graph)
     if len(found.nodes) != len(declared.nodes) or len(found.pairs) < len(declared.pairs):
         raise InputError(f"{path}: part of this GEXF file cannot be read. Export it as GraphML.")
+    # Gephi leaves out a weight of 1, which is the format's default.
+    if None in (weights := found.weights.get("weight", [])):
+        found.account.guessed.append(f"{weights.count(None)} edge(s) without a weight have 1")
+        found.weights["weight"] = [1.0 if weight is None else weight for weight in weights]
     found.relabel([label for _, label in graph.nodes(data="label")])
     return found
 
@@ -132,6 +138,8 @@ def _gml(path: Path, text: str) -> Edges:
     # Other programs repeat an edge without declaring a multigraph, which networkx refuses.
     if not re.search(r"\bmultigraph\s+\d", text):
         text = re.sub(r"(?m)(^|\s)graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
+    # igraph writes 1e-05, with no point. networkx would read that as 1, and a key `e` of -5.
+    text = _GML_BARE_EXPONENT.sub(lambda match: f"{match[1]}.0" if match[1] else match[0], text)
     with _parsing(path, "GML"):
         graph = networkx.parse_gml(text, label="id")
     found = _from_networkx(Account(str(path), ["GML"]), graph)

@@ -200,3 +200,31 @@ GEXF = '<gexf><graph><nodes><node id="a"/></nodes><edges><edge source="a" target
 def test_a_bad_network_is_refused_with_its_cause(folder, text, cause):
     with pytest.raises(InputError, match=cause):
         read_links(written(folder, text), 4)
+
+
+@pytest.mark.parametrize("weight", ["1e-05", "-2E+1", "25e-4", "2.5e-03", "1.e-3", "3"])
+def test_a_gml_weight_keeps_its_exponent(folder, weight):
+    nodes = 'node [ id 0 label "1e5" ] node [ id 1 label "b" ]'
+    text = f"graph [ directed 1 {nodes} edge [ source 0 target 1 weight {weight} ] ]"
+    assert read_links(written(folder, text), 2) == [(0, 1, float(weight))]
+    assert edges(written(folder, text)) == ["1e5b"]
+
+
+def test_a_weight_that_gephi_leaves_out_is_1_and_the_user_is_told(folder):
+    text = (
+        '<gexf><graph defaultedgetype="directed"><nodes><node id="0"/><node id="1"/></nodes><edges>'
+        '<edge source="0" target="1" weight="0.5"/><edge source="1" target="0"/></edges></graph>'
+        "</gexf>"
+    )
+    with collecting_accounts() as accounts:
+        assert read_links(written(folder, text), 2) == [(0, 1, 0.5), (1, 0, 1.0)]
+    assert "1 edge(s) without a weight have 1" in accounts[0].guessed
+
+
+def test_graphml_may_write_true_as_1(folder):
+    text = (
+        '<graphml><key id="weight"/><graph edgedefault="undirected"><node id="0"/><node id="1"/>'
+        '<edge source="0" target="1" directed="1"><data key="weight">2</data></edge></graph>'
+        "</graphml>"
+    )
+    assert read_links(written(folder, text), 2) == [(0, 1, 2.0)]
