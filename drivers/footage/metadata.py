@@ -25,6 +25,7 @@ _MICRO_MANAGER = "Micro-Manager's metadata"
 _MICRO_MANAGER_TAG = 51123
 # Its metadata.txt holds a few kilobytes for each picture.
 _MAX_NOTES_BYTES = 2**29
+_IMAGEJ_COUNTS = {"T": "frames", "Z": "slices", "C": "channels"}
 _LETTERS = {"C": "channel", "Z": "slice", "P": "position", "R": "position", "M": "position"}
 
 
@@ -42,8 +43,10 @@ def describe(
     if tiff.is_ome and _ome(tiff.pages.first.description, pages, planes, remarks):
         return
     if imagej := tiff.imagej_metadata:
-        sizes = [int(imagej.get(axis, 1)) for axis in ("frames", "slices", "channels")]
-        _regular(planes, "TZC", sizes)
+        # `order` names the fastest axis first.
+        axes = str(imagej.get("order")).upper()[::-1]
+        axes = axes if sorted(axes) == sorted(_IMAGEJ_COUNTS) else "TZC"
+        _regular(planes, axes, [int(imagej.get(_IMAGEJ_COUNTS[axis], 1)) for axis in axes])
         period_s = _seconds(imagej.get("finterval"), imagej.get("tunit", "s"), remarks)
         for plane in planes:
             plane.period_s, plane.clock = period_s, "ImageJ's metadata"

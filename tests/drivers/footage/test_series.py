@@ -210,3 +210,14 @@ def test_absurd_sizes_in_metadata_cost_nothing(tmp_path):
     xml = tifffile.tiffcomment(ome(tmp_path / "b.ome.tif"))
     tifffile.tiffcomment(tmp_path / "b.ome.tif", xml.replace('"5"', '"5000000000"'))
     assert np.array_equal(play(tmp_path / "b.ome.tif")[0], FRAMES)
+
+
+@pytest.mark.parametrize("order", ["czt", "ctz", "zct", "ztc", "tcz", "tzc"])
+def test_an_imagej_stack_that_names_its_order_is_read_as_tifffile_reads_it(tmp_path, order):
+    text = f"ImageJ=1.54f\nimages=30\nchannels=2\nslices=3\nframes=5\norder={order}\n"
+    path, pages = tmp_path / "a.tif", ALL[0].reshape(-1, 16, 16)
+    tifffile.imwrite(path, pages, photometric="minisblack", description=text, metadata=None)
+    with tifffile.TiffFile(path) as tiff:
+        series = tiff.series[0]
+        expected = series.asarray().transpose(*map(series.axes.index, "TZCYX"))[:, 2, 1]
+    assert np.array_equal(play(path, channel="2", slice="3")[0], expected)
