@@ -128,8 +128,9 @@ def _filled_rows(path: Path, sheets: _Sheets) -> dict[str, list[tuple[int, list[
 
 def _text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        sign = "-" if value.total_seconds() < 0 else ""
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return str(value).strip()

@@ -317,3 +317,8 @@ def test_a_swollen_or_damaged_workbook_is_refused_unopened(folder, monkeypatch):
         read(path)
     with pytest.raises(InputError, match="may be damaged"):
         read(folder / "cut.xlsx")
+
+
+def test_a_workbook_s_durations_may_begin_before_zero(folder):
+    table = [["Time", "a"], *([dt.timedelta(seconds=2 * n - 9), A[n]] for n in range(COUNT))]
+    check(read(workbook(folder / "early.xlsx", {"Data": table}))[0], A)
