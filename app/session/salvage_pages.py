@@ -59,6 +59,8 @@ class Pages:
         self.count = max(self._whole + bool(self._rest), *self.logged, 0)
         first = self.read(1)
         self.header = first[:100] if first.startswith(SIGNATURE) and len(first) >= 100 else None
+        # Some builds of SQLite reserve a few bytes at the end of each page.
+        self._usable = self.size - (self.header[20] if self.header else 0)
 
     def field(self, offset: int) -> int | None:
         """A four-byte number of the file's header, if that is there."""
@@ -143,11 +145,11 @@ class Pages:
             return None
 
     def _payload(self, page: bytes, at: int, length: int) -> Iterator[bytes]:
-        room, local = self.size - 4, length
-        if length > self.size - 35:
-            least = (self.size - 12) * 32 // 255 - 23
+        room, most, local = self._usable - 4, self._usable - 35, length
+        if length > most:
+            least = (self._usable - 12) * 32 // 255 - 23
             local = least + (length - least) % room
-            local = local if local <= self.size - 35 else least
+            local = local if local <= most else least
         yield page[at : at + local]
         left, pointer, seen = length - local, page[at + local : at + local + 4], set()
         while left > 0 and len(pointer) == 4 and pointer not in seen:

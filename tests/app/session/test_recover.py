@@ -13,6 +13,7 @@ from bzloop.app.session.database import DamagedSessionError
 from bzloop.app.session.format import Cycle
 from bzloop.app.session.reader import Session
 from bzloop.app.session.recover import recover
+from bzloop.app.session.salvage_pages import Pages
 from bzloop.app.session.verify import verify
 from bzloop.protocols.errors import InputError
 from support.runs import run_virtual
@@ -179,3 +180,18 @@ def test_the_window_offers_recovery_and_opens_the_result(qtbot, run, tmp_path):
     (told,) = boxes()
     assert "is lost" in told.text()
     told.close()
+
+
+def test_long_rows_are_read_from_pages_that_end_in_reserved_bytes(tmp_path):
+    path, blob = tmp_path / "a.db", np.random.default_rng(0).bytes(3 * PAGE)
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA user_version=1")
+    # An empty file is told to reserve 12 bytes, and SQLite itself then fills it.
+    data = bytearray(path.read_bytes())
+    data[20], data[105:107] = 12, (PAGE - 12).to_bytes(2)
+    path.write_bytes(data)
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        db.execute("CREATE TABLE t (data BLOB)")
+        db.execute("INSERT INTO t VALUES (?)", (blob,))
+    with path.open("rb") as file:
+        assert Pages(file, b"").rows(2) == [(1, [blob])]
