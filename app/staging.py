@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..protocols.errors import InputError
+from ..protocols.files.textfiles import move_into_place
 from .config.paths import SESSION_SUFFIX, data_folder
 
 
@@ -86,7 +87,7 @@ def staged(target: Path, overwrite: bool = False, folder: bool = False) -> Itera
             for old, new in moves.items():
                 check_target(new, overwrite, old.is_dir())
             for old, new in moves.items():
-                old.replace(new)
+                move_into_place(old, new)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:

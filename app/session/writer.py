@@ -19,6 +19,7 @@ import numpy as np
 from ...calibration.rig.rig import Rig
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
+from ...protocols.files.textfiles import move_into_place
 from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
@@ -102,7 +103,7 @@ class SessionWriter:
                 _write_header(draft, kind, protocol, rig, network, extras)
                 for ending in ("-wal", "-shm"):
                     path.with_name(path.name + ending).unlink(missing_ok=True)
-                draft.rename(path)
+                move_into_place(draft, path)
             finally:
                 draft.unlink(missing_ok=True)
             return cls(path, lock, network)

@@ -5,11 +5,16 @@ import locale
 import os
 import re
 import sys
+import time
 from pathlib import Path
 
 from ..errors import InputError
 
 MAX_TEXT_BYTES = 64 * 2**20
+
+# On Windows, a file that a virus scanner or a reader has open for a moment can be neither moved
+# nor replaced. These are the waits before each further attempt.
+_BUSY_WAITS_S = (0.01, 0.03, 0.1, 0.3, 0.6) if sys.platform == "win32" else ()
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,6 +70,17 @@ def _decode(data: bytes) -> str | None:
     return None
 
 
+def move_into_place(draft: Path, target: Path) -> None:
+    """Rename `draft` to `target` in one step, replacing any file there. Raises OSError."""
+    for wait_s in _BUSY_WAITS_S:
+        try:
+            draft.replace(target)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    draft.replace(target)
+
+
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Replace the file in one step, so that a failed write leaves the old one whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
@@ -75,7 +91,7 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            move_into_place(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
