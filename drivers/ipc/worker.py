@@ -13,6 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ..interfaces import DeviceError
@@ -22,6 +23,17 @@ log = logging.getLogger(__name__)
 
 # After a stall of this process, an answer that came in time may still lie in the pipe.
 _GRACE_S = 0.05
+
+
+def console_python(executable: str) -> str:
+    """python.exe in place of the windowed launcher's pythonw.exe; otherwise `executable`.
+
+    In a windowed program `os.dup2` does not move Windows' standard handles, so a driver's own
+    printing would go to a handle that `Service` has closed. The console is created hidden.
+    """
+    path = Path(executable)
+    console = path.with_name("python.exe")
+    return str(console) if path.name.lower() == "pythonw.exe" and console.is_file() else executable
 
 
 class Worker:
@@ -47,7 +59,7 @@ class Worker:
                 apart = {"start_new_session": True, "pass_fds": [int(self.pixels.name)]}
             # -P: a file in the user's folder must not stand in for a library.
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, self.pixels.name],
+                [console_python(sys.executable), "-P", "-m", module, self.pixels.name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
