@@ -15,9 +15,8 @@ CAMERA_KIND, _HUB_KIND = 2, 15
 
 
 def make_core(config: Configuration) -> Any:
-    # This process has no window, and what it prints goes to our own log.
+    # This process has no window, so Qt's signals must not be chosen.
     os.environ.setdefault("PYMM_SIGNALS_BACKEND", "psygnal")
-    os.environ.setdefault("PYMM_LOG_FILE", "0")
     try:
         from pymmcore_plus import CMMCorePlus
     except ImportError as error:
