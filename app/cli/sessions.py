@@ -29,7 +29,8 @@ def emit_summary(session: "Session", as_json: bool) -> None:
     if as_json:
         from ..library.reading import full_summary
 
-        return emit(full_summary(session), True)
+        emit(full_summary(session), True)
+        return
     summary = session.summary()
     if session.protocol.steering.enabled and session.rig:
         from ..analysis.steered import Steered, describe_stage

@@ -116,7 +116,9 @@ class Rig(Section):
         cells = sorted(bead.cell for bead in self.beads if bead.cell is not None)
         for cell, following in pairwise(cells):
             if cell == following:
-                raise ValueError(f"two beads have cell {cell}. Give each its own")
+                raise ValueError(
+                    f"two beads have the number {cell} (the key 'cell'). Give each its own"
+                )
         return self
 
     @property
@@ -135,6 +137,11 @@ class Rig(Section):
         by_cell = {bead.cell: bead for bead in self.beads if bead.cell is not None}
         by_cell = by_cell or dict(enumerate(self.beads))
         missing = [cell for cell in range(size) if cell not in by_cell]
+        if size and not self.beads:
+            raise InputError(
+                f"The protocol needs {size} beads, but none is marked on the rig yet. Calibrate "
+                "the rig first."
+            )
         if missing:
             unused = Counter(bead.status for bead in self.beads if bead.cell is None)
             faults = [f"{n} {kind}" for kind, n in unused.items() if kind not in (None, "good")]
