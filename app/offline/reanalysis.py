@@ -58,19 +58,20 @@ def obstacle(session: Session) -> str | None:
 
 
 def checked_beads(session: Session, beads: tuple[Bead, ...]) -> tuple[Bead, ...]:
-    """An import may have any beads. A run needs one for each cell of its network."""
+    """An import may have any beads. A run needs one for each number in its network."""
     if not session.has_light:
         return numbered(beads)
     size, cells = session.network.size, {bead.cell for bead in beads} - {None}
     if not cells and len(beads) != size and session.rig and len(beads) != len(session.rig.beads):
         raise InputError(
-            f"There are {len(beads)} beads and none has a cell, but the run had {size}. "
-            "Give each bead that took part its cell."
+            f"There are {len(beads)} beads and none has a number, but the run had {size}. "
+            "Give each bead that took part its number (in a bead list, the column 'cell')."
         )
     if cells and (missing := set(range(size)) - cells):
         raise InputError(
-            f"No bead has cell {min(missing)}. The run had cells 0 to {size - 1}, and its light "
-            "was recorded for each: give every one a bead."
+            f"No bead has the number {min(missing)}. The run had beads 0 to {size - 1}, and the "
+            "light was recorded for each. Give each of these numbers to a bead (in a bead list, "
+            "the column 'cell')."
         )
     return beads
 
@@ -155,7 +156,7 @@ def _check_measurable(session: Session, beads: tuple[Bead, ...]) -> list[str]:
         if strayed.any():
             remarks.append(
                 f"{strayed.sum()} bead(s), the first being {strayed.argmax()}, now lie away from "
-                "where their light fell. If that was not meant, check the list's cells."
+                "where their light fell. If that was not meant, check the beads' numbers."
             )
     return remarks
 

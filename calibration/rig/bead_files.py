@@ -69,7 +69,7 @@ def _beads(table: Table, radius_px: float | None) -> tuple[Bead, ...]:
             raise table.error(row, str(error)) from None
         if bead.cell in lines:
             raise table.error(
-                row, f"cell {bead.cell} is also on line {lines[bead.cell]}. Keep one."
+                row, f"the number {bead.cell} is also on line {lines[bead.cell]}. Keep one."
             )
         if bead.cell is not None:
             lines[bead.cell] = table.lines[row]

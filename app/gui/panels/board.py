@@ -38,7 +38,7 @@ _SMALL: Arrangement = (
             (34, ["Activity", "Mean weight", "Rule values", "Spectrum"]),
         ),
     ),
-    (25, ((48, ["Network", "Mask", "Weights", "Light"]), (52, ["Settings", "Bead"]))),
+    (25, ((48, ["Network", "Mask"]), (52, ["Settings", "Bead", "Weights", "Light"]))),
 )
 _LARGE: Arrangement = (
     (42, ((77, ["Camera"]), (23, ["Events", "Light"]))),
@@ -132,6 +132,11 @@ class Board(DockArea):
 
     def default_arrangement(self) -> Arrangement:
         return _LARGE if self.window().height() >= _LARGE_FROM_PX else _SMALL
+
+    def reset(self) -> None:
+        """The synchrony panels stay closed unless the session is about phases."""
+        super().reset()
+        self.synchrony.reset()
 
     def show_cycle(self, view: CycleView) -> None:
         before, self._view = self._view, view

@@ -109,7 +109,9 @@ class SampleButton(QPushButton):
         batch = self.fontMetrics().elidedText(batch, Qt.TextElideMode.ElideRight, _BUTTON_TEXT_PX)
         word = "Old sample" if notice else "Sample"
         self.setText(f"{word}: {batch.replace('&', '&&')}" if batch else f"{word}…")
-        self.setToolTip(tip(f"{notice}\n{_lines(sample)}".strip() or "Say what is in the dish."))
+        self.setToolTip(
+            tip(f"{notice}\n{sample_lines(sample)}".strip() or "Say what is in the dish.")
+        )
 
 
 def confirm_sample(parent: QWidget, project: ProjectState) -> bool:
@@ -120,7 +122,9 @@ def confirm_sample(parent: QWidget, project: ProjectState) -> bool:
     if not (notice := age_notice(project)):
         return True
     sample = project.protocol.sample
-    box = message_box(parent, "Is this the sample in the dish?", f"{notice}\n\n{_lines(sample)}")
+    box = message_box(
+        parent, "Is this the sample in the dish?", f"{notice}\n\n{sample_lines(sample)}"
+    )
     box.setIcon(QMessageBox.Icon.Question)
     change = box.addButton("Describe today's…", QMessageBox.ButtonRole.ActionRole)
     same = box.addButton("It is the same", QMessageBox.ButtonRole.AcceptRole)
@@ -138,5 +142,5 @@ def confirm_sample(parent: QWidget, project: ProjectState) -> bool:
     return project.old_sample_day is None
 
 
-def _lines(sample: SampleSettings) -> str:
+def sample_lines(sample: SampleSettings) -> str:
     return "\n".join(f"{label}: {text}" for label, text in sample.entries())

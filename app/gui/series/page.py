@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
@@ -9,7 +10,7 @@ from PySide6.QtWidgets import QPushButton
 
 from ....calibration.rig.rig import Rig
 from ....protocols.errors import InputError
-from ...config.paths import new_session_path
+from ...config.paths import SESSION_SUFFIX, new_session_path
 from ...library.listing import clock_time
 from ...loop.launch import demo_rig
 from ...series.check import check_on_rig
@@ -18,7 +19,7 @@ from ...series.schema import Run
 from ..experiment.page import ExperimentPage
 from ..experiment.runner import Runner, State
 from ..project_state import ProjectState
-from ..protocol.sample import confirm_sample
+from ..protocol.sample import confirm_sample, sample_lines
 from ..widgets.messages import (
     YAML_FILES,
     allow,
@@ -175,6 +176,8 @@ class SeriesPage(SeriesView):
             if not confirm_sample(self, project):
                 return
             queue.take_sample(project.protocol.sample)
+        elif not self._same_sample():
+            return
         fresh = new_session_path("series", "" if project.rig_file else "demo").with_suffix("")
         folder = self._folder(queue.out or fresh)
         folder.require_idle()
@@ -194,6 +197,19 @@ class SeriesPage(SeriesView):
             lambda progress: check_on_rig(left, folder.rig, folder.path, progress),
             go,
         )
+
+    def _same_sample(self) -> bool:
+        """A series keeps its sample. So ask, if it last ran on an earlier day."""
+        sample, out = self.queue.series.sample, self.queue.out
+        sessions = out.glob(f"*{SESSION_SUFFIX}") if out else ()
+        days = [date.fromtimestamp(path.stat().st_mtime) for path in sessions]
+        if not (days and sample.entries()) or max(days) == date.today():
+            return True
+        text = (
+            f"This series last ran on {max(days)}. The runs that are left will be recorded with "
+            f"its sample:\n\n{sample_lines(sample)}\n\nFor a new batch, press 'Start afresh'."
+        )
+        return confirm(self, "Is this the sample in the dish?", text, "It is the same")
 
     def _adopt(self) -> None:
         """A run of the series that is resumed by itself, as after a crash, takes the series on."""

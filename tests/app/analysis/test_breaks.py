@@ -14,6 +14,7 @@ from bzloop.app.analysis.overlay import Overlay
 from bzloop.app.analysis.report import findings
 from bzloop.app.analysis.waves import follow_wave
 from bzloop.app.gui.panels.board import Board
+from bzloop.app.gui.panels.history import RasterPanel
 from bzloop.app.progress import no_progress
 from bzloop.app.session.cycle_view import CycleView
 from bzloop.app.session.format import Cycle, Ending, Event, EventKind, Kind, Sample
@@ -47,6 +48,14 @@ def broken(tmp_path_factory):
         writer.add_event(Event(200, 400.0, EventKind.ACTION, "Restart", Action(kind="restart")))
     writer.finish(Ending.STOPPED, "Stopped.")
     return Session(path)
+
+
+def test_every_gap_is_marked_on_the_plots_however_short(qtbot, broken):
+    raster = RasterPanel()
+    qtbot.addWidget(raster)
+    raster.show_cycle(CycleView(broken, 549))
+    gaps = [(mark.start_s, mark.end_s) for mark in raster.event_marks.marks if mark.kind == "gap"]
+    assert gaps == [(100, 104), (900, 940)]
 
 
 def test_a_resume_and_a_long_gap_are_breaks_but_a_short_gap_is_none(broken):

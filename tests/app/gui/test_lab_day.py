@@ -50,6 +50,8 @@ def test_a_day_from_the_sample_to_the_comparison(qtbot, monkeypatch):
     wait_until(qtbot, lambda: settings.outcome.text().startswith("Changed at"))
 
     wait_until(qtbot, page.banner.revive.isVisible)
+    marks = page.viewer.board.raster.event_marks
+    wait_until(qtbot, lambda: "death" in [mark.kind for mark in marks.marks])
     fired = len(page.viewer.session.firings)
     click(qtbot, page.banner.revive)
     wait_until(qtbot, lambda: len(page.viewer.session.firings) > fired)

@@ -131,7 +131,7 @@ def test_refusals_and_cancelling_leave_nothing(run, tmp_path):
     out = tmp_path / "new.bzs"
     with pytest.raises(InputError, match="no camera"):
         reanalyse(Session(write_simulation(tmp_path / "model.bzs")), out)
-    with pytest.raises(InputError, match="No bead has cell 0"):
+    with pytest.raises(InputError, match="No bead has the number 0"):
         reanalyse(run, out, run.beads[1:])
     with pytest.raises(InputError, match="never overwritten"):
         reanalyse(run, run.path)

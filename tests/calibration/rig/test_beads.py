@@ -106,7 +106,7 @@ def test_bead_lists_read_as_people_save_them(tmp_path, text, encoding):
     [
         ("x,y\n1,2\n", "no 'radius' column"),
         ("x,y,radius\n1,2,3\n4,5,0\n", "line 3: radius"),
-        ("x,y,radius,cell\n1,2,3,0\n4,5,6,0\n", "line 3: cell 0 is also on line 2"),
+        ("x,y,radius,cell\n1,2,3,0\n4,5,6,0\n", "line 3: the number 0 is also on line 2"),
         ("x,y,radius,cell\n1,2,3,0.5\n", "line 2: cell"),
         ("x (µm),y (µm),radius (µm)\n1,2,3\n", "not in pixels"),
         ("1,2,3,4,5\n", "no header"),

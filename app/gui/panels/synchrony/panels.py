@@ -23,8 +23,7 @@ class SynchronyPanels:
             add_panel("Phase map", self.phase_map, beside="Network", tools=self.phase_map.choice),
         ]
         self._suited = False
-        for dock in self._docks:
-            dock.wanted.setChecked(False)
+        self.reset()
 
     def suit(self, session: Session) -> None:
         """Open them for a protocol about phases, and close them for another.
@@ -33,7 +32,11 @@ class SynchronyPanels:
         """
         if (suited := follows_phases(session)) != self._suited:
             self._suited = suited
-            for dock in self._docks:
-                dock.wanted.setChecked(suited)
-                if suited:
-                    dock.raise_()
+            self.reset()
+
+    def reset(self) -> None:
+        """Open or close them as suits the session, whatever the user has done since."""
+        for dock in self._docks:
+            dock.wanted.setChecked(self._suited)
+            if self._suited:
+                dock.raise_()

@@ -106,4 +106,8 @@ def test_they_open_for_coupling_and_cost_nothing_for_the_link_rule_until_opened(
     assert in_view(links) == {"Order"} and links in record._known
     coupled = Oscillating(tmp_path / "pair.bzs", "pair", [0, 0], [61, 61]).record(60).finish()
     assert in_view(coupled) == names
+    board.reset()
+    assert in_view(coupled) == names
     assert in_view(links) == set()
+    board.reset()
+    assert not any(board.docks[name].wanted.isChecked() for name in names)

@@ -1,3 +1,6 @@
+import os
+from datetime import datetime
+
 import pytest
 from PySide6.QtCore import QObject
 
@@ -16,7 +19,7 @@ from bzloop.app.series.schema import load_series
 from bzloop.app.session.reader import Session
 from bzloop.protocols.library import load_protocol
 from support.sessions import SMALL, write_simulation
-from support.window import click, wait_until
+from support.window import answer, click, wait_until
 
 
 class HeldLoop:
@@ -68,7 +71,9 @@ def column(page, number):
     return [page.table.topLevelItem(n).text(number) for n in range(page.table.topLevelItemCount())]
 
 
-def test_a_queue_is_edited_skipped_stopped_and_taken_up_by_a_new_window(qtbot, open_tab):
+def test_a_queue_is_edited_skipped_stopped_and_taken_up_by_a_new_window(
+    qtbot, open_tab, monkeypatch
+):
     page, runner, _ = open_tab()
     click(qtbot, page.add)
     click(qtbot, page.add)
@@ -94,6 +99,12 @@ def test_a_queue_is_edited_skipped_stopped_and_taken_up_by_a_new_window(qtbot, o
 
     page, runner, experiment = open_tab()
     assert column(page, 5) == ["skipped", "stopped", "waiting"]
+    then = datetime(2024, 3, 9, 12).timestamp()
+    for path in page.queue.out.glob("*.bzs"):
+        os.utime(path, (then, then))
+    asked = answer(monkeypatch, "Cancel")
+    click(qtbot, page.start)
+    assert ("2024-03-09" in asked[0], "Batch: B7" in asked[0], page.active) == (True, True, False)
     page.rest.setValue(0)
     runner.changed.connect(lambda: runner.process and setattr(runner.process, "going", True))
     experiment.resume(page.queue.out / "002_demo.bzs", stimulate=False)
