@@ -45,7 +45,8 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
         for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
             target = (page.parent / name).resolve() if name else page
             linked.add(target)
-            headings = re.findall(r"(?m)^#+ (.*)", text(target)) if anchor else []
+            has_headings = anchor and target.exists()
+            headings = re.findall(r"(?m)^#+ (.*)", text(target)) if has_headings else []
             anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             if not target.exists() or (anchor and anchor not in anchors):
                 broken.append((page.name, name, anchor))
@@ -72,7 +73,7 @@ def test_every_setting_in_the_manual_exists():
         (page.name, section, key)
         for page in PAGES
         for section, key in re.findall(r"(?:`|--set |--vary |\{)(\w+)\.(\w+)", text(page))
-        if section in sections and key not in ("py", "txt", "yaml", "mean")
+        if section in sections and key not in ("json", "py", "txt", "yaml", "mean")
     }
     assert ("troubleshooting.md", "projector", "hold_s") in named
     assert sorted(name for name in named if name[2] not in sections[name[1]]) == []
@@ -81,7 +82,8 @@ def test_every_setting_in_the_manual_exists():
 def test_every_path_in_the_manual_exists():
     folders = "app|benchmarks|calibration|docs|drivers|protocols|sim_backend|tests|\\.ci|\\.github"
     pattern = rf"(?<![\w/.-])(?:{folders})/[\w/.-]*\w"
-    named = {path for page in PAGES for path in re.findall(pattern, text(page))}
+    without_links = (re.sub(r"\]\([^)]*\)", "", text(page)) for page in PAGES)
+    named = {path for words in without_links for path in re.findall(pattern, words)}
     written_by_the_reader = {"protocols/sigmoid.py", "sim_backend/metronome.py"}
     assert {path for path in named if not (ROOT / path).exists()} == written_by_the_reader
 
