@@ -43,8 +43,11 @@ TRACES: dict[str, dict[str, float]] = {
 PERIODS = ((10, 16), (16, 40), (40, 300))
 # A firing that is a smaller share of the level than this counts as faint.
 FAINT = 0.2
+# By the least ratio of amplitude to noise.
+RATIOS = {100: "100–200 times the noise", 50: "50–100 times the noise", 0: "25–50 times the noise"}
 # One hour at a cycle of 2 s.
 HOUR = 1800
+Finder = Callable[[Mixture], Bools]
 
 
 def row(*cells: object) -> None:
@@ -123,19 +126,20 @@ def other_detector(checkout: Path, folder: Path) -> ModuleType:
     return importlib.import_module("other_protocols.detection.detector")
 
 
-def finder(module: ModuleType) -> Callable[[Mixture], Bools]:
+def finder(module: ModuleType, **options: bool) -> Finder:
     timed = "times_s" in inspect.signature(module.detect).parameters
 
     def find(trace: Mixture) -> Bools:
         times = {"times_s": trace.times} if timed else {}
-        return np.asarray(module.detect(trace.gray[:, None], np.array([trace.sign]), **times)[:, 0])
+        fired = module.detect(trace.gray[:, None], np.array([trace.sign]), **times, **options)
+        return np.asarray(fired[:, 0])
 
     return find
 
 
-def mixtures(seeds: range, modules: dict[str, ModuleType]) -> None:
+def mixtures(seeds: range, finders: dict[str, Finder]) -> None:
     totals: dict[str, Ints] = defaultdict(lambda: np.zeros((len(PERIODS), 3), np.int64))
-    finders, (ours, *_) = {name: finder(one) for name, one in modules.items()}, modules
+    ours = next(iter(finders))
     wrong_signs = lopsided = 0
     for column, periods in enumerate(PERIODS):
         for seed in seeds:
@@ -151,7 +155,8 @@ def mixtures(seeds: range, modules: dict[str, ModuleType]) -> None:
                 )[0]
                 if name == ours:
                     contrast = "faint" if trace.contrast < FAINT else "strong"
-                    for kind in (contrast, trace.shape, *trace.faults):
+                    ratio = next(name for least, name in RATIOS.items() if trace.noise * least < 1)
+                    for kind in (contrast, ratio, trace.shape, *trace.faults):
                         totals[kind][column] += counts
             if trace.shape != "near-sine":
                 lopsided += 1
@@ -164,7 +169,10 @@ def mixtures(seeds: range, modules: dict[str, ModuleType]) -> None:
             "Mixtures: precision, recall",
             sorted((n for n in totals if ":" in n), key=lambda n: not n.startswith(ours)),
         ),
-        ("After the first period, by kind", ["strong", "faint", *WAVEFORMS, *FAULTS]),
+        (
+            "After the first period, by kind",
+            ["strong", "faint", *RATIOS.values(), *WAVEFORMS, *FAULTS],
+        ),
     ):
         head(title, *titles)
         for name in names:
@@ -172,7 +180,7 @@ def mixtures(seeds: range, modules: dict[str, ModuleType]) -> None:
     print(f"\nThe polarity was guessed wrongly for {wrong_signs} of {lopsided} that are no sines.")
 
 
-def resting_traces(seeds: range, modules: dict[str, ModuleType]) -> None:
+def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
     def noisy(level: float, correlated: bool) -> Callable[[np.random.Generator], Mixture]:
         times = np.arange(HOUR, dtype=float)
         return lambda rng: Mixture(times, level + noise(rng, HOUR, correlated), 1.0, times[:0])
@@ -184,7 +192,7 @@ def resting_traces(seeds: range, modules: dict[str, ModuleType]) -> None:
 
         return make
 
-    head(f"Of {len(seeds)} resting hours: hours with a firing (firings)", *modules)
+    head(f"Of {len(seeds)} resting hours: hours with a firing (firings)", *finders)
     for name, make in {
         "Mixtures without bumps": mixed(False),
         "Mixtures with five bumps an hour": mixed(True),
@@ -194,7 +202,7 @@ def resting_traces(seeds: range, modules: dict[str, ModuleType]) -> None:
         "Correlated noise about zero": noisy(0, True),
     }.items():
         hours = [make(np.random.default_rng(seed)) for seed in seeds]
-        counts = [[find(hour).sum() for hour in hours] for find in map(finder, modules.values())]
+        counts = [[find(hour).sum() for hour in hours] for find in finders.values()]
         row(name, *(f"{np.count_nonzero(each)} ({sum(each)})" for each in counts))
 
 
@@ -252,8 +260,10 @@ def main() -> None:
             if options.against:
                 modules["The other"] = other_detector(options.against, Path(folder))
             many = range(options.first_seed, options.first_seed + options.traces)
-            mixtures(many, modules)
-            resting_traces(many, modules)
+            finders = {name: finder(module) for name, module in modules.items()}
+            finders["Learned first"] = finder(detector, learn_first=True)
+            mixtures(many, finders)
+            resting_traces(many, finders)
             traces(seeds)
             speed(modules)
     if options.only in (None, "dish"):

@@ -47,6 +47,9 @@ def firings(
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this sheet of a workbook.")
     ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Learn only from the past, as a live run does.")
+    ] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the traces: .png, .svg or .pdf.")
     ] = None,
@@ -80,13 +83,15 @@ def firings(
     given = polarity or settings.polarity
     if given == "rig":
         say("The polarity was judged from the traces' shape. --polarity sets it.")
+    if not live:
+        say("Noise and amplitude were learned beforehand. --live shows what a live run would find.")
     results, fired = [], []
     for traces in groups:
         if given == "rig":
             signs = guess_signs(traces.signals, traces.times_s)
         else:
             signs = np.full(len(traces.names), -1.0 if given == "dark" else 1.0)
-        found = traces.firings(signs, settings)
+        found = traces.firings(signs, settings, live)
         fired += found
         for name, sign, samples in zip(traces.names, signs, found, strict=True):
             times_s = traces.times_s[samples].round(9)

@@ -20,6 +20,8 @@ _MOST_REFINED = 64
 _BEADS_A_TURN, _MOST_TURNS = 256, 8
 # Frames that an uneven firing may last.
 _LONGEST_WAVE = 20
+# A new mark is let pass for this many frames. By the next, a growing bubble looks like a firing.
+_UNEVEN_FRAMES = 1
 # Where a missing bead is looked for, in radii: short of the centre of a touching neighbour.
 _SEARCH = 0.3 * np.array([(x, y) for x in range(-4, 5) for y in range(-4, 5) if x * x + y * y < 18])
 
@@ -157,7 +159,7 @@ class Tracker:
         mark = np.where(gross, np.inf, fit[:, kernels.LOPSIDED])
         self._worst_mark = np.where(lopsided, np.maximum(self._worst_mark, mark), 0)
         self._marked_for = (self._marked_for + 1) * lopsided
-        return np.asarray(self._marked_for > 2)
+        return np.asarray(self._marked_for > _UNEVEN_FRAMES)
 
     def _vanished(self, fit: Floats, flagged: Bools) -> Bools:
         """A firing may fade a bead into the background; one that goes in an instant is lost."""

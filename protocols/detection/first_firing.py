@@ -12,12 +12,16 @@ from .state import BLOCK, LONG_BEND, LONG_LAG, Bead, compiled
 _FIRST_SIGMAS = 9.0
 # A slow one is this many of the noise at the long lag, and this many times the highest noisy hump.
 _CLEAR_SIGMAS = 12.0
-_CLEAR_OF_WANDER = 2.0
+_CLEAR_OF_WANDER = 2.5
 # The least share of the level for a rise that is sudden, that is clear, and that is only large.
 # Lamps and cameras flicker and wander by less.
 _SUDDEN_SHARE = 0.004
-_CLEAR_SHARE = 0.04
+_CLEAR_SHARE = 0.05
 _LARGE_SHARE = 0.14
+# Every resting bead is noisy by less than this share of its level, and an early estimate of that
+# noise may be half the truth. So a fainter rise needs more evidence.
+FAINT_SHARE = 0.03
+_FAINT_SUDDEN_SIGMAS = 11.0
 # Size alone counts only until this many humps have shown what the noise can do.
 _LARGE_HUMPS = 3
 # Drift and settling rise straight or ever more slowly. A rise with an onset gathers speed, so its
@@ -40,7 +44,10 @@ _CLIMB_SHARE = 0.05
 @compiled
 def rises_suddenly(bead: Bead) -> bool:
     """Whether the last samples rise faster than the noise or the drift can."""
-    return bool(sudden_rise(bead, 1.0) > _SUDDEN_SHARE * abs(bead.level))
+    rise, level = sudden_rise(bead, 1.0), abs(bead.level)
+    if 0 < rise < FAINT_SHARE * level:
+        rise = sudden_rise(bead, 1.0, _FAINT_SUDDEN_SIGMAS) * (bead.counts[LONG_BEND] > LONG_LAG)
+    return bool(rise > _SUDDEN_SHARE * level)
 
 
 @compiled

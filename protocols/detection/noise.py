@@ -38,7 +38,7 @@ _MOST_REPEATS = 16
 # a strict test by its whole size more.
 _FEW = 8
 # A rise of this many standard deviations of the differences at its lag is sudden.
-_SUDDEN_SIGMAS = 6.5
+SUDDEN_SIGMAS = 6.5
 # Floating-point rounding, as a share of the level.
 _ROUNDING = 1e-12
 
@@ -115,7 +115,7 @@ def spread(bead: Bead, kind: int, strict: bool) -> float:
 
 
 @compiled
-def sudden_rise(bead: Bead, way: float) -> float:
+def sudden_rise(bead: Bead, way: float, sigmas: float = SUDDEN_SIGMAS) -> float:
     """The size of a sudden rise that ends at this sample, or else 0. With `way` -1, of a fall.
 
     It is the rise over a lag, less whatever the trend before it accounts for.
@@ -125,6 +125,6 @@ def sudden_rise(bead: Bead, way: float) -> float:
         if bead.unbroken > 2 * lag:
             rise = way * (recent[0] - recent[lag]) - max(0.0, way * (recent[lag] - recent[2 * lag]))
             usual = min(spread(bead, step, True), spread(bead, bend, True))
-            if rise > _SUDDEN_SIGMAS * usual:
+            if rise > sigmas * usual:
                 largest = max(largest, rise)
     return largest

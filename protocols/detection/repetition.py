@@ -6,6 +6,7 @@ than those half a period earlier, which drift and settling would match as well.
 
 import math
 
+from .first_firing import FAINT_SHARE
 from .state import KEPT, SCALES, Bead, compiled
 
 # Each scale of the past averages this many values of the one before.
@@ -21,8 +22,8 @@ _CLOSEST = 0.03
 # The evidence that is needed, from at least half a period. Noise has many tries at repeating for a
 # while, so as much again is needed for each factor of e by which the trace is longer than that.
 _EVIDENCE = 1.5
-# Below this share of the level more is needed, because every resting bead wanders that much.
-_FAINT_SHARE, _FAINT_EVIDENCE = 0.03, 4.0
+# The same for humps as faint as the wander of any resting bead.
+_FAINT_EVIDENCE = 4.0
 
 
 @compiled
@@ -62,7 +63,7 @@ def _repeats(bead: Bead, scale: int, count: int, period: float) -> bool:
     """
     whole, part, lag = int(period), period % 1, max(1, round(_CHANGE_SHARE * period))
     mismatch = swing = cubes = cubed_sizes = 0.0
-    faint = bead.last_height < _FAINT_SHARE * abs(bead.baseline)
+    faint = bead.last_height < FAINT_SHARE * abs(bead.baseline)
     needed = _FAINT_EVIDENCE if faint else _EVIDENCE
     length = min(count, KEPT) - whole - 1 - lag
     for compared in range(1, length + 1):

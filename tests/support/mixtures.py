@@ -65,6 +65,7 @@ class Mixture:
     shape: str = ""
     faults: tuple = ()
     contrast: float = 0.0  # The first amplitude, as a share of the level.
+    noise: float = 0.0  # As a share of the first amplitude.
 
     def score(self, fired, start=0.0):
         """Hits, misses and false firings from the time `start` on, and the hits' delays.
@@ -115,7 +116,8 @@ def mixture(rng, period, shape=None, faults=None, periods=20, resting=False):
     signal = (1 - rng.uniform(0, AGEING) * along) * waveform(shape, phase)
     if resting:
         signal, true = np.zeros(len(times)), true[:0]
-    signal += rng.uniform(0.005, 0.04) * noise(rng, len(times), "correlated" in faults)
+    sigma = rng.uniform(0.005, 0.04)
+    signal += sigma * noise(rng, len(times), "correlated" in faults)
     if "bumps" in faults:
         for centre in rng.uniform(0, span, rng.poisson(periods / 6)):
             spread = max(1.0, rng.uniform(0.02, 0.06) * period)
@@ -135,4 +137,4 @@ def mixture(rng, period, shape=None, faults=None, periods=20, resting=False):
     if "left out" in faults:
         for first in np.flatnonzero(rng.uniform(size=len(times)) < rng.uniform(0.02, 0.1)):
             kept[first : first + rng.integers(1, 3)] = False
-    return Mixture(times[kept], gray[kept], sign, true, period, shape, faults, 1 / level)
+    return Mixture(times[kept], gray[kept], sign, true, period, shape, faults, 1 / level, sigma)

@@ -21,6 +21,9 @@ def test_activity_spreads_through_a_real_camera_driver_and_a_real_screen(tmp_pat
     with Bench(tmp_path, producer, SPEEDUP, settle_s=0.01) as bench:
         process = bench.run(*shortened(SPEEDUP), period_s=2 / SPEEDUP)
         bench.wait(lambda: len(set(bench.refreshed().firings["bead"])) >= 15, "activity to spread")
+        # The dish notes a firing at half its height, which may come after the detector's report.
+        judged = bench.refreshed().firings.tolist()
+        bench.wait(lambda: len(bench.refreshed().cycles) > judged[-1][0] + 3, "the dish's word")
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0
         session = Session(bench.path)
@@ -36,7 +39,7 @@ def test_activity_spreads_through_a_real_camera_driver_and_a_real_screen(tmp_pat
     assert sum(not entry["under_imaging_light"] for entry in exposures) > len(used) / 2
     assert all(entry["under_imaging_light"] for entry in used.values())
     truth = np.array([firing for entry in exposures for firing in entry["firings"]])
-    for cycle, bead, _ in session.firings.tolist():
+    for cycle, bead, _ in judged:
         since_s = used[cycle]["time_s"] - truth[truth[:, 1] == bead, 0]
         assert ((since_s > -4) & (since_s < 30)).any(), f"bead {bead} did not fire in cycle {cycle}"
 

@@ -89,6 +89,11 @@ def test_resting_beads_never_fire(noise):
     assert not detect(gray.round(), signs).any()
 
 
+def test_an_early_estimate_of_the_noise_that_is_too_low_makes_no_firing():
+    gray = 100 + np.random.default_rng(5).normal(0, 0.3, (80, 5000))
+    assert not detect(gray, np.ones(5000)).any()
+
+
 def test_slow_wander_of_a_resting_level_is_no_firing():
     rng = np.random.default_rng(0)
     wander = lfilter([0.03], [1, -0.98], rng.normal(size=(1800, 100)), axis=0)

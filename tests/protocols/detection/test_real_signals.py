@@ -137,8 +137,9 @@ def test_learning_first_finds_the_first_firing_too(seed):
 def test_learning_first_takes_neither_warming_up_nor_noise_for_a_firing(seed):
     rng, starts = np.random.default_rng(seed), np.arange(50, 900, 60)
     lamp = 780 - 130 * np.exp(-np.arange(900) / 6) + rng.normal(0, 2, 900)
-    resting = [100 + noise(rng, 900, True) for _ in range(20)]
+    resting = [33 + noise(rng, 900, True) for _ in range(200)]
     gray = np.column_stack([lamp + 85 * pulses(900, starts, 2, 8), np.full(900, np.nan), *resting])
-    fired = detect(gray, np.ones(22), learn_first=True)
+    fired = detect(gray, np.ones(202), learn_first=True)
     assert np.flatnonzero(fired[:, 0]) == pytest.approx(starts + 1, abs=1)
-    assert not fired[:, 1:].any()
+    # Live, noise of 3% of the level makes about one bead in twelve fire.
+    assert fired[:, 1:].any(axis=0).sum() <= 5
