@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from ..interfaces import DeviceError
@@ -19,12 +19,26 @@ TIMES_FILE = "frames.csv"
 
 # Files that lie beside pictures without being taken for frames by anyone.
 _NOTES = (".csv", ".txt", ".yaml", ".json", ".xml", ".md", ".ini", ".db", ".bzs")
+# Text, a whole number, and its decimals.
+_DECIMAL_PARTS = re.compile(r"([^0-9]*)(?:([0-9]+)(?:[.,]([0-9]+))?)?")
 
 
 def natural_key(name: str) -> list[tuple[str, int]]:
     """Sorts frame2 before frame10, whatever the letter case."""
     parts = re.findall(r"([^0-9]*)([0-9]*)", name.casefold())
     return [(text, int(digits) if digits else -1) for text, digits in parts]
+
+
+def _by_decimals(pictures: list[Path]) -> list[Path]:
+    """Pictures in natural order, but with t0.25 before t0.5 if their names have decimals."""
+    parts = {path: _DECIMAL_PARTS.findall(path.stem.casefold()) for path in pictures}
+    columns = zip_longest(*([digits for *_, digits in own] for own in parts.values()), fillvalue="")
+    varying = {digits for column in columns if len(set(column)) > 1 for digits in column}
+    # A count, as in run1.9 and run1.10, passes a number that no one would write as decimals.
+    if not any(varying) or any(len(digits) > 1 and digits.endswith("0") for digits in varying):
+        return pictures
+    # Digits after the point sort as text.
+    return sorted(pictures, key=lambda path: [(t, int(n or -1), d) for t, n, d in parts[path]])
 
 
 def open_folder(folder: Path, channel: Channel, selection: Selection) -> Footage:
@@ -41,6 +55,9 @@ def open_folder(folder: Path, channel: Channel, selection: Selection) -> Footage
             f"{folder} holds no PNG, TIFF, BMP, JPEG or PGM pictures. Choose the folder that does."
         )
     remarks: list[str] = []
+    if (ordered := _by_decimals(pictures)) != pictures:
+        pictures = ordered
+        remarks.append("The numbers in the pictures' names are taken as decimals: 0.25 before 0.5.")
     footage = footage_of(folder, _planes(folder, pictures, remarks), channel, selection, remarks)
     known = set(pictures)
     if others := [p.name for p in entries if p not in known and p.suffix.lower() not in _NOTES]:
