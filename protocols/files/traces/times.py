@@ -27,6 +27,12 @@ _UNIT_KEYS = re.compile(r"(x|time|horizontal) ?units?( label)?")
 _RATE_UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "fps": 1.0, "sa s": 1.0, "s s": 1.0}
 _DATE = re.compile(r"\d+\D+\d+\D+\d+|[A-Za-z]{3}\D*\d")
 _QUANTITY = re.compile(r"([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?(.*)")
+# In `Time (s), day 2`, the day is a label and not the unit.
+_NUMBERED_DAY = re.compile(r"(?<![^\W_])(day|tag|jour|d[ií]a|week)[ _]\d+", re.IGNORECASE)
+# A factor before the unit, as in `Time (10 ms)`, `t / 10^3 s` or `Time [1/60 s]`.
+_FACTOR = re.compile(
+    r"[(\[/] ?[x×*]? ?(?!1 ?[^\W\d_]+ ?[)\]]?$)\d[-−⁻\d⁰¹²³⁴-⁹.,^*/eE]* ?([^\W\d_]+) ?[)\]]?$"
+)
 # Times without a unit that are too large for seconds since 1970: (least value, unit, name).
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
 # Excel's and MATLAB's counts of days, for dates from about 1995 to 2060.
@@ -37,6 +43,7 @@ _FORWARD_SHARE = 0.9
 
 def unit_s(title: str) -> float | None:
     """The unit of time that a title names. One in brackets wins over the other words."""
+    title = _NUMBERED_DAY.sub("", title)
     for word in words(" ".join(re.findall(r"[(\[](.*?)[)\]]", title))) or words(title)[::-1]:
         for pattern, seconds in TIME_UNITS_S.items():
             if re.fullmatch(pattern, word):
@@ -108,6 +115,13 @@ def column_times_s(table: Table, column: int, given_unit_s: float | None) -> Flo
     """A column as seconds, NaN where it is empty. `given_unit_s` is the user's word on its unit."""
     unit = given_unit_s or unit_s(table.title(column))
     if not holds_moments(table, column):
+        scaled = _FACTOR.search(table.title(column))
+        if scaled and unit_s(scaled[1]) and not given_unit_s:
+            raise InputError(
+                f"{table.path}: the unit of {table.label(column)} has a number in it, so the "
+                "times are not clear. If they are in a plain unit, give --time-unit. If not, give "
+                "the seconds between samples with --period."
+            )
         values = table.numbers(column, allow_missing=True)
         return values * (unit or _unstated_unit_s(table, column, values))
     first = table.sample(column)[0]

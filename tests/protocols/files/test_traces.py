@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from bzloop.protocols.detection.detector import DetectionSettings
 from bzloop.protocols.errors import InputError
-from bzloop.protocols.files.traces import read_traces
+from bzloop.protocols.files.traces import TraceOptions, read_trace_groups, read_traces
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +100,30 @@ def test_a_new_level_after_a_break_in_the_recording_is_no_firing(read):
     (fired,) = traces.firings(np.ones(1), DetectionSettings())
     assert len(fired) == 1
     assert 150 <= fired[0] <= 152
+
+
+def test_a_typeset_minus_sign_is_a_minus(read):
+    assert read("time_s,a\n0,−1.5\n2,1.5\n").signals[:, 0].tolist() == [-1.5, 1.5]
+
+
+@pytest.mark.parametrize("title", ["Time (s)", "Time (10 ms)"])
+def test_the_users_unit_wins_over_the_headers(tmp_path, title):
+    (path := tmp_path / "trace.csv").write_text(f"{title},a\n0,1\n2,5\n")
+    (traces,) = read_trace_groups(path, TraceOptions(time_unit="min"))
+    assert traces.times_s.tolist() == [0, 120]
+
+
+@pytest.mark.parametrize(
+    "title", ["Time (10 ms)", "t / 10^3 s", "Time [1/60 s]", "Time (x1000 s)", "t (10⁻³ s)"]
+)
+def test_a_unit_with_a_factor_is_refused(read, title):
+    with pytest.raises(InputError, match=r"has a number in it.*--period"):
+        read(f"{title},a\n0,1\n2,5\n")
+
+
+@pytest.mark.parametrize(
+    ("title", "seconds"),
+    {"Time (day 2) (s)": 1, "time_min day 1": 60, "Time (1 s)": 1, "Time 2 (day)": 86400}.items(),
+)
+def test_another_number_in_the_title_leaves_its_unit(read, title, seconds):
+    assert read(f"{title},a\n0,1\n2,5\n").times_s.tolist() == [0, 2 * seconds]
