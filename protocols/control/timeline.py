@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..errors import InputError
 from ..schema import Protocol
 from ..units import TIME_TOLERANCE_S
 from .changes import ScheduledChange, dotted, value_of, with_values
@@ -77,6 +78,10 @@ class ProtocolTimeline:
             cycle_s = math.floor((time_s + TIME_TOLERANCE_S) / period_s) * period_s
             if cycle_s + TIME_TOLERANCE_S >= change.at_s + change.over_s or not change.over_s:
                 return change.set[key]
+            if not isinstance(start, int | float):
+                raise InputError(
+                    f"{key} must be a number, because the protocol ramps it at {change.at_s:g} s."
+                )
             share = max(0.0, cycle_s - change.at_s) / change.over_s
             return start + share * (change.set[key] - start)
 

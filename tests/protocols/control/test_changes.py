@@ -126,3 +126,17 @@ def test_a_stimulus_is_called_missed_exactly_if_no_cycle_shows_it(start_tenths, 
     stimulus = Stimulus(start_s=start_tenths / 10, duration_s=length_tenths / 10)
     shown = any(tenth % 20 == 0 for tenth in range(start_tenths, start_tenths + length_tenths))
     assert bool(missed_stimuli([stimulus], 2.0, 100.0)) != shown
+
+
+def test_the_operator_wins_over_a_change_that_is_due_in_the_same_cycle():
+    timeline = ProtocolTimeline(protocol("changes: [{at_s: 50, set: {rule.threshold: 0.2}}]"))
+    timeline.change(50, {"rule.threshold": 0.3})
+    assert [timeline.at(t).rule.threshold for t in (48, 50, 100)] == [0.15, 0.3, 0.3]
+
+
+def test_the_operator_cannot_empty_a_value_that_is_to_be_ramped():
+    ramp = "{at_s: 100, over_s: 50, set: {light.safe_mw_cm2: 1.2}}"
+    timeline = ProtocolTimeline(protocol(f"light: {{safe_mw_cm2: 1}}\nchanges: [{ramp}]"))
+    with pytest.raises(InputError, match=r"safe_mw_cm2 must be a number.* at 100 s"):
+        timeline.change(10, {"light.safe_mw_cm2": None})
+    assert timeline.at(120).light.safe_mw_cm2 == pytest.approx(1.08)
