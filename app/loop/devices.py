@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
-from ...calibration.rig.light import LightScale
+from ...calibration.rig.light import safe_picture
 from ...calibration.rig.rig import CameraGeometry, Rig
 from ...drivers.clock import SystemClock
 from ...drivers.interfaces import (
@@ -116,7 +114,7 @@ class ProjectorOwner(ScreenOwner):
         ProjectorOwner.current = self
 
     def lend_for(self, rig: Rig, light: LightSettings | None = None) -> Loan | None:
-        return self.lend(rig.projector, partial(safe_light, rig, light or self._light()))
+        return self.lend(rig.projector, partial(safe_picture, rig.light, light or self._light()))
 
     def close(self) -> None:
         super().close()
@@ -142,14 +140,6 @@ def make_projector(rig: Rig, lender: Lender | None = None) -> ScreenProjector:
     if lender is None and (owner := ProjectorOwner.current):
         lender = partial(owner.lend_for, rig)
     return ScreenProjector(rig.projector, lender)
-
-
-def safe_light(rig: Rig, light: LightSettings, size: tuple[int, int]) -> Mask:
-    """For a screen of `size` (width, height), however far the rig's calibration has come."""
-    # Readings that stop short of the safe light say nothing of the pixel value that gives it.
-    if rig.light.readings and rig.light.readings[-1][1] < light.safe_level_mw_cm2:
-        return np.full(size[::-1], 255, np.uint8)
-    return LightScale(rig.light, light, size).even(light.safe_level_mw_cm2)
 
 
 def require_geometry(rig: Rig, info: CameraInfo) -> None:

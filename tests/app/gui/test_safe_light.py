@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QAbstractButton, QDialog, QFileDialog, QMessageBox
 from bzloop.app.gui.devices import page as devices_page
 from bzloop.app.gui.experiment.runner import State
 from bzloop.app.gui.widgets.tasks import Task
-from bzloop.app.loop.devices import safe_light
+from bzloop.calibration.rig.light import safe_picture
 from bzloop.calibration.rig.rig import Rig
 from bzloop.protocols.library import load_protocol
 from support.tools import descendant, require
@@ -82,7 +82,7 @@ def finish(qtbot, window, cancel=False):
 
 
 def expect_safe(qtbot, window, watch, after):
-    safe = safe_light(window.project.rig(), window.project.protocol.light, SIZE)
+    safe = safe_picture(window.project.rig().light, window.project.protocol.light, SIZE)
     wait_until(qtbot, lambda: watch.seen or watch.x.shows(safe))
     assert not watch.seen, f"the desktop was seen after {after}"
 
