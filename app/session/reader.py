@@ -4,7 +4,6 @@ import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,8 @@ from ...protocols.schema import Protocol
 from . import format as fmt
 from .database import Database
 from .format import Ending, Event, Kind, Sample
+from .records import Record as Record
+from .records import decode_sample, read_records
 from .stages import FIRST_VERSION
 
 # The columns of `Session.cycles`. What a session does not have is NaN.
@@ -42,24 +43,16 @@ _LINKS = np.dtype([("source", np.int64), ("target", np.int64), ("weight", float)
 _CHUNK_BYTES = 8 * 2**20
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """All that is stored for one cycle beyond its row in `Session.cycles`."""
-
-    cycle: int
-    sample: Sample
-    changed_links: Ints
-    changed_weights: Floats
-    frame: Pixels | None
-    snapshot: Floats | None
-    intact: bool
-    measurements: dict[str, Floats]
-    # Of the rest of the cycle; format 1 has none.
-    checksum: int | None
-
-
 class Session:
-    """Read-only. `cycles` and `firings` are structured arrays: `session.firings["time_s"]`."""
+    """The session in the file `path`. It is only read, and is never held open.
+
+    Cycles, beads and links count from 0. A method's `cycle` may be negative, to count from the
+    end; `start` and `stop` are cycles too, as in a slice. Times are seconds of the run.
+
+    `cycles` is a structured array with `CYCLE_COLUMNS`, and `firings` one with `cycle`, `bead` and
+    `time_s`. `protocol`, `rig` and `network` are those of the start; a simulation has no rig.
+    `events` holds the notes, actions and faults. A file that cannot be read raises InputError.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -195,7 +188,7 @@ class Session:
     def measurements(
         self, name: str, start: int = 0, stop: int | None = None
     ) -> tuple[Ints, Floats]:
-        """The cycles that have this measurement, and a row of its values for each."""
+        """The cycles that have this one of `measurement_names`, and a row of values for each."""
         start, stop, _ = slice(start, stop).indices(len(self.cycles))
         query = "SELECT cycle, data FROM measurements WHERE name = ? AND cycle >= ? AND cycle < ?"
         with self._database.reading() as db:
@@ -210,10 +203,12 @@ class Session:
 
     @property
     def times_s(self) -> Floats:
+        """The time of each cycle. The time between an interruption and a resume is not in it."""
         return self.cycles["time_s"]
 
     @property
     def simulated(self) -> bool:
+        """True for a simulation and for a run on a virtual rig."""
         return self.kind == Kind.SIMULATION or (self.rig is not None and self.rig.is_virtual)
 
     @property
@@ -227,15 +222,18 @@ class Session:
         return self.rig.beads_for(self.network.size) if self.rig else ()
 
     def cycle_at(self, time_s: float) -> int:
-        """The last cycle at or before this time."""
+        """The last cycle at or before this time; 0 if there is none."""
         return max(0, int(np.searchsorted(self.times_s, time_s + 1e-9, "right")) - 1)
 
     def gray(self, start: int = 0, stop: int | None = None) -> Floats:
-        """Cycles × beads; NaN where a bead was not seen."""
+        """Cycles × beads, in the camera's gray levels; NaN where a bead was not seen.
+
+        A simulation gives the model's signal instead.
+        """
         return self._matrix("gray", start, stop)
 
     def light(self, start: int = 0, stop: int | None = None) -> Floats:
-        """Cycles × beads, in mW/cm²."""
+        """Cycles × beads, in mW/cm²; NaN in an import."""
         return self._matrix("light", start, stop)
 
     def _matrix(self, column: str, start: int, stop: int | None) -> Floats:
@@ -246,13 +244,14 @@ class Session:
             return np.frombuffer(data, "<f8").reshape(max(0, stop - start), self.network.size)
 
     def sample(self, cycle: int) -> Sample:
+        """Each bead's gray level, light, projector pixel value and place in this cycle."""
         query = "SELECT gray, light, levels, positions FROM samples WHERE cycle = ?"
         cycle = self._index(cycle)
         with self._database.reading() as db:
-            return self._sample(*db.execute(query, (cycle,)).fetchone())
+            return decode_sample(self.network.size, *db.execute(query, (cycle,)).fetchone())
 
     def frame(self, cycle: int) -> Pixels | None:
-        """The cycle's frame, if it was kept."""
+        """The cycle's frame, as rows × columns of 8 or 16 bits; None if it was not kept."""
         cycle = self._index(cycle)
         with self._database.reading() as db:
             row = db.execute("SELECT png FROM frames WHERE cycle = ?", (cycle,)).fetchone()
@@ -277,7 +276,7 @@ class Session:
         return None if row[0] is None else int(row[0])
 
     def weights(self, cycle: int = -1) -> Floats:
-        """Every link's weight after this cycle."""
+        """Every link's weight after this cycle, in the order of `network.source`."""
         if not len(self.cycles):
             return self.network.weights.copy()
         cycle = self._index(cycle)
@@ -292,13 +291,6 @@ class Session:
 
     def records(self, frames: bool = True) -> Iterator[Record]:
         """Every cycle in turn. Without `frames`, none is read and `intact` is not checked."""
-        query = (
-            "SELECT cycle, gray, light, levels, positions, checksum, links, c.weights, s.weights, "
-            + ("(SELECT png FROM frames f WHERE f.cycle = samples.cycle) " if frames else "NULL ")
-            + "FROM samples LEFT JOIN weight_changes c USING (cycle) "
-            "LEFT JOIN weight_snapshots s USING (cycle) "
-            "WHERE cycle >= ? AND cycle < ? ORDER BY cycle"
-        )
         size = 40 * self.network.size + 12 * len(self.network.weights)
         if frames and self.rig:
             geometry = self.rig.geometry
@@ -307,35 +299,8 @@ class Session:
         for start in range(0, count, chunk):
             with self._database.reading() as db:
                 span = (start, min(count, start + chunk))
-                measurements, checksums = self._format_2_rows(db, span)
-                records = [
-                    Record(
-                        cycle,
-                        self._sample(*blobs),
-                        np.frombuffer(links or b"", "<i4").astype(np.int64),
-                        np.frombuffer(weights or b"", "<f8"),
-                        fmt.decode_frame(png) if png else None,
-                        np.frombuffer(snapshot, "<f8") if snapshot else None,
-                        not frames or stored == fmt.checksum(*blobs, png),
-                        measurements[cycle],
-                        checksums.get(cycle),
-                    )
-                    for cycle, *blobs, stored, links, weights, snapshot, png in db.execute(
-                        query, span
-                    )
-                ]
+                records = read_records(db, span, self.network.size, frames, self.format_version)
             yield from records
-
-    def _format_2_rows(
-        self, db: sqlite3.Connection, span: tuple[int, int]
-    ) -> tuple[dict[int, dict[str, Floats]], dict[int, int]]:
-        measurements: dict[int, dict[str, Floats]] = defaultdict(dict)
-        if self.format_version == 1:
-            return measurements, {}
-        within = "WHERE cycle >= ? AND cycle < ?"
-        for cycle, name, data in db.execute(f"SELECT * FROM measurements {within}", span):
-            measurements[cycle][name] = np.frombuffer(data, "<f8")
-        return measurements, dict(db.execute(f"SELECT * FROM checksums {within}", span))
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """`start` and `stop` for going through `gray` or `light` in bounded memory."""
@@ -368,14 +333,3 @@ class Session:
         if not -len(self.cycles) <= cycle < len(self.cycles):
             raise IndexError(f"{self.path} has {len(self.cycles)} cycles, and no cycle {cycle}.")
         return int(cycle) % len(self.cycles)
-
-    def _sample(
-        self, gray: bytes, light: bytes, levels: bytes | None, positions: bytes | None
-    ) -> Sample:
-        size = self.network.size
-        return Sample(
-            np.frombuffer(gray, "<f8").reshape(size),
-            np.frombuffer(light, "<f8").reshape(size),
-            None if levels is None else np.frombuffer(levels, np.uint8).reshape(size),
-            None if positions is None else np.frombuffer(positions, "<f8").reshape(size, 2),
-        )
