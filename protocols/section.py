@@ -17,3 +17,8 @@ class Section(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with these fields changed."""
         return self.model_validate({**dict(self), **changes})
+
+
+def only_for(*kinds: str) -> dict[str, Any]:
+    """A field's `json_schema_extra`: it applies only while its section's `kind` is one of these."""
+    return {"kinds": list(kinds)}

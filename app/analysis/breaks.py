@@ -85,7 +85,7 @@ def _find(session: Session) -> Breaks:
     if session.rig:
         # A loop that stalls leaves no rows at all.
         lost = np.maximum(lost, np.rint(np.diff(seen_s) / period_s) - 1)
-    restarts = [e.cycle for e in session.events if e.action and e.action.kind == "restart"]
+    restarts = [e.cycle for e in session.events if e.is_restart]
     inside = [cycle for cycle in restarts if 0 < cycle < len(times_s)]
     resumed = set((np.searchsorted(seen, inside) - 1).tolist())
     found = []

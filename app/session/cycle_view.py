@@ -76,7 +76,7 @@ class CycleView:
 
     def _resumed_at(self, cycle: int) -> int:
         """The cycle in which the run was last resumed before this one, or 0."""
-        events = (e for e in self.session.events if e.action and e.action.kind == "restart")
+        events = (e for e in self.session.events if e.is_restart)
         return max((event.cycle for event in events if event.cycle <= cycle), default=0)
 
     def cause(self, bead: int) -> Cause | None:

@@ -91,6 +91,11 @@ class Event:
     text: str
     action: Action | None = None
 
+    @property
+    def is_restart(self) -> bool:
+        """Whether the run was resumed here, so that detection and the rule began afresh."""
+        return self.action is not None and self.action.kind == "restart"
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ....protocols.section import Section
+from ....protocols.section import Section, only_for
 
 TableName = Literal[
     "traces",
@@ -25,10 +25,6 @@ TableName = Literal[
 ]
 
 
-def _for(*kinds: str) -> dict[str, Any]:
-    return {"kinds": list(kinds)}
-
-
 class ExportSettings(Section):
     kind: Literal["csv", "hdf5", "graphml", "mp4", "frames"] = Field(
         "csv", description="The format."
@@ -37,34 +33,34 @@ class ExportSettings(Section):
         None,
         description="One table as one file; traces_wide has a column for each bead, for Origin and "
         "Excel. Empty: all, in a folder.",
-        json_schema_extra=_for("csv"),
+        json_schema_extra=only_for("csv"),
     )
     decimal_comma: bool = Field(
         False,
         description="Semicolons and decimal commas, for an Excel that writes 0,5.",
-        json_schema_extra=_for("csv"),
+        json_schema_extra=only_for("csv"),
     )
     time_s: float | None = Field(
         None,
         ge=0,
         description="The moment whose weights are given. Empty: the end.",
-        json_schema_extra=_for("graphml"),
+        json_schema_extra=only_for("graphml"),
     )
     start_s: float = Field(
-        0.0, ge=0, description="Where the film starts.", json_schema_extra=_for("mp4")
+        0.0, ge=0, description="Where the film starts.", json_schema_extra=only_for("mp4")
     )
     end_s: float | None = Field(
-        None, gt=0, description="Where it stops. Empty: the end.", json_schema_extra=_for("mp4")
+        None, gt=0, description="Where it stops. Empty: the end.", json_schema_extra=only_for("mp4")
     )
     frame_rate: float = Field(
         15.0,
         ge=1,
         le=120,
         description="Cycles shown in a second of film.",
-        json_schema_extra=_for("mp4"),
+        json_schema_extra=only_for("mp4"),
     )
     every: int = Field(
-        1, ge=1, description="Show only every n-th cycle.", json_schema_extra=_for("mp4")
+        1, ge=1, description="Show only every n-th cycle.", json_schema_extra=only_for("mp4")
     )
 
     @model_validator(mode="after")
