@@ -10,7 +10,10 @@ __all__ = ["InputError", "Session", "open_session", "run_virtual"]
 
 
 def open_session(path: str | Path) -> Session:
-    """A session as NumPy arrays. It is only read, and may still be being recorded."""
+    """A session as NumPy arrays. It is only read, and may still be being recorded.
+
+    `path` is its .bzs file. Raises InputError if that is missing, damaged or no session.
+    """
     return Session(path)
 
 
@@ -19,8 +22,12 @@ def run_virtual(
 ) -> Session:
     """Run a protocol file or a preset on a ready-made virtual rig, at full speed.
 
-    Each of `settings` is `a.b=value`, as for `--set`. Without `out`, the session gets a new name
-    in the data folder. Ctrl-C ends the session properly, and is then raised as usual.
+    `protocol` is the file's path or the preset's name. `out` is the session to write, which must
+    not exist; without it, the session gets a new name in the data folder. Each of `settings` is
+    `a.b=value`, as for `--set`, in the unit that the key names: `timing.duration_s=600`.
+
+    Returns the finished session. Raises InputError for a wrong protocol, setting or path. Ctrl-C
+    ends the session properly, and is then raised as usual.
     """
     from ..protocols.library import load_protocol
     from .config.paths import new_session_path

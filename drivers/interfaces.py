@@ -35,6 +35,9 @@ class ScreenLostError(DeviceError):
 class CameraInfo:
     """What the camera is really set to, read back from it.
 
+    `width` and `height` are a frame's, in pixels, and `max_value` is its highest gray level.
+    `offset` is the region's corner in pixels, and `binning` the pixels joined, each as (x, y).
+    `details` is text to show and record, and `pixel_formats` lists those on offer.
     `settings` would open this very camera in this very state; `warnings` are for the operator.
     `mirrored` is ReverseX and ReverseY, for a camera that has them.
     """
@@ -69,6 +72,7 @@ class CameraInfo:
 
     @property
     def summary(self) -> str:
+        """One line for the operator."""
         facts = [f"{self.width} × {self.height} pixels"]
         if self.settings and self.settings.pixel_format:
             facts.append(self.settings.pixel_format)
@@ -93,6 +97,8 @@ class CameraSource:
 
 @dataclass(frozen=True)
 class ProjectorInfo:
+    """A screen, in its own pixels whatever the desktop's scale. `is_main` marks the operator's."""
+
     name: str
     width: int
     height: int
@@ -102,22 +108,29 @@ class ProjectorInfo:
 
 
 class Camera(Protocol):
+    """`open` and `grab` raise DeviceError when they fail."""
+
     def open(self) -> CameraInfo:
         """Connect and apply the settings. After `close`, this connects afresh."""
 
     def grab(self, timeout_s: float) -> Pixels:
-        """A whole frame, the caller's to keep, whose exposure began after this call did."""
+        """A whole frame, the caller's to keep, whose exposure began after this call did.
+
+        It has `height` × `width` pixels. Give up if none has come within `timeout_s` seconds.
+        """
 
     def close(self) -> None:
         """Release the device. Never raises."""
 
 
 class Projector(Protocol):
+    """A `mask` has the screen's `height` × `width` pixels. A failure raises DeviceError."""
+
     def open(self) -> ProjectorInfo:
         """Take the screen. After `close`, this takes it afresh."""
 
     def set_safe(self, mask: Mask, after_s: float) -> None:
-        """Fall back to `mask` unasked, once `after_s` passes without a `show` or we die."""
+        """Fall back to `mask` unasked, after `after_s` seconds with no `show`, or if we die."""
 
     def show(self, mask: Mask) -> None:
         """Copy `mask` to the screen and return once it is painted."""
@@ -130,7 +143,8 @@ class Clock(Protocol):
     def now(self) -> float:
         """Monotonic seconds from any origin."""
 
-    def sleep_until(self, time_s: float) -> None: ...
+    def sleep_until(self, time_s: float) -> None:
+        """Return when `now` has reached `time_s`; at once if it already has."""
 
     def wall(self) -> float:
-        """Unix time, for the record only: it may jump."""
+        """Unix time in seconds, for the record only: it may jump."""

@@ -1,4 +1,4 @@
-"""The loop's hold on its devices: it gives only frames fit to use, and mends what fails."""
+"""The loop's access to its devices: it gives only usable frames, and reopens what fails."""
 
 import contextlib
 from collections import deque

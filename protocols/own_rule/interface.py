@@ -64,6 +64,8 @@ class LiveValues(Mapping[str, Any]):
 class Setup:
     """`light` has `low_mw_cm2`, `high_mw_cm2`, `imaging_mw_cm2` and `safe_mw_cm2`.
 
+    `network` has `size`, `positions`, and each link's `source`, `target` and first `weights`.
+    `parameters` holds the protocol's `rule.parameters`, and `period_s` is the length of a cycle.
     `rng` is seeded by the protocol: a rule that uses no other chance can be verified.
     """
 
@@ -78,7 +80,10 @@ class Setup:
 class Cycle:
     """Each array has one value for each bead, but `weights` has one for each link.
 
-    `gray` is NaN for a bead that was not seen. `signal` and `phase` are as in `BeadSignals`.
+    `time_s` counts from the run's start. `gray` is the gray level, NaN for a bead that was not
+    seen. `signal` runs from 0 at a bead's lowest to 1 at the top of a firing. `fired` marks the
+    firings found in this cycle. `phase` runs from 0 at a firing to 1 a period later, and is NaN
+    until the bead has fired twice. `parameters` and `light` (mW/cm²) are those now in force.
     """
 
     time_s: float

@@ -67,7 +67,7 @@ def allow(control: QWidget | QAction, obstacle: str | None, purpose: str = "") -
 
 
 def explain(error: BaseException) -> str:
-    """What to tell the user. A failure that is not theirs to mend goes to the log in full."""
+    """What to tell the user. A failure that they cannot correct goes to the log in full."""
     if isinstance(error, InputError | DeviceError | OSError):
         log.error("%s", error)
         return str(error)
