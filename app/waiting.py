@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 _LOOK_EVERY_S = 0.5
 # Said after this many looks in a row, so that work of 2 s or more is always named.
 _LOOKS = 3
+COMPILING = "Compiling for this computer, which is needed only the first time"
 # The module that the command is in, and what to call that. The first that applies is said. Work
 # that shows its own progress is not listed.
 _ACTIVITIES = (
-    ("numba.core.compiler", "Compiling for this computer, which is needed only the first time"),
+    ("numba.core.compiler", COMPILING),
     ("bzloop.protocols.files", "Reading the file"),
     ("bzloop.protocols.network", "Building the network"),
     ("bzloop.protocols.steering", "Finding the feedback vertex set"),
@@ -51,6 +52,11 @@ def explaining_waits(say: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         done.set()
+
+
+def is_compiling(thread: threading.Thread) -> bool:
+    """Whether this thread is now in the compiler, where it can show no progress."""
+    return _activity(thread.ident or 0) == COMPILING
 
 
 def _activity(thread: int) -> str | None:

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QProgressBar, QVBoxLayout, QWidget
 
 from ...progress import Cancelled, Progress
+from ...waiting import COMPILING, is_compiling
 from .messages import show_error, text_label
 
 Result = TypeVar("Result")
@@ -66,6 +67,9 @@ class Task(QDialog):
             self._bar.setRange(0, 1000)
             self._bar.setValue(round(1000 * self._share))
         if self._thread.is_alive():
+            if not self._cancelled:
+                doing = COMPILING if is_compiling(self._thread) else self.windowTitle()
+                self._label.setText(f"{doing}…")
             return
         self._timer.stop()
         self.accept()
