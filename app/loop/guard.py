@@ -7,11 +7,11 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from ...calibration.imaging.exposure import ExposureWatch
 from ...calibration.projection.mask import MaskPainter
 from ...drivers.interfaces import DeviceError, Mask, Pixels
 from ..session.format import EventKind
 from .background import BackgroundExecutor
-from .checks.exposure import ExposureWatch
 from .checks.trial import LATE_DISPLAY_S, Pictures
 from .devices import Devices
 

@@ -191,7 +191,7 @@ def _copy_cycles(
         if not record.intact:
             damaged += 1
             events.append(Event(0, time_s, EventKind.FAULT, "The original is damaged here."))
-        if any(event.action and event.action.kind == "restart" for event in events):
+        if any(event.is_restart for event in events):
             recorder.restart_photometer()
         if measure or not record.intact or sample.positions is None:
             reading = recorder.measure(frame)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ....drivers.interfaces import Pixels
+from ...drivers.interfaces import Pixels
 
 # A picture is taken again if it differs from the last by this share, or by this many standard
 # deviations of the lamp's flicker if that is more. The high light is five times the imaging light,
