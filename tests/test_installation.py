@@ -115,6 +115,17 @@ def test_the_shortcut_starts_the_windowed_launcher_and_replaces_nothing(tmp_path
         add_shortcut()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it must not touch a real Start menu")
+def test_the_shortcut_finds_a_launcher_installed_for_the_user_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("sysconfig.get_path", lambda name, scheme="": str(tmp_path / scheme))
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    with pytest.raises(InputError, match="Install bzloop again"):
+        add_shortcut()
+    (tmp_path / "posix_user").mkdir()
+    (tmp_path / "posix_user/bzloop-window").touch()
+    assert "posix_user/bzloop-window" in add_shortcut().read_text("utf-8")
+
+
 def test_the_windowed_launcher_needs_no_console(tmp_path):
     program = (
         "import sys; from bzloop.app.cli.main import main_windowed\n"

@@ -15,9 +15,7 @@ LAUNCHER = "bzloop-window"
 def add_shortcut(overwrite: bool = False) -> Path:
     """For this user alone. Returns the shortcut's file."""
     windows = sys.platform == "win32"
-    launcher = Path(sysconfig.get_path("scripts"), LAUNCHER + ".exe" * windows)
-    if not launcher.is_file():
-        raise InputError(f"There is no {launcher}. Install bzloop again with pip or run.py.")
+    launcher = _find_launcher(LAUNCHER + ".exe" * windows)
     if sys.platform == "darwin":
         raise InputError(f"macOS has no Start menu. Drag {launcher} to the Dock instead.")
     folder = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.ApplicationsLocation)
@@ -35,6 +33,17 @@ def add_shortcut(overwrite: bool = False) -> Path:
     if not QFile.link(str(launcher), str(path)):
         raise InputError(f"Cannot write {path}. Right-click {launcher} and choose 'Pin to Start'.")
     return path
+
+
+def _find_launcher(name: str) -> Path:
+    usual = Path(sysconfig.get_path("scripts"), name)
+    if usual.is_file():
+        return usual
+    # pip installs for the user alone where Python's own folder cannot be written to.
+    personal = Path(sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user")), name)
+    if personal.is_file():
+        return personal
+    raise InputError(f"There is no {usual}. Install bzloop again with pip or run.py.")
 
 
 def _quoted(path: Path) -> str:
