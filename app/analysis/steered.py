@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...protocols.steering.schedule import Stage, SteeringSchedule
+from ...protocols.steering.schedule import SteeringSchedule, SteeringStage
 from ..session.cycle_view import CycleView
 from ..session.reader import Session
 from .breaks import breaks_of
@@ -23,7 +23,7 @@ class Course:
     """`loop` is the one that is seen to run, if `running`; else the one that was chosen."""
 
     steering: SteeringSchedule
-    stage: Stage
+    stage: SteeringStage
     loop: tuple[int, ...]
     words: str
     running: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from ...protocols.arrays import Floats, Ints
 from ...protocols.control.timeline import ProtocolTimeline
 from ...protocols.schema import Protocol
-from ...protocols.steering.schedule import Stage, SteeringSchedule
+from ...protocols.steering.schedule import SteeringSchedule, SteeringStage
 from .breaks import Breaks
 
 # A firing that was under way when its bead was inhibited is seen within this time.
@@ -74,7 +74,7 @@ def _follow(
 class Result:
     """Of one stage. `failure` is None where it did as it was told."""
 
-    stage: Stage
+    stage: SteeringStage
     laps: int
     lap_s: float | None
     failure: str | None

@@ -70,7 +70,7 @@ class Imported:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
+class ImportPreview:
     """What an import would start from."""
 
     source: Path
@@ -84,7 +84,9 @@ class Preview:
     warning: str | None
 
 
-def preview(source: Path, channel: Channel, series: Mapping[str, str] | None = None) -> Preview:
+def preview(
+    source: Path, channel: Channel, series: Mapping[str, str] | None = None
+) -> ImportPreview:
     """It shows the first position, channel and slice, unless `series` names another."""
     selection = Selection(series or {}, or_first=True)
     with contextlib.closing(VideoCamera(source, channel, selection)) as camera:
@@ -99,7 +101,7 @@ def preview(source: Path, channel: Channel, series: Mapping[str, str] | None = N
     )
     beads, warning = _own_beads(source, frame)
     analysis = listed_analysis(source)
-    return Preview(source, frame, beads, analysis, description, footage.options, warning)
+    return ImportPreview(source, frame, beads, analysis, description, footage.options, warning)
 
 
 def _own_beads(source: Path, first: Pixels) -> tuple[tuple[Bead, ...], str | None]:

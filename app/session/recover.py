@@ -22,7 +22,7 @@ from . import format as fmt
 from .database import check_identity, has_writer, log_path, require_file
 from .format import Ending, EventKind
 from .reader import Session
-from .salvage_cycles import Flags, Losses, last_readable_cycle, mend
+from .salvage_cycles import Flags, Losses, last_readable_cycle, repair
 from .salvage_pages import Pages, copy_readable
 from .salvage_tables import Salvage, salvage
 
@@ -119,7 +119,7 @@ def _rebuild(
         raise _beyond_rescue(source, "not one of its cycles is left")
     end_lost = not _reaches_end(db, found, count)
     period_s = protocol.timing.period_s
-    losses = mend(db, found, network, count, period_s, lambda share: progress(0.7 + 0.3 * share))
+    losses = repair(db, found, network, count, period_s, lambda share: progress(0.7 + 0.3 * share))
     for first, last in json.loads(meta.get("lost_cycles", "[]")):
         losses.doubtful[first : last + 1] = True
     (time_s,) = db.execute("SELECT max(time_s) FROM cycles").fetchone()

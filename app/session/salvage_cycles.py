@@ -15,7 +15,7 @@ from ...protocols.control.actions import Action
 from ...protocols.network.network import Network
 from ..progress import Progress
 from . import format as fmt
-from .salvage_tables import NO_END, PNG_SIGNATURE, Salvage, Table
+from .salvage_tables import NO_END, PNG_SIGNATURE, Salvage, SalvagedTable
 
 Flags = NDArray[np.bool_]
 HEADER_TABLES = ("meta", "nodes", "links")
@@ -51,7 +51,7 @@ def last_readable_cycle(db: sqlite3.Connection, size: int) -> int:
     return -1
 
 
-def mend(
+def repair(
     db: sqlite3.Connection,
     found: Salvage,
     network: Network,
@@ -144,7 +144,9 @@ def _in_order(values: list[float], strictly: bool) -> list[bool]:
     return good
 
 
-def _mark_missing(db: sqlite3.Connection, table: Table, before_cut: int, losses: Losses) -> None:
+def _mark_missing(
+    db: sqlite3.Connection, table: SalvagedTable, before_cut: int, losses: Losses
+) -> None:
     if table.name in ("cycles", "samples", "frames"):
         return  # Each cycle has its row or not, so these need no guess.
     spans = list(table.missing())
@@ -163,7 +165,7 @@ def _mark_missing(db: sqlite3.Connection, table: Table, before_cut: int, losses:
         losses.doubtful[-(-first // every) * every : last + 1 : every] = True
 
 
-def _renumber(db: sqlite3.Connection, table: Table) -> None:
+def _renumber(db: sqlite3.Connection, table: SalvagedTable) -> None:
     db.execute(f"CREATE TABLE moving AS SELECT * FROM {table.name} ORDER BY rowid")
     db.execute(f"DELETE FROM {table.name}")
     db.execute(f"INSERT INTO {table.name} SELECT * FROM moving ORDER BY rowid")
@@ -191,7 +193,7 @@ def _mend_times(db: sqlite3.Connection, count: int, period_s: float, losses: Los
 
 
 def _mend_samples(
-    db: sqlite3.Connection, frames: Table, size: int, losses: Losses, progress: Progress
+    db: sqlite3.Connection, frames: SalvagedTable, size: int, losses: Losses, progress: Progress
 ) -> None:
     count, unknown = len(losses.empty), fmt.float_bytes(np.full(size, np.nan))
     may_lack_frame = np.zeros(count, bool)

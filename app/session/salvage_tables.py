@@ -19,7 +19,7 @@ _FORMAT_1_TABLES = 10
 
 
 @dataclass
-class Table:
+class SalvagedTable:
     name: str
     root: int
     columns: list[str]
@@ -57,7 +57,7 @@ class Table:
 
 @dataclass
 class Salvage:
-    tables: dict[str, Table]
+    tables: dict[str, SalvagedTable]
     # Every cycle before this one was written before the last page that is left of a cut file.
     written_before_cut: int = 0
     # The first cycle that damage to the -wal file may have touched.
@@ -104,17 +104,17 @@ def _schema(pages: Pages) -> list[Row]:
     return [row for row in rows if len(row) == 5 and isinstance(row[3], int) and row[4]]
 
 
-def _describe(db: sqlite3.Connection, name: str, root: int) -> Table:
+def _describe(db: sqlite3.Connection, name: str, root: int) -> SalvagedTable:
     info = db.execute(f"PRAGMA table_info({name})").fetchall()
     keyed = [kind for _, _, kind, _, _, key in info if key] == ["INTEGER"]
     types: list[tuple[type, ...]] = [
         (type(None),) if keyed and key else _TYPES[kind] + (type(None),) * (not required)
         for _, _, kind, required, _, key in info
     ]
-    return Table(name, root, [column[1] for column in info], types, keyed)
+    return SalvagedTable(name, root, [column[1] for column in info], types, keyed)
 
 
-def _reachable(pages: Pages, table: Table) -> Iterator[tuple[int, int, int]]:
+def _reachable(pages: Pages, table: SalvagedTable) -> Iterator[tuple[int, int, int]]:
     """Each page that should be a leaf of the table, with the first and last key it answers for."""
     waiting, seen = [(table.root, 0, NO_END)], set()
     while waiting:

@@ -15,7 +15,7 @@ _VERDICTS = {True: "yes", False: "**no**", None: "–"}
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PaperComparison:
     """`ours` carries its uncertainty. `agrees` is None where the paper gives nothing to compare."""
 
     figure: str
@@ -38,7 +38,7 @@ class MarkdownPage:
 
     def __init__(self, folder: Path, name: str) -> None:
         self.path = folder / f"{name}.md"
-        self.comparisons: list[Comparison] = []
+        self.comparisons: list[PaperComparison] = []
         self._pictures: dict[str, bytes] = {}
         self._blocks: list[str] = []
 
@@ -47,7 +47,7 @@ class MarkdownPage:
     ) -> None:
         """Add a row to the table at the top. `agrees` must be computed from the result."""
         verdict = None if agrees is None else bool(agrees)
-        self.comparisons.append(Comparison(figure, quantity, paper, ours, sample, verdict))
+        self.comparisons.append(PaperComparison(figure, quantity, paper, ours, sample, verdict))
 
     def heading(self, title: str) -> None:
         self._blocks.append(f"## {title}")

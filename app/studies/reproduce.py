@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ...protocols.errors import InputError
 from ..progress import Progress, no_progress
 from .jobs import Job, Mapper
-from .page import Comparison, MarkdownPage
+from .page import MarkdownPage, PaperComparison
 
 # Each is a package beside this file whose module `paper` defines `PAPER`.
 PAPERS = ("ke2014", "liu2021")
@@ -95,7 +95,7 @@ def reproduce(
     return page
 
 
-def in_plain_words(rows: Sequence[Comparison], meanings: Sequence[Meaning]) -> str:
+def in_plain_words(rows: Sequence[PaperComparison], meanings: Sequence[Meaning]) -> str:
     """How many values agree, and what each kind of mismatch means."""
     judged = [row for row in rows if row.agrees is not None]
     missed = [row for row in judged if not row.agrees]

@@ -21,7 +21,7 @@ def reason(error: Exception) -> str:
     return str(error).split(" : ")[0].removeprefix("GenTL exception: ").strip().rstrip(".")
 
 
-class Nodes:
+class CameraNodes:
     def __init__(self, node_map: Any) -> None:
         self._map = node_map
 

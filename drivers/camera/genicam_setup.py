@@ -5,7 +5,7 @@ import re
 
 from ..interfaces import CameraInfo, DeviceError
 from ..settings import MIRROR_NODES, CameraSettings
-from .genicam_nodes import GENICAM_ERRORS, Nodes
+from .genicam_nodes import GENICAM_ERRORS, CameraNodes
 from .pixel_formats import FORMATS, best_format
 
 # In microseconds. ExposureTimeRaw counts in a unit of the maker's own.
@@ -36,7 +36,7 @@ _RATE = ("AcquisitionFrameRate", "AcquisitionFrameRateAbs")
 _NEAR_EXPOSURE, _NEAR_GAIN_DB = 0.01, 0.25
 
 
-def configure(nodes: Nodes, settings: CameraSettings) -> list[str]:
+def configure(nodes: CameraNodes, settings: CameraSettings) -> list[str]:
     """Returns warnings for the operator."""
     # A run that was killed may have left the camera streaming, with its settings locked.
     nodes.prefer("AcquisitionStop", None)
@@ -62,7 +62,7 @@ def configure(nodes: Nodes, settings: CameraSettings) -> list[str]:
     return warnings
 
 
-def sensor_bits(nodes: Nodes) -> int | None:
+def sensor_bits(nodes: CameraNodes) -> int | None:
     """How many bits the camera says that it measures, if fewer than 16."""
     for name in (
         "SensorBitDepth",
@@ -76,7 +76,7 @@ def sensor_bits(nodes: Nodes) -> int | None:
     return None
 
 
-def use_software_trigger(nodes: Nodes) -> bool:
+def use_software_trigger(nodes: CameraNodes) -> bool:
     """Say whether the camera now exposes only when told to."""
     for selector in nodes.choices("TriggerSelector"):
         if nodes.prefer("TriggerSelector", selector):
@@ -96,7 +96,7 @@ def use_software_trigger(nodes: Nodes) -> bool:
 
 
 def read_back(
-    nodes: Nodes, name: str, settings: CameraSettings, triggered: bool, warnings: list[str]
+    nodes: CameraNodes, name: str, settings: CameraSettings, triggered: bool, warnings: list[str]
 ) -> CameraInfo:
     x, y, width, height = (nodes.read(key, default=0) for key in _REGION)
     if not (width and height and nodes.read("PixelFormat")):
@@ -153,7 +153,7 @@ def _is_on(value: object) -> bool:
     return bool(value) and str(value).lower() not in ("off", "false")
 
 
-def _set_mirroring(nodes: Nodes, settings: CameraSettings) -> list[str]:
+def _set_mirroring(nodes: CameraNodes, settings: CameraSettings) -> list[str]:
     """A camera that cannot be mirrored still opens: the rig's geometry decides if it fits."""
     warnings = []
     for name in filter(settings.nodes.__contains__, MIRROR_NODES):
@@ -167,7 +167,7 @@ def _set_mirroring(nodes: Nodes, settings: CameraSettings) -> list[str]:
     return warnings
 
 
-def _turn_off_processing(nodes: Nodes, settings: CameraSettings) -> list[str]:
+def _turn_off_processing(nodes: CameraNodes, settings: CameraSettings) -> list[str]:
     """What `camera.nodes` sets is left alone, but warned of like what cannot be turned off."""
     warnings = []
     for title, (switches, amounts) in _PROCESSING.items():
@@ -191,17 +191,17 @@ def _turn_off_processing(nodes: Nodes, settings: CameraSettings) -> list[str]:
     return warnings
 
 
-def _prefer_steady(nodes: Nodes, keep: dict[str, str] | None = None) -> None:
+def _prefer_steady(nodes: CameraNodes, keep: dict[str, str] | None = None) -> None:
     for name, value in (*((name, "Off") for name in _AUTOMATIC), ("ExposureMode", "Timed")):
         if name not in (keep or {}):
             nodes.prefer(name, value)
 
 
-def _readable_formats(nodes: Nodes) -> tuple[str, ...]:
+def _readable_formats(nodes: CameraNodes) -> tuple[str, ...]:
     return tuple(name for name in nodes.choices("PixelFormat") if name in FORMATS)
 
 
-def _set_format(nodes: Nodes, settings: CameraSettings) -> None:
+def _set_format(nodes: CameraNodes, settings: CameraSettings) -> None:
     offered = _readable_formats(nodes)
     if not (settings.pixel_format or nodes.writable("PixelFormat")):
         offered = tuple(name for name in offered if name == nodes.read("PixelFormat"))
@@ -222,7 +222,7 @@ def _set_format(nodes: Nodes, settings: CameraSettings) -> None:
     nodes.write("PixelFormat", name, "camera.pixel_format")
 
 
-def _set_region(nodes: Nodes, settings: CameraSettings) -> None:
+def _set_region(nodes: CameraNodes, settings: CameraSettings) -> None:
     if settings.region_px is None and settings.nodes.keys() & set(_REGION):
         return
     # The greatest size depends on the offset, and the greatest offset on the size.
@@ -239,21 +239,21 @@ def _set_region(nodes: Nodes, settings: CameraSettings) -> None:
             nodes.write(name, value, "camera.region_px")
 
 
-def _raw_unit_us(nodes: Nodes) -> float | None:
+def _raw_unit_us(nodes: CameraNodes) -> float | None:
     if nodes.find("ExposureTimeRaw") is None:
         return None
     unit_us: float | None = nodes.read("ExposureTimeBaseAbs")
     return unit_us or (1.0 if nodes.find("ExposureTimeRaw").unit in ("us", "µs") else None)
 
 
-def _exposure_us(nodes: Nodes) -> float | None:
+def _exposure_us(nodes: CameraNodes) -> float | None:
     exposure_us: float | None = nodes.read(*_EXPOSURE)
     if exposure_us is None and (unit_us := _raw_unit_us(nodes)):
         return float(nodes.read("ExposureTimeRaw", default=0) * unit_us) or None
     return exposure_us
 
 
-def _set_exposure(nodes: Nodes, exposure_us: float) -> list[str]:
+def _set_exposure(nodes: CameraNodes, exposure_us: float) -> list[str]:
     place = "camera.exposure_ms"
     name = next((name for name in _EXPOSURE if nodes.find(name) is not None), None)
     if name is not None:
@@ -282,7 +282,7 @@ def _set_exposure(nodes: Nodes, exposure_us: float) -> list[str]:
     ]
 
 
-def _set_gain(nodes: Nodes, gain_db: float) -> list[str]:
+def _set_gain(nodes: CameraNodes, gain_db: float) -> list[str]:
     place = "camera.gain_db"
     name = next((name for name in (*_GAIN, "GainRaw") if nodes.find(name) is not None), _GAIN[0])
     if name == "GainRaw":

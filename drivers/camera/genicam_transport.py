@@ -21,7 +21,7 @@ from genicam import genapi, gentl
 from harvesters.core import ImageAcquirer, ParameterKey, ParameterSet
 
 from ..interfaces import DeviceError
-from .genicam_nodes import GENICAM_ERRORS, Nodes, reason
+from .genicam_nodes import GENICAM_ERRORS, CameraNodes, reason
 from .producers import require_loadable
 
 _LISTING_MS = 1000
@@ -115,7 +115,7 @@ class _StartNodes:
 
     def __getattr__(self, name: str) -> Any:
         if name in ("AcquisitionMode", "TLParamsLocked"):
-            nodes = Nodes(self._map)
+            nodes = CameraNodes(self._map)
             if not (nodes.writable(name) and nodes.read(name) is not None):
                 raise AttributeError(name)
         return getattr(self._map, name)
@@ -130,7 +130,7 @@ class Acquirer(ImageAcquirer):  # type: ignore[misc]
         with _keeping_ctrl_c():
             super().__init__(parent=None, device_proxy=_Module(device, interface), config=config)
         node_map = self.remote_device.node_map
-        self.nodes = Nodes(node_map)
+        self.nodes = CameraNodes(node_map)
         self.remote_device._node_map = _StartNodes(node_map)
 
     def _setup_data_streams(self, file_dict: object = None) -> None:

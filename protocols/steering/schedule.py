@@ -22,7 +22,7 @@ _RESPONSE_S, _RECOVERY_S = 6.0, 130.0
 
 
 @dataclass(frozen=True)
-class Stage:
+class SteeringStage:
     """From `start_s` until the next stage, the set is inhibited but for `released`.
 
     `loop` is the shortest loop of the node released last, that node first; the wave is to run in
@@ -48,20 +48,20 @@ class SteeringSchedule:
         # Whether the operator has taken over from the schedule.
         self.by_hand = False
         self._paused = False
-        self.stages = [Stage(0.0, (), (), False, self._settings.inhibited_coupling)]
+        self.stages = [SteeringStage(0.0, (), (), False, self._settings.inhibited_coupling)]
         for index, step in enumerate(self._settings.schedule):
             node = self._node_of(step, f"steering.schedule.{index}")
             self._add(step.start_s, step.action, node, step.pace, step.coupling)
 
-    def spans(self, end_s: float = math.inf) -> list[tuple[Stage, float]]:
+    def spans(self, end_s: float = math.inf) -> list[tuple[SteeringStage, float]]:
         """Each stage that holds for some time before `end_s`, with the time at which it ends."""
         ends_s = [min(stage.start_s, end_s) for stage in self.stages[1:]] + [end_s]
         return [(s, end) for s, end in zip(self.stages, ends_s, strict=True) if s.start_s < end]
 
-    def stage_at(self, time_s: float) -> Stage:
+    def stage_at(self, time_s: float) -> SteeringStage:
         return next(s for s in reversed(self.stages) if s.start_s <= time_s + TIME_TOLERANCE_S)
 
-    def inhibited(self, stage: Stage) -> Ints:
+    def inhibited(self, stage: SteeringStage) -> Ints:
         return np.setdiff1d(self.nodes, np.array(stage.released, np.int64))
 
     def act(self, time_s: float, action: Action) -> None:
@@ -82,14 +82,14 @@ class SteeringSchedule:
                 self.stages = [*past, again, *self.stages[len(past) :]]
             self._paused = action.kind == "pause"
 
-    def pacing_s(self, stage: Stage) -> tuple[float, float]:
+    def pacing_s(self, stage: SteeringStage) -> tuple[float, float]:
         """When the stage's paced lap begins and ends. A loop that may have fired rests first."""
         earlier = self.stages[: self.stages.index(stage)]
         stirred = self._protocol.stimuli or self.by_hand or any(s.released for s in earlier)
         start_s = stage.start_s + (self._settings.rest_s if stirred else 0.0)
         return start_s, start_s + len(stage.loop) * self._pace_s(stage)
 
-    def _pace_s(self, stage: Stage) -> float:
+    def _pace_s(self, stage: SteeringStage) -> float:
         hop_s = self._protocol.rule.link_delay_s + _RESPONSE_S
         return self._settings.pace_s or max(hop_s, _RECOVERY_S / max(len(stage.loop), 1))
 
@@ -130,7 +130,7 @@ class SteeringSchedule:
             loop = tuple(self.forest.shortest_loop(node))
         pace = pace and action != "inhibit" and bool(loop)
         coupling = before.coupling if coupling is None else coupling
-        self.stages = [*self.stages, Stage(start_s, released, loop, pace, coupling)]
+        self.stages = [*self.stages, SteeringStage(start_s, released, loop, pace, coupling)]
 
     def _the_set(self, network: Network) -> Ints:
         if not self._settings.nodes:

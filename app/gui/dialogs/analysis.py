@@ -21,7 +21,7 @@ from ....drivers.footage.planes import AXES
 from ....protocols.errors import InputError
 from ...config.paths import SESSION_SUFFIX, data_folder
 from ...offline import importing, reanalysis
-from ...offline.importing import Imported, ImportSettings, Preview
+from ...offline.importing import Imported, ImportPreview, ImportSettings
 from ...offline.reanalysis import Reanalysed
 from ...offline.recorder import Analysis, analysis_of
 from ...session.reader import Session
@@ -113,7 +113,7 @@ class ReanalyseDialog(_AnalysisDialog):
 class ImportDialog(_AnalysisDialog):
     def __init__(self, parent: QWidget, opened: Opened) -> None:
         super().__init__(parent, "Import", "Importing", opened)
-        self._preview: Preview | None = None
+        self._preview: ImportPreview | None = None
         self.settings = SectionForm(ImportSettings, ImportSettings(), hidden=["series"])
         self.column.insertWidget(0, boxed("Frames", self.settings))
         detection = self.analysis.editors["detection"]
@@ -167,7 +167,7 @@ class ImportDialog(_AnalysisDialog):
         if self._preview:
             self.load(self._preview.source, new_beads)
 
-    def _loaded(self, preview: Preview, new_beads: bool) -> None:
+    def _loaded(self, preview: ImportPreview, new_beads: bool) -> None:
         again = self._preview is not None and self._preview.source == preview.source
         self._preview = preview
         self.editor.set_image(preview.frame)

@@ -20,7 +20,7 @@ from ..widgets.messages import allow, ask_to_open, guarded, text_label
 from ..widgets.titles import in_labels
 from .links import Link, by_bead_numbers, listed_links, load_network, with_links
 from .network_view import NetworkView
-from .preview import Preview
+from .preview import ProtocolPreview
 
 _MAX_UNDO = 50
 _NETWORK_FILES = (
@@ -30,7 +30,7 @@ _LOOKING = "Click a bead to see its links alone, or a link to see its weight."
 _EDITING = "Drag from bead to bead to add a link. Click a link to weigh it; right-click to delete."
 
 
-class Wiring(NamedTuple):
+class NetworkEdit(NamedTuple):
     """`steering` is given only where the names of its nodes change with the network."""
 
     network: NetworkSettings
@@ -62,14 +62,14 @@ class LinkEditor(QWidget):
             ("A graph, with a bead for each node…", "graph"),
         ):
             menu.addAction(text, guarded(self, "Load a network", partial(self._load, kind)))
-        self._preview: Preview | None = None
+        self._preview: ProtocolPreview | None = None
         # What the last edit gave, the link to select in it, and what to say about it.
         self._made: NetworkSettings | None = None
         self._to_select: int | None = None
         self._notice = ""
         self._awaited = self._weighed_on = False
-        self._past: list[Wiring] = []
-        self._future: list[Wiring] = []
+        self._past: list[NetworkEdit] = []
+        self._future: list[NetworkEdit] = []
         self._lay_out()
         self._connect()
         self._update()
@@ -109,7 +109,7 @@ class LinkEditor(QWidget):
             shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
             shortcut.activated.connect(button.click)
 
-    def show_preview(self, preview: Preview) -> None:
+    def show_preview(self, preview: ProtocolPreview) -> None:
         self._preview, self._awaited = preview, False
         if self._made is not None and preview.protocol.network != self._made:
             # The form or another protocol has changed it, and Undo would take that back too.
@@ -204,7 +204,7 @@ class LinkEditor(QWidget):
             steering = by_bead_numbers(protocol, network.size)
             notice += " Its nodes are now called by their beads' numbers."
         self._commit(
-            Wiring(with_links(settings, network.positions, links), steering), notice, select
+            NetworkEdit(with_links(settings, network.positions, links), steering), notice, select
         )
 
     def _load(self, kind: str) -> None:
@@ -222,24 +222,24 @@ class LinkEditor(QWidget):
             except InputError as error:
                 raise InputError(in_labels(str(error), Protocol)) from None
         used = "; ".join(phrase for account in accounts for phrase in account.used)
-        self._commit(Wiring(loaded), f"Read {path.name}: {used}.", None)
+        self._commit(NetworkEdit(loaded), f"Read {path.name}: {used}.", None)
 
-    def _commit(self, wiring: Wiring, notice: str, select: int | None) -> None:
+    def _commit(self, wiring: NetworkEdit, notice: str, select: int | None) -> None:
         self._past = [*self._past, self._present(wiring)][-_MAX_UNDO:]
         self._future = []
         self._send(wiring, notice, select)
 
-    def _travel(self, origin: list[Wiring], destination: list[Wiring]) -> None:
+    def _travel(self, origin: list[NetworkEdit], destination: list[NetworkEdit]) -> None:
         if origin and not self._awaited:
             destination.append(self._present(origin[-1]))
             self._send(origin.pop(), "", None)
 
-    def _present(self, successor: Wiring) -> Wiring:
+    def _present(self, successor: NetworkEdit) -> NetworkEdit:
         assert self._preview is not None
         protocol = self._preview.protocol
-        return Wiring(protocol.network, protocol.steering if successor.steering else None)
+        return NetworkEdit(protocol.network, protocol.steering if successor.steering else None)
 
-    def _send(self, wiring: Wiring, notice: str, select: int | None) -> None:
+    def _send(self, wiring: NetworkEdit, notice: str, select: int | None) -> None:
         self._made, self._notice, self._to_select = wiring.network, notice, select
         self._awaited = True
         self.rewired.emit(wiring)

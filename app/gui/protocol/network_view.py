@@ -13,7 +13,7 @@ from ....protocols.network.network import Network
 from ... import palette
 from ..widgets.image_view import ImageView
 from ..widgets.plots import ink
-from .preview import Preview
+from .preview import ProtocolPreview
 
 # More than these are a smear, and slow to draw, so an even sample stands for them.
 _MAX_LINKS, _MAX_BEADS = 2000, 5000
@@ -72,7 +72,7 @@ class NetworkView(ImageView):
         self.box.sigResized.connect(self._draw_beads)
         self.box.sigRangeChanged.connect(self._draw_beads)
 
-    def show_preview(self, preview: Preview, link: int | None = None) -> None:
+    def show_preview(self, preview: ProtocolPreview, link: int | None = None) -> None:
         """`link` is the one to select if the network is not the one in view."""
         network = preview.network
         if network is None:

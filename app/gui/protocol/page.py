@@ -23,9 +23,9 @@ from ..widgets.messages import (
 )
 from ..widgets.titles import fields_at_fault, in_labels
 from .form import ProtocolForm
-from .link_editor import LinkEditor, Wiring
+from .link_editor import LinkEditor, NetworkEdit
 from .presets import PresetMenu, obstacle
-from .preview import Preview, Previewer
+from .preview import Previewer, ProtocolPreview
 from .sample import age_notice
 from .schedule_view import ScheduleView
 
@@ -147,7 +147,7 @@ class ProtocolPage(QWidget):
                 self.previewer.ask(protocol)
         self._judge()
 
-    def _rewire(self, wiring: Wiring) -> None:
+    def _rewire(self, wiring: NetworkEdit) -> None:
         self.form.fill_network(wiring.network)
         if wiring.steering:
             self.editors["steering"].set_data(wiring.steering.model_dump(mode="json"))
@@ -157,7 +157,7 @@ class ProtocolPage(QWidget):
         )
         self.take_edits()
 
-    def _draw(self, preview: Preview) -> None:
+    def _draw(self, preview: ProtocolPreview) -> None:
         self.links.show_preview(preview)
         self.schedule.show_preview(preview)
         self.outdated.setVisible(preview.outdated)

@@ -16,7 +16,7 @@ _POLL_MS = 10
 
 
 @dataclass
-class Preview:
+class ProtocolPreview:
     """`problem` stops a run; then the other fields hold as much as could be worked out."""
 
     protocol: Protocol
@@ -32,9 +32,9 @@ class Preview:
     doubts: list[str] = field(default_factory=list)
 
 
-def work_out(protocol: Protocol, earlier: Preview | None = None) -> Preview:
+def work_out(protocol: Protocol, earlier: ProtocolPreview | None = None) -> ProtocolPreview:
     """The network of `earlier` is used again if it is the same."""
-    preview, timing = Preview(protocol, _is_outdated(protocol)), protocol.timing
+    preview, timing = ProtocolPreview(protocol, _is_outdated(protocol)), protocol.timing
     try:
         if earlier and earlier.network and same_network(earlier.protocol, protocol):
             network, preview.names = earlier.network, earlier.names
@@ -73,7 +73,7 @@ def same_network(one: Protocol, other: Protocol) -> bool:
     return (one.network, one.seed) == (other.network, other.seed)
 
 
-def _add_steering(preview: Preview, network: Network) -> None:
+def _add_steering(preview: ProtocolPreview, network: Network) -> None:
     # Loads the compiled search, which other protocols can do without.
     from ....protocols.steering.schedule import SteeringSchedule
 
@@ -93,9 +93,9 @@ class Previewer(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self.latest: Preview | None = None
+        self.latest: ProtocolPreview | None = None
         self._pool = ThreadPoolExecutor(1, "preview")
-        self._work: tuple[Protocol, Future[Preview]] | None = None
+        self._work: tuple[Protocol, Future[ProtocolPreview]] | None = None
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._poll)
 
@@ -115,5 +115,7 @@ class Previewer(QObject):
         (protocol, future), self._work = self._work, None
         self._timer.stop()
         error = future.exception()
-        self.latest = Preview(protocol, doubts=[explain(error)]) if error else future.result()
+        self.latest = (
+            ProtocolPreview(protocol, doubts=[explain(error)]) if error else future.result()
+        )
         self.ready.emit(self.latest)

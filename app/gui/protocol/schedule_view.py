@@ -12,7 +12,7 @@ from ....protocols.schema import Protocol
 from ... import palette
 from ..widgets.plots import Plot, ink
 from ..widgets.titles import field_title
-from .preview import Preview
+from .preview import ProtocolPreview
 
 # A lane is one unit high. Its marks lie in this part of it, and their words above them.
 _FOOT, _HEAD = 0.85, 0.45
@@ -37,7 +37,7 @@ def value_course(protocol: Protocol, key: str) -> list[tuple[float, Any]]:
 
 class ScheduleView(Plot):
     def __init__(self) -> None:
-        self._preview: Preview | None = None
+        self._preview: ProtocolPreview | None = None
         super().__init__("Schedule", "Time (s)")
         self.setMouseEnabled(True, False)
         self.getViewBox().invertY(True)
@@ -45,7 +45,7 @@ class ScheduleView(Plot):
         self.lanes: list[str] = []
         self._worded_s = -np.inf
 
-    def show_preview(self, preview: Preview) -> None:
+    def show_preview(self, preview: ProtocolPreview) -> None:
         self._preview, protocol = preview, preview.protocol
         self.clear()
         self.lanes = []
@@ -79,7 +79,7 @@ class ScheduleView(Plot):
             if isinstance(item, pg.TextItem):
                 item.setColor(ink())
 
-    def _stimuli(self, preview: Preview) -> None:
+    def _stimuli(self, preview: ProtocolPreview) -> None:
         self._lane("Stimuli")
         for high, colour in ((False, palette.GREEN), (True, palette.SKY)):
             self._bars([(h.start_s, h.end_s) for h in preview.holds if bool(h.phi) == high], colour)

@@ -76,7 +76,7 @@ class Editor(QWidget):
                 painter.drawRect(self.rect())
 
 
-class Switch(Editor):
+class BoolEditor(Editor):
     def __init__(self) -> None:
         self.control = QCheckBox("no")
         super().__init__(self.control)

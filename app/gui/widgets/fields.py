@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from ....protocols.files.validation import KeyPath, bare_type, is_section
-from .editors import Choice, Editor, Line, Switch, UnreadableError
+from .editors import BoolEditor, Choice, Editor, Line, UnreadableError
 from .messages import text_label, tip
 from .titles import field_title
 
@@ -37,7 +37,7 @@ def make_editor(key: str, field: FieldInfo) -> Editor:
     if choices or (kind is bool and optional):
         editor = Choice([None] * optional + list(choices or (True, False)))
     elif kind is bool:
-        editor = Switch()
+        editor = BoolEditor()
     elif get_origin(kind) is tuple and is_section(get_args(kind)[0]):
         editor = Rows(get_args(kind)[0])
     elif get_origin(kind) is dict and not optional:

@@ -5,7 +5,7 @@ import pytest
 from bzloop.app.studies import journal
 from bzloop.app.studies.jobs import Mapper, _keys
 from bzloop.app.studies.ke2014 import experiment
-from bzloop.app.studies.page import Comparison
+from bzloop.app.studies.page import PaperComparison
 from bzloop.app.studies.reproduce import Meaning, in_plain_words
 from bzloop.app.studies.runs import run_seed
 from bzloop.protocols.library import load_protocol
@@ -13,7 +13,7 @@ from bzloop.protocols.library import load_protocol
 
 def test_the_opening_counts_the_verdicts_and_explains_only_the_mismatches():
     rows = [
-        Comparison(figure, quantity, "5", "4 (3–4.5)", "", agrees)
+        PaperComparison(figure, quantity, "5", "4 (3–4.5)", "", agrees)
         for figure, quantity, agrees in (
             ("1", "Ring", False),
             ("2", "Chaos", True),
