@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bzloop.app.loop.devices import ProjectorOwner
 from bzloop.app.loop.launch import demo_rig
 from bzloop.app.series import running
 from bzloop.app.series.folder import SeriesFolder
@@ -14,6 +15,7 @@ from bzloop.app.series.schema import Series, load_series, runs_of, save_series
 from bzloop.app.session.format import Ending
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
+from bzloop.calibration.rig.light import safe_picture
 from bzloop.protocols.errors import InputError
 
 SMALL = """
@@ -159,3 +161,17 @@ def test_a_sample_reaches_each_run_as_it_was_typed(tmp_path_factory, text):
     assert runs_of(series, path.parent)[0].protocol.sample.recipe == text
     save_series(series, path)
     assert load_series(path)[1][0].protocol.sample.recipe == text
+
+
+def test_a_rest_has_the_safe_light_of_the_run_before_it(tmp_path, rig, monkeypatch):
+    sets = (f"{{timing.duration_s: 2, light.safe_mw_cm2: {safe}}}" for safe in (1.3, 0.6, 1.3))
+    text = "".join(f"  - {{protocol: small.yaml, set: {each}}}\n" for each in sets)
+    size, rests = rig.map.projector_size_px, []
+    monkeypatch.setattr(ProjectorOwner, "lend", lambda self, settings, draw: draw(size))
+    monkeypatch.setattr(
+        running, "_rest", lambda *_: rests.append(ProjectorOwner.current.lend_for(rig))
+    )
+    carry_out(tmp_path, f"rest_s: 60\nruns:\n{text}", rig)
+    lights = [Session(path).protocol.light for path in sorted(tmp_path.glob("out/*.bzs"))]
+    assert np.array_equal(rests, [safe_picture(rig.light, light, size) for light in lights[:2]])
+    assert (rests[1] < rests[0]).all()

@@ -198,3 +198,15 @@ def test_a_change_in_the_last_period_extends_the_run_and_an_impossible_one_is_re
     result = run(tmp_path, rig_with(), 6, each_cycle=ask, controls=controls)
     assert result.session.times_s.tolist() == [0, 2, 4, 6, 8]
     assert [text[:32] for text in result.alarms] == ["Not changed: An imaging light of"]
+
+
+def test_light_that_goes_wrong_during_a_run_is_told_of_once(tmp_path):
+    def lift_the_black(time_s, devices, dish):
+        if time_s == 2:
+            show = devices.projector.show
+            devices.projector.show = lambda mask: show(np.maximum(mask, 80))
+
+    result = run(tmp_path, rig_with(), 70, STEADY, each_cycle=lift_the_black)
+    (text,) = result.alarms
+    measured = float(text.removeprefix("The camera measures about ").split()[0])
+    assert measured == pytest.approx(result.true_light[-1].min(), rel=0.15)

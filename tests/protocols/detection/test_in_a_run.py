@@ -1,0 +1,34 @@
+"""What the controller hands on to its detector."""
+
+import numpy as np
+
+from bzloop.protocols.control.controller import Controller
+from bzloop.protocols.network.network import build_network
+from bzloop.protocols.schema import Protocol
+
+FIRING = 30 * np.exp(-np.arange(60) / 12)
+LIFT = np.r_[np.zeros(30), np.tile(FIRING, 4)] + np.random.default_rng(1).normal(0, 0.2, 270)
+
+
+def firings(gray, rig_signs=None, cycles=range(270), **sections):
+    """Which of the four jumps of `LIFT` each of two beads is found to fire in."""
+    network = {"kind": "links", "rows": 1, "columns": 2, "links": [(0, 1, 0.2)]}
+    protocol = Protocol(network=network, stimuli=[], **sections)
+    controller = Controller(protocol, build_network(protocol.network, 1), rig_signs)
+    fired = [controller.detect(2.0 * cycle, row) for cycle, row in zip(cycles, gray, strict=True)]
+    return [((np.flatnonzero(bead) - 30) / 60).round(1).tolist() for bead in np.transpose(fired)]
+
+
+def test_each_bead_has_its_surveyed_polarity():
+    signs = np.array([1.0, -1.0])
+    assert firings(100 + np.outer(LIFT, signs), signs) == [[0, 1, 2, 3]] * 2
+
+
+def test_a_changed_setting_holds_from_its_time():
+    changes = [{"at_s": 240, "set": {"detection.least_rise": 40}}]
+    assert firings(100 + np.outer(LIFT, [1, 2]), changes=changes) == [[0, 1], [0, 1, 2, 3]]
+
+
+def test_a_jump_across_many_cycles_that_were_left_out_is_no_firing():
+    cycles = np.arange(270) + 50 * (np.arange(270) >= 210)
+    assert firings(100 + np.outer(LIFT, [1, 1]), cycles=cycles) == [[0, 1, 2]] * 2
