@@ -123,7 +123,9 @@ def other_detector(checkout: Path, folder: Path) -> ModuleType:
     leave_out = shutil.ignore_patterns("__pycache__")
     shutil.copytree(checkout / "protocols", folder / "other_protocols", ignore=leave_out)
     sys.path.append(str(folder))
-    return importlib.import_module("other_protocols.detection.detector")
+    # In the first release it was a single file.
+    single = (checkout / "protocols" / "detection.py").exists()
+    return importlib.import_module("other_protocols.detection" + ("" if single else ".detector"))
 
 
 def finder(module: ModuleType, **options: bool) -> Finder:

@@ -44,6 +44,17 @@ def test_a_column_a_polarity_and_a_setting_can_be_given(trace):
     assert run(*arguments, "--set", "detection.least_rise=1")["traces"][0]["times_s"] == []
 
 
+def test_a_faint_traces_first_firings_are_found_unless_it_is_read_as_if_live(tmp_path):
+    path, times_s = tmp_path / "faint.csv", np.arange(200)
+    gray = (
+        100 - 2 * np.cos(2 * np.pi * times_s / 20) + np.random.default_rng(0).normal(0, 0.05, 200)
+    )
+    np.savetxt(path, np.c_[times_s, gray], delimiter=",", header="time_s,gray", comments="")
+    (whole,), (live,) = (run("firings", path, *flag)["traces"] for flag in ([], ["--live"]))
+    assert whole["times_s"] == pytest.approx(np.arange(5, 200, 20), abs=2)
+    assert live["times_s"] == pytest.approx(np.arange(45, 200, 20), abs=2)
+
+
 def test_a_real_trace(real_data):
     (found,) = run("firings", real_data / "bz-absorbance.csv", "--polarity", "dark")["traces"]
     assert len(found["times_s"]) in (33, 34)

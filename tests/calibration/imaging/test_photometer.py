@@ -142,6 +142,12 @@ def test_a_bubble_flags_its_bead_alone_and_only_while_it_is_there(dx, radius):
     assert not np.isnan(film(scenes, meter(flag_covered=False))[0]).any()
 
 
+def test_a_small_bubble_that_grows_is_flagged_from_its_second_frame():
+    x, y, _ = BEADS[0]
+    growing = [scene() * bubble(x + 3, y, radius) for radius in (2.5, 2.7, 2.9, 3.1)]
+    assert np.isnan(film([scene()] * 25 + growing)[0][26:, 0]).all()
+
+
 @pytest.mark.parametrize(("dx", "radius"), [(0, 11), (5, 12)])
 def test_a_bubble_on_the_first_frame_leaves_a_gap_and_not_a_jump(dx, radius):
     x, y, _ = BEADS[0]
