@@ -10,11 +10,15 @@ from ...protocols.control.signals import rise_times_s
 from ...protocols.detection.detector import detect, guess_signs
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
+from ..imaging.exposure import ExposureWatch
 from ..imaging.photometer import BeadPhotometer
 from ..projection.mask import MaskPainter
 from ..rig.light import LightScale
 from ..rig.rig import Bead, Rig, centres, radii
 from .devices import CalibrationDevices
+
+# A display is late by a frame or two, and each picture takes at least one.
+_MOST_RETAKES = 3
 
 
 class Watch:
@@ -33,6 +37,8 @@ class Watch:
         own_lamp, low_mw_cm2 = rig.projector.own_lamp, protocol.light.low_mw_cm2
         self._imaging = scale.even(low_mw_cm2) if own_lamp else self.painter.imaging
         self._photometer = BeadPhotometer(rig.tracking, centres(beads), radii(beads))
+        steady = [devices.picture(self._imaging), devices.grab(), devices.grab()]
+        self._exposure = ExposureWatch(steady, devices.white)
         self._origin_s = devices.clock.now()
         self.times_s: list[float] = []
         self.gray: list[Floats] = []
@@ -49,7 +55,7 @@ class Watch:
         while due_s < start_s + duration_s:
             devices.reached(float(np.interp(due_s - start_s, (0, duration_s), shares)))
             self.times_s.append(clock.now() - self._origin_s)
-            self.frame = devices.picture(self._imaging, self.rig.projector.settle_s)
+            self.frame = self._picture()
             reading = self._photometer.read(self.frame)
             if not self.gray:
                 self._require_unsaturated(reading.gray)
@@ -75,6 +81,17 @@ class Watch:
         return [
             rise_times_s(times_s, *pair) for pair in zip((gray * signs).T, fired.T, strict=True)
         ]
+
+    def _picture(self) -> Pixels:
+        """Taken again if it caught the mask: a few such spikes make a living bead seem dead."""
+        exposure = self._exposure
+        frame = self.devices.picture(self._imaging, self.rig.projector.settle_s)
+        steady, retakes = exposure.is_usual(frame), 0
+        while not steady and retakes < _MOST_RETAKES:
+            before, frame, retakes = frame, self.devices.grab(), retakes + 1
+            steady = exposure.is_usual(frame) or exposure.agree(before, frame)
+        exposure.accept(frame)
+        return frame
 
     def _require_unsaturated(self, gray: Floats) -> None:
         """A saturated bead cannot be seen to fire, and would pass for dead."""
