@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from .arrays import Floats
 from .files.validation import parse_quantity
-from .section import Section
+from .section import Section, only_for
 from .units import PHI_HIGH
 
 # A sum this close to the threshold is a tie: 3 × 0.05 must not exceed 0.15 by rounding.
@@ -44,10 +44,6 @@ MAX_SOURCE_BYTES = 2**20
 BASE_SHARE = 0.25
 
 
-def _for(*kinds: str) -> dict[str, Any]:
-    return {"kinds": list(kinds)}
-
-
 class RuleSettings(Section):
     kind: str = Field(
         "discrete",
@@ -60,16 +56,19 @@ class RuleSettings(Section):
         0.15,
         ge=0,
         description="The summed weight that darkens a bead.",
-        json_schema_extra=_for(*RULES),
+        json_schema_extra=only_for(*RULES),
     )
     link_time_s: float = Field(
-        80.0, gt=0, description="t_l: how long a link stays active.", json_schema_extra=_for(*RULES)
+        80.0,
+        gt=0,
+        description="t_l: how long a link stays active.",
+        json_schema_extra=only_for(*RULES),
     )
     link_delay_s: float = Field(
         0.0,
         ge=0,
         description="From a firing until its links turn on.",
-        json_schema_extra=_for(*RULES),
+        json_schema_extra=only_for(*RULES),
     )
     gain: float = Field(
         0.25,
@@ -77,95 +76,95 @@ class RuleSettings(Section):
         le=1000,
         description="The light for a weighted signal of 1, as a share of the way from the low "
         "light to the high. It may be negative.",
-        json_schema_extra=_for(*COUPLING_RULES),
+        json_schema_extra=only_for(*COUPLING_RULES),
     )
     delay_s: float = Field(
         0.0,
         ge=0,
         le=3600,
         description="The age of the signals that are passed on.",
-        json_schema_extra=_for(*COUPLING_RULES),
+        json_schema_extra=only_for(*COUPLING_RULES),
     )
     self_weight: float = Field(
         0.0,
         description="The weight of a bead's link to itself, which is delayed like any other.",
-        json_schema_extra=_for("delayed"),
+        json_schema_extra=only_for("delayed"),
     )
     neutral_signal: float = Field(
         0.17,
         ge=0,
         le=1,
         description="The mean signal that gives the base light.",
-        json_schema_extra=_for("mean_field"),
+        json_schema_extra=only_for("mean_field"),
     )
     base: float = Field(
         BASE_SHARE,
         ge=0,
         le=1,
         description="Without coupling and between pulses: 0 is the low light, and 1 the high.",
-        json_schema_extra=_for(*OTHER_RULES),
+        json_schema_extra=only_for(*OTHER_RULES),
     )
     ceiling: float = Field(
         1.0,
         gt=0,
         le=1,
         description="The most light that coupling gives, on the same scale.",
-        json_schema_extra=_for(*COUPLING_RULES),
+        json_schema_extra=only_for(*COUPLING_RULES),
     )
     prepare_s: float = Field(
         0.0,
         ge=0,
         description="For this long, pulses set the beads' phases. Then the rule takes over.",
-        json_schema_extra=_for(*COUPLING_RULES, "python"),
+        json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     prepare: Literal["together", "random", "half", "spiral", "listed"] = Field(
         "together",
         description="Those phases. 'half': the first half of the beads together, the rest at "
         "random. 'spiral': the angle about the network's centre. 'listed': see phases.",
-        json_schema_extra=_for(*COUPLING_RULES, "python"),
+        json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     phases: tuple[float, ...] = Field(
         (),
         description="For prepare 'listed': how far each bead is ahead, in periods.",
-        json_schema_extra=_for(*COUPLING_RULES, "python"),
+        json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     pulse_every_s: float = Field(
         63.0,
         gt=0,
         description="The time between a bead's pulses: about 0.9 of its period to prepare phases, "
         "and five periods for a phase response.",
-        json_schema_extra=_for(*OTHER_RULES),
+        json_schema_extra=only_for(*OTHER_RULES),
     )
     pulse_s: float = Field(
-        6.0, gt=0, description="The length of a pulse.", json_schema_extra=_for(*OTHER_RULES)
+        6.0, gt=0, description="The length of a pulse.", json_schema_extra=only_for(*OTHER_RULES)
     )
     pulse_level: float = Field(
         1.0,
         ge=0,
         le=1,
         description="The light in a pulse. 0 is the low light, 1 the high.",
-        json_schema_extra=_for(*OTHER_RULES),
+        json_schema_extra=only_for(*OTHER_RULES),
     )
     file: str | None = Field(
         None,
         description="Your Python file, relative to the protocol.",
-        json_schema_extra=_for("python"),
+        json_schema_extra=only_for("python"),
     )
     name: str | None = Field(
         None,
         description="The class in it. Empty: the only one with a step method.",
-        json_schema_extra=_for("python"),
+        json_schema_extra=only_for("python"),
     )
     parameters: dict[str, Any] = Field(
         {},
         description="Your rule's own values, as in {dwell_s: 40}.",
-        json_schema_extra=_for("python"),
+        json_schema_extra=only_for("python"),
     )
     source: str | None = Field(
         None,
         max_length=MAX_SOURCE_BYTES,
         description="The file's text. bzloop fills it in, so that a session holds the code.",
-        json_schema_extra=_for("python"),
+        json_schema_extra=only_for("python"),
     )
 
     @property

@@ -19,7 +19,8 @@ from ...protocols.control.rule_kinds import make_rule
 from ...protocols.control.stdp import Plasticity
 from ..progress import no_progress
 from .format import Kind
-from .reader import Record, Session
+from .reader import Session
+from .records import Record
 from .sampling import SampledSimulation
 from .stages import FIRST_VERSION, Stage
 

@@ -21,8 +21,7 @@ from ...protocols.schema import Protocol
 from . import format as fmt
 from .database import Database
 from .format import Ending, Event, Kind, Sample
-from .records import Record as Record
-from .records import decode_sample, read_records
+from .records import Record, decode_sample, read_records
 from .stages import FIRST_VERSION
 
 # The columns of `Session.cycles`. What a session does not have is NaN.

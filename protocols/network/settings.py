@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from ..section import Section
+from ..section import Section, only_for
 from . import graphs
 
 MAX_NODES = 1_000_000
@@ -18,10 +18,6 @@ _FAMILIES = ("regular", "scale_free", "honeycomb", "ring")
 WEIGHTED_KINDS = ("all_to_all", "groups", "weighted_ring", "weighted_grid")
 _COUNTED = (*_FAMILIES, "all_to_all", "groups", "weighted_ring")
 _GRIDS = ("grid", "links", "weighted_grid")
-
-
-def _for(*kinds: str) -> dict[str, Any]:
-    return {"kinds": list(kinds)}
 
 
 class NetworkSettings(Section):
@@ -50,83 +46,90 @@ class NetworkSettings(Section):
         ge=0,
         lt=2**63,
         description="Chooses the random network. Empty: the protocol's seed.",
-        json_schema_extra=_for("grid", "regular", "scale_free", "honeycomb"),
+        json_schema_extra=only_for("grid", "regular", "scale_free", "honeycomb"),
     )
     rows: int = Field(
         7,
         ge=1,
         description="Rows of the grid. Beads count from 0, row by row.",
-        json_schema_extra=_for(*_GRIDS),
+        json_schema_extra=only_for(*_GRIDS),
     )
     columns: int = Field(
-        7, ge=1, description="Columns of the grid.", json_schema_extra=_for(*_GRIDS)
+        7, ge=1, description="Columns of the grid.", json_schema_extra=only_for(*_GRIDS)
     )
     link_count: int = Field(
         980,
         ge=0,
         le=MAX_LINKS,
         description="Links placed at random.",
-        json_schema_extra=_for("grid"),
+        json_schema_extra=only_for("grid"),
     )
     excitatory_fraction: float = Field(
-        0.8, ge=0, le=1, description="Share that is excitatory.", json_schema_extra=_for("grid")
+        0.8, ge=0, le=1, description="Share that is excitatory.", json_schema_extra=only_for("grid")
     )
     excitatory_weight: float = Field(
-        0.04, gt=0, description="Their weight at the start.", json_schema_extra=_for("grid")
+        0.04, gt=0, description="Their weight at the start.", json_schema_extra=only_for("grid")
     )
     excitatory_sigma_cells: float = Field(
-        2.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=_for("grid")
+        2.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=only_for("grid")
     )
     inhibitory_weight: float = Field(
-        -0.08, lt=0, description="Weight of the other links.", json_schema_extra=_for("grid")
+        -0.08, lt=0, description="Weight of the other links.", json_schema_extra=only_for("grid")
     )
     inhibitory_sigma_cells: float = Field(
-        4.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=_for("grid")
+        4.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=only_for("grid")
     )
     placement: Literal["distance", "plane"] = Field(
         "distance",
         description="What is Gaussian: a link's length, or its offset along rows and columns.",
-        json_schema_extra=_for("grid"),
+        json_schema_extra=only_for("grid"),
     )
     links: tuple[tuple[int, int, float], ...] = Field(
         (),
         description="For kind 'links': a list of [source, target, weight].",
-        json_schema_extra=_for("links"),
+        json_schema_extra=only_for("links"),
     )
     places: tuple[tuple[float, float], ...] = Field(
         (),
         description="For kind 'links': each bead's [x, y] in the drawing. Empty: on the grid.",
-        json_schema_extra=_for("links"),
+        json_schema_extra=only_for("links"),
     )
     nodes: int = Field(
         48,
         ge=3,
         le=MAX_GRAPH_NODES,
         description="Nodes of the graph: one bead each.",
-        json_schema_extra=_for(*_COUNTED),
+        json_schema_extra=only_for(*_COUNTED),
     )
     groups: int = Field(
-        2, ge=2, description="Equal groups of consecutive beads.", json_schema_extra=_for("groups")
+        2,
+        ge=2,
+        description="Equal groups of consecutive beads.",
+        json_schema_extra=only_for("groups"),
     )
     between_groups: float = Field(
         0.25,
         description="The weight of a link from another group, over that of one within a group.",
-        json_schema_extra=_for("groups"),
+        json_schema_extra=only_for("groups"),
     )
     reach_cells: int = Field(
         4,
         ge=1,
         description="A bead has links from this many beads in each direction.",
-        json_schema_extra=_for("weighted_ring", "weighted_grid"),
+        json_schema_extra=only_for("weighted_ring", "weighted_grid"),
     )
     decay_cells: float = Field(
         2.5,
         gt=0,
         description="A link's weight is exp(−length / this).",
-        json_schema_extra=_for("weighted_ring", "weighted_grid"),
+        json_schema_extra=only_for("weighted_ring", "weighted_grid"),
     )
     degree: int = Field(
-        3, ge=1, le=20, description="Neighbours of each node.", json_schema_extra=_for("regular")
+        3,
+        ge=1,
+        le=20,
+        description="Neighbours of each node.",
+        json_schema_extra=only_for("regular"),
     )
     mean_degree: int = Field(
         4,
@@ -134,44 +137,44 @@ class NetworkSettings(Section):
         le=20,
         multiple_of=2,
         description="Neighbours of a node, on average; an even number.",
-        json_schema_extra=_for("scale_free"),
+        json_schema_extra=only_for("scale_free"),
     )
     rewired_fraction: float = Field(
         0.02,
         ge=0,
         le=1,
         description="Share of the edges that swap ends at random.",
-        json_schema_extra=_for("honeycomb"),
+        json_schema_extra=only_for("honeycomb"),
     )
     edges: tuple[tuple[str, str], ...] = Field(
         (),
         max_length=MAX_GRAPH_EDGES,
         description="For kind 'graph': a list of [name, name].",
-        json_schema_extra=_for("graph"),
+        json_schema_extra=only_for("graph"),
     )
     names: tuple[str, ...] = Field(
         (),
         max_length=MAX_GRAPH_NODES,
         description="The nodes of beads 0, 1, 2 and so on. Empty: numbers in rising order, "
         "other names as they first appear.",
-        json_schema_extra=_for("graph"),
+        json_schema_extra=only_for("graph"),
     )
     file: str | None = Field(
         None,
         description="Read the links or the graph from a file: a list, a matrix, GraphML, GEXF, "
         "GML, Pajek, Matrix Market or SIF.",
-        json_schema_extra=_for("links", "graph"),
+        json_schema_extra=only_for("links", "graph"),
     )
     file_weights: Literal["initial", "final"] = Field(
         "initial",
         description="If the file is a session's export: the weights at its start, or at its end.",
-        json_schema_extra=_for("links"),
+        json_schema_extra=only_for("links"),
     )
     edge_weight: float = Field(
         0.2,
         gt=0,
         description="Weight of an edge's two links. Above the rule's threshold, one is enough.",
-        json_schema_extra=_for(*_FAMILIES, "graph"),
+        json_schema_extra=only_for(*_FAMILIES, "graph"),
     )
 
     @model_validator(mode="after")

@@ -21,6 +21,12 @@ def block_cycles(size: int) -> int:
     return int(np.clip(_BLOCK_VALUES // size, _FEWEST_CYCLES, _MOST_CYCLES))
 
 
+def firing_signs(session: Session, cycle: int) -> Floats | float:
+    """What to multiply the gray levels by, so that a firing in this cycle rises."""
+    polarity = session.protocol_at(cycle).detection.polarity
+    return {"dark": -1.0, "bright": 1.0}.get(polarity) or polarity_signs(session.beads)
+
+
 class FiringTimes:
     """Times a camera's firings by their rise through half their height. A model's are exact."""
 
@@ -58,9 +64,7 @@ class FiringTimes:
         if number in self._blocks and self._blocks[number][0] == last:
             return self._blocks[number]
         firings, gray = _firings(session, start, stop), session.gray(first, last)
-        polarity = session.protocol_at(start).detection.polarity
-        signs = {"dark": -1.0, "bright": 1.0}.get(polarity) or polarity_signs(session.beads)
-        cycles_s = session.times_s[first:last]
+        signs, cycles_s = firing_signs(session, start), session.times_s[first:last]
         rises_s = rises_at_s(cycles_s, gray * signs, firings["cycle"] - first, firings["bead"])
         segment_at = breaks_of(session).segment_at
         timed = np.isfinite(rises_s) & (segment_at(rises_s) == segment_at(firings["time_s"]))

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ....calibration.rig.rig import polarity_signs
 from ....protocols.arrays import Bools, Floats, Ints
 from ....protocols.control.signals import rise_times_s
 from ...session.reader import Session
 from ..breaks import breaks_of
+from .firing_times import firing_signs
 
 BINS = 20
 # Light does the most here, shortly before a firing. Later, the firing has already begun.
@@ -141,9 +141,7 @@ def _firing_times_s(session: Session) -> list[Floats]:
     firings, size = session.firings, session.network.size
     if session.rig is None:
         return [firings["time_s"][firings["bead"] == bead] for bead in range(size)]
-    polarity = session.protocol.detection.polarity
-    signs = {"bright": 1.0, "dark": -1.0}.get(polarity, polarity_signs(session.beads))
-    levels = session.gray() * signs
+    levels = session.gray() * firing_signs(session, 0)
     fired = np.zeros(levels.shape, bool)
     fired[firings["cycle"], firings["bead"]] = True
     return [rise_times_s(session.times_s, *pair) for pair in zip(levels.T, fired.T, strict=True)]
