@@ -62,7 +62,6 @@ class SampleDialog(QDialog):
         self._say(age_notice(project))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.use = buttons.addButton("This is in the dish", QDialogButtonBox.ButtonRole.AcceptRole)
-        self.use.setDefault(True)
         clear = buttons.addButton("Clear", QDialogButtonBox.ButtonRole.ResetRole)
         clear.clicked.connect(lambda: self.form.set_value(SampleSettings()))
         buttons.accepted.connect(self.accept)
@@ -73,6 +72,8 @@ class SampleDialog(QDialog):
         layout.addWidget(self.notice)
         layout.addStretch()
         layout.addWidget(buttons)
+        # Only now that it is in the dialog. Else Enter presses Cancel, and loses what was typed.
+        self.use.setDefault(True)
 
     def accept(self) -> None:
         try:

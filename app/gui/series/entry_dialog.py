@@ -1,5 +1,6 @@
 """Editing one entry of a series: other values, repeats, and carried weights."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,8 +19,11 @@ from PySide6.QtWidgets import (
 from ....protocols.errors import InputError
 from ....protocols.files.validation import validate
 from ....protocols.files.yamlfiles import read_plain
+from ... import palette
 from ...series.schema import MAX_RUNS, SeriesEntry
 from ..widgets.messages import text_label
+
+_LABELS = {"set": "Other values", "vary": "A run for each value", "seeds": "A run for each seed"}
 
 
 class EntryDialog(QDialog):
@@ -45,14 +49,15 @@ class EntryDialog(QDialog):
             series_carries if entry.carry_weights is None else entry.carry_weights
         )
         self.problem = text_label()
+        self.problem.setStyleSheet(f"color: {palette.FAULT}")
         buttons = QDialogButtonBox.StandardButton
         self.buttons = QDialogButtonBox(buttons.Ok | buttons.Cancel)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         form = QFormLayout(self)
-        form.addRow("Other values", self.values)
-        form.addRow("A run for each value", self.vary)
-        form.addRow("A run for each seed", self.seeds)
+        form.addRow(_LABELS["set"], self.values)
+        form.addRow(_LABELS["vary"], self.vary)
+        form.addRow(_LABELS["seeds"], self.seeds)
         form.addRow("Make each run", self.repeat)
         self.repeat.setSuffix(" time(s)")
         form.addRow("", self.carry)
@@ -64,17 +69,23 @@ class EntryDialog(QDialog):
         try:
             data = {
                 "protocol": self._entry.protocol,
-                "set": read_plain(self.values.toPlainText(), "Other values"),
-                "vary": read_plain(self.vary.toPlainText(), "A run for each value"),
+                "set": read_plain(self.values.toPlainText(), _LABELS["set"]),
+                "vary": read_plain(self.vary.toPlainText(), _LABELS["vary"]),
                 "seeds": self.seeds.text().replace(",", " ").replace(";", " ").split(),
                 "repeat": self.repeat.value(),
                 "carry_weights": None if carries == self._series_carries else carries,
             }
             self._take(validate(data, SeriesEntry))
         except InputError as error:
-            self.problem.setText(str(error))
+            self.problem.setText(_by_labels(str(error)))
             return
         super().accept()
+
+
+def _by_labels(text: str) -> str:
+    """A message about a series file, with this dialog's labels in place of the file's keys."""
+    text = re.sub(r"^entry \d+ of runs: (set )?", "", text)
+    return re.sub(rf"^({'|'.join(_LABELS)})\b", lambda key: f"'{_LABELS[key[0]]}'", text)
 
 
 def _box(values: Mapping[str, Any], example: str) -> QPlainTextEdit:

@@ -3,6 +3,7 @@ import os
 from datetime import date
 
 import pytest
+from PySide6.QtCore import Qt
 
 from bzloop.app.config.paths import settings_folder
 from bzloop.app.gui.project_state import ProjectState
@@ -74,5 +75,5 @@ def test_the_buttons_form_takes_only_a_good_sample(qtbot, project):
     dialog.use.click()
     assert dialog.notice.text() == "Temperature (°C): 'warm' is not a number."
     dialog.form.editors["temperature_c"].control.setText("22 °C")
-    dialog.use.click()
+    qtbot.keyClick(dialog.form.editors["temperature_c"].control, Qt.Key.Key_Return)
     assert (button.text(), project.protocol.sample.temperature_c) == ("Sample: B2", 22)
