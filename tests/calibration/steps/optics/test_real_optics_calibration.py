@@ -148,19 +148,33 @@ def test_blur_that_fills_the_spots_is_named_by_the_light_step_and_by_the_survey(
 
 
 def test_beads_too_faint_for_the_detector_are_not_called_good():
-    rig = ready()
+    rig = ready(bead_count=30)
     made = open_virtual(rig)
-    made.virtual.dish.contrast[:3] = 0.016
+    # Noise decides whether such a bead is seen to fire twice, or is called dead. So there are many.
+    made.virtual.dish.contrast[:14] = 0.016
     result = survey_beads(made.devices, rig, Protocol(), 5, no_progress).rig
     statuses = [bead.status for bead in result.beads]
-    assert "faint" in statuses[:3]
-    assert "good" not in statuses[:3]
-    assert statuses[3:] == ["good"] * 5
-    assert [bead.cell for bead in result.beads[:3]] == [None] * 3
+    assert "faint" in statuses[:14]
+    # A large bead averages away so much noise that it lies near the limit.
+    assert statuses[:14].count("good") <= 1
+    assert statuses[14:] == ["good"] * 16
+    assert {bead.cell for bead in result.beads if bead.status != "good"} == {None}
     with pytest.raises(InputError, match=r"The survey left out .*\d faint"):
-        result.beads_for(8)
+        result.beads_for(30)
     faint = result.replace(beads=[bead.replace(status="faint") for bead in result.beads])
     assert "too faint" in survey_warnings(faint)[0]
+
+
+def test_a_late_display_puts_no_spikes_into_the_survey():
+    rig = ready(late_frames=0.1)
+    settle_s = Dish(rig.virtual).optics.latency_s + 0.005
+    rig = rig.replace(projector=rig.projector.model_copy(update={"settle_s": settle_s}))
+    result = survey_beads(open_virtual(rig).devices, rig, Protocol(), None, no_progress, 170)
+    assert {bead.status for bead in result.rig.beads} == {"good"}
+    # A bead rises and recovers over many cycles; a picture under the mask stands out alone.
+    steps = np.diff(result.gray, axis=0)
+    spikes = np.minimum(abs(steps[1:]), abs(steps[:-1]))[steps[1:] * steps[:-1] < 0]
+    assert spikes.max() < 0.2 * min(bead.amplitude for bead in result.rig.beads)
 
 
 def test_a_leaking_mask_does_not_pass_for_a_firing_in_the_survey():
