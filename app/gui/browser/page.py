@@ -195,6 +195,7 @@ class PastRunsPage(QWidget):
     def _show_problems(self) -> None:
         texts = [problem.problem for problem in self._problems[:8]]
         more = ["'bzloop list' names the others."] * (len(self._problems) > len(texts))
+        more.append("File > Recover a damaged session saves what can still be read.")
         show_error(self, "Files that cannot be listed", "\n\n".join(texts + more))
 
     def _compare(self) -> None:

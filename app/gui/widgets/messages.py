@@ -143,8 +143,18 @@ def ask_to_open(parent: QWidget, title: str, kinds: str) -> Path | None:
 
 
 def ask_to_save(parent: QWidget, title: str, kinds: str, name: str, suffix: str) -> Path | None:
-    """Suggests an unused path in the data folder. The dialog asks before replacing a file."""
+    """Suggests an unused path in the data folder, and asks before replacing a file.
+
+    A name that is typed without an ending gets `suffix`, which not every system's dialog adds.
+    """
     data_folder().mkdir(parents=True, exist_ok=True)
     suggestion = unused_path(data_folder(), name, suffix)
     chosen, _ = QFileDialog.getSaveFileName(parent, title, str(suggestion), kinds)
-    return Path(chosen) if chosen else None
+    if not chosen:
+        return None
+    if (path := Path(chosen)).suffix[1:2].isalpha():
+        return path
+    path = path.with_name(path.name + suffix)
+    if path.exists() and not confirm(parent, title, f"{path} is there already.", "Replace it"):
+        return None
+    return path
