@@ -209,17 +209,19 @@ def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
 
 
 def speed(modules: dict[str, ModuleType], beads: int = 2500, cycles: int = 400) -> None:
-    head("Speed", f"CPU ms a cycle for {beads} beads")
+    head("Speed", f"CPU ms a cycle for {beads} oscillating beads", "For resting beads")
     rng = np.random.default_rng(0)
     gray = np.column_stack([mixture(rng, 40, None, (), cycles // 40).gray for _ in range(beads)])
+    resting = rng.normal(100, 0.3, gray.shape)
     for name, module in modules.items():
-        timed, start = (
-            module.Detector(module.DetectionSettings(), np.ones(beads)),
-            time.process_time(),
-        )
-        for sample in gray:
-            timed.update(sample)
-        row(name, f"{1000 * (time.process_time() - start) / cycles:.2f}")
+        cells = []
+        for samples in (gray, resting):
+            timed = module.Detector(module.DetectionSettings(), np.ones(beads))
+            start = time.process_time()
+            for sample in samples:
+                timed.update(sample)
+            cells.append(f"{1000 * (time.process_time() - start) / cycles:.2f}")
+        row(name, *cells)
 
 
 def traces(seeds: range) -> None:

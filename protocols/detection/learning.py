@@ -2,7 +2,7 @@
 
 import math
 
-from .first_firing import seen_whole, stands_out
+from .first_firing import FAINT_SHARE, seen_whole, stands_out
 from .noise import spread
 from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, STEP, WIDTH, Bead, compiled
 
@@ -10,7 +10,8 @@ from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, STEP, WIDTH, Bead, c
 # amplitude is a ripple. Neither teaches anything.
 _HUMP_SIGMAS = 6.5
 _RIPPLE_SHARE = 0.15
-# A hump of this many standard deviations may be one of a faint oscillation.
+# A hump of this many standard deviations may be one of an oscillation that passes for noise,
+# unless it is faint as well.
 _COMPARED_SIGMAS = 3.0
 # Two humps are alike if their heights differ by less than the first factor. A sharp one makes this
 # share of its rise in one step of that many standard deviations. Its peak falls between samples,
@@ -37,7 +38,9 @@ _WANDER_KEPT = 0.98
 def learn_from_hump(bead: Bead, fell: bool) -> None:
     """Learn from the hump that ends here. If it never `fell`, it was a change of level."""
     bead.humps += fell
-    if bead.firing or (fell and bead.height > _COMPARED_SIGMAS * bead.level_noise):
+    faint = bead.height < FAINT_SHARE * abs(bead.baseline)
+    sigmas = _HUMP_SIGMAS if faint else _COMPARED_SIGMAS
+    if bead.firing or (fell and bead.height > sigmas * bead.level_noise):
         bead.last_height, bead.since_peak = bead.height, bead.age - bead.peak_at
         bead.unreported = not bead.firing
     least = max(_HUMP_SIGMAS * bead.level_noise, _RIPPLE_SHARE * bead.amplitude)

@@ -78,6 +78,9 @@ def _repeats(bead: Bead, scale: int, count: int, period: float) -> bool:
             cubes, cubed_sizes = cubes + cube, cubed_sizes + abs(cube)
         if (compared % whole == 0 or compared == length) and 2 * compared > period:
             each = math.log(swing / mismatch) + max(0.0, cubes / cubed_sizes) ** 2
+            if not each > 0:
+                # No better than chance, as at most periods. Looking further back costs time.
+                return False
             tries = count / (compared + whole + 1 + lag)
             if each * compared / period > needed * (1 + math.log(tries)):
                 return True

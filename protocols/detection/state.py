@@ -16,7 +16,7 @@ _Step = TypeVar("_Step", bound=Callable[..., Any])
 
 def compiled(step: _Step) -> _Step:
     """Let the compiled loop call this function. It is compiled, and cached, as part of the loop."""
-    return register_jitable(error_model="numpy")(step)
+    return register_jitable(error_model="numpy", forceinline=True)(step)
 
 
 # The longer of the two lags at which noise is measured. Noise that is correlated over a few
