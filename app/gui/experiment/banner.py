@@ -88,6 +88,8 @@ def about(session: Session) -> str:
         return f"A re-analysis of {name}. The firings are new; the light is as it was recorded."
     if session.kind == Kind.IMPORT:
         return f"{name} was imported, so it has traces and firings, but no light or links."
+    if session.lost_cycles:
+        return f"{name} was recovered, and may lack firings. File > Re-analyse finds them again."
     if resumable(session):
         return f"The run {name} ended early ({session.ended}). Resume carries it on."
     return f"{name} is complete. Play replays it; the File menu makes a report or exports it."
