@@ -83,7 +83,7 @@ class Controller:
         self.paused = False
         self._rig_signs, self._rule_maker = rig_signs, rule_maker
         self._rule: Rule | None = None
-        self._rule_has_stepped = False
+        self._rule_has_stepped, self._rule_polarity = False, protocol.detection.polarity
         self.steering = steering_schedule(protocol, network)
         self._holds = _holds(protocol, network, self.steering)
         self._operator_holds = OperatorHolds(network.size, protocol.simulation.light_fires)
@@ -108,6 +108,7 @@ class Controller:
         """The rule for the cycle at `time_s`. Call it before a run, as it can be slow."""
         if self._rule is None:
             protocol = self.timeline.at(time_s)
+            self._rule_polarity = protocol.detection.polarity
             self._rule = self._rule_maker(RuleSetup(protocol, self.network, self._signs(protocol)))
         return self._rule
 
@@ -160,6 +161,11 @@ class Controller:
             self._plasticity.settings = protocol.stdp
             changed = self._plasticity.update(time_s, fired, self.weights, not self.paused)
         seen = RuleInput(time_s, gray, fired, self.weights, protocol)
+        turned = protocol.detection.polarity != self._rule_polarity
+        if turned and self._rule is not None and not protocol.rule.uses_links:
+            # Its signals, and all that it remembers of them, may be upside down.
+            self._rule = None
+            seen.warnings.append("The polarity has changed, so the rule is started afresh.")
         light, self._rule_has_stepped = self.prepare_rule(time_s).step(seen), True
         held = self.held_phi(time_s)
         light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
