@@ -79,7 +79,10 @@ class SelfSampling(typing.Protocol):
 
 @dataclass(frozen=True)
 class Numerics:
-    """The protocol's `simulation` section, with the model's defaults filled in."""
+    """The protocol's `simulation` section, with the model's defaults filled in.
+
+    `step` is in the model's own unit of time, and `firing_threshold` in that of `firing_variable`.
+    """
 
     step: float
     firing_variable: str
@@ -88,7 +91,10 @@ class Numerics:
 
 @dataclass(frozen=True)
 class Model:
-    """Times are in the model's units."""
+    """`start` makes a run at time 0. `step` is the default step of integration.
+
+    `step`, `largest_step` and `quiet_time` are in the model's own unit of time, not in seconds.
+    """
 
     start: Callable[[Protocol, Network, Numerics], Simulation]
     step: float
@@ -103,6 +109,7 @@ class Model:
 
 
 def load_model(name: str) -> Model:
+    """The model that a protocol's `simulation.model` calls `name`."""
     model: Model = import_module(model_entry(name).full_module).MODEL
     return model
 
