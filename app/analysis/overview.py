@@ -46,6 +46,11 @@ def caveats(session: Session) -> list[str]:
         )
     elif session.ended not in (Ending.COMPLETED, Ending.STOPPED):
         said.append(f"The run ended early: {session.ended}.")
+    if lost := sum(last - first + 1 for first, last in session.lost_cycles):
+        said.append(
+            f"Recovered from a damaged file: firings or weights may be missing in {lost} cycle(s), "
+            "so counts may be too low. Re-analysing it finds the firings again."
+        )
     if gaps := int(session.cycles["gap"].sum()):
         said.append(f"{gaps} cycle(s) are gaps, with no picture or no mask.")
     if breaks := breaks_of(session).each:
