@@ -25,6 +25,7 @@ from ... import palette
 from ...session.cycle_view import CycleView
 from ...session.format import EventKind
 from ...session.reader import Session
+from ..protocol.relevance import idle_fields
 from ..widgets.fields import Editor, extra, field_title, make_editor
 from ..widgets.messages import allow, text_label
 from ..widgets.titles import in_labels
@@ -216,11 +217,15 @@ def _set_bold(label: QLabel, bold: bool) -> None:
 def _changeable_fields(protocol: Protocol) -> dict[str, FieldInfo]:
     """By key, those that can change during a run and that this protocol's kinds use."""
     fields = {}
+    # STDP's values stay while it is off, so that they can be set as it is turned on.
+    idle = {key for key in idle_fields(protocol) if key.startswith("rule.")}
     for name in _SECTIONS:
         section = getattr(protocol, name)
         for key, field in type(section).model_fields.items():
             kinds, key = extra(field, "kinds"), f"{name}.{key}"
             if not is_changeable(key) or (kinds and getattr(section, "kind", None) not in kinds):
+                continue
+            if key in idle:
                 continue
             if key != _PARAMETERS:
                 fields[key] = field

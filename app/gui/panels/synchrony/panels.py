@@ -30,7 +30,9 @@ class SynchronyPanels:
 
         Between sessions of the same sort they stay as the user left them.
         """
-        if (suited := follows_phases(session)) != self._suited:
+        # Under a lab's own rule, beads that light holds back may fire seldom, and have no phase.
+        excitable = session.holds_code and not session.protocol.simulation.light_fires
+        if (suited := follows_phases(session) and not excitable) != self._suited:
             self._suited = suited
             self.reset()
 

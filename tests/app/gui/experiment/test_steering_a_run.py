@@ -130,7 +130,8 @@ def test_an_own_rule_is_plotted_and_its_code_is_resumed_only_if_trusted(
     assert (times_s[-1] >= 8, values.tolist()) == (True, (2 * times_s).tolist())
     assert "not switched" in board.network.plotItem.titleLabel.text
     assert board.settings.editors["rule.parameters.gain"].data() == 2
-    assert "rule.link_time_s" not in board.settings.editors
+    assert not {"rule.link_time_s", "rule.pulse_s"} & board.settings.editors.keys()
+    assert not board.docks["Phases"].wanted.isChecked()
 
     monkeypatch.setattr(page, "run", started.append)
     asked = answer(monkeypatch, "Cancel")
