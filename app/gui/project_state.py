@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import QObject, Signal
 
 from ...calibration.rig.rig import Rig, load_rig, save_rig
+from ...drivers.camera.producers import is_test_pattern
 from ...protocols.errors import InputError
 from ...protocols.files.textfiles import read_text, write_text
 from ...protocols.files.yamlfiles import dump_yaml, read_plain
@@ -95,6 +96,11 @@ class ProjectState(QObject):
     def is_virtual(self) -> bool:
         return self._rig is None or self._rig.is_virtual
 
+    @property
+    def is_dry_run(self) -> bool:
+        """Whether the rig has the test-pattern camera, which needs no calibration."""
+        return self._rig is not None and is_test_pattern(self._rig.camera.producer)
+
     def set_up(self) -> tuple[Protocol, Rig | None]:
         """Equal for as long as the next run would be the same."""
         return self.protocol, self._rig
@@ -105,6 +111,8 @@ class ProjectState(QObject):
                 f"Press Start to watch '{self.protocol.name}' on the demo's rig. "
                 "The Rig menu sets up a practice rig or your own."
             )
+        if self.is_dry_run:
+            return f"Press Start to try '{self.protocol.name}' on the projector, with no beads."
         if not self._rig.beads or self._rig.map is None:
             return f"'{self._rig.name}' is not calibrated yet. Go to Calibrate."
         return f"Rehearse or Start '{self.protocol.name}' on '{self._rig.name}'."

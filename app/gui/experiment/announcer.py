@@ -61,7 +61,7 @@ class Announcer:
         say_if(banner.past, f"PAST: {time_text(view.session, view.time_s)}" if view else "")
         say_if(banner.time_left, time_left(running) if running else "")
         state = trouble or ("Paused" if runner.paused else "Running")
-        say_if(self.brief, f"{state}: {time_left(running)}" if running else "")
+        say_if(self.brief, f"{state} · {time_left(running)}" if running else "")
         style = f"color: {palette.FAULT}; font-weight: bold;" * bool(trouble)
         if style != self.brief.styleSheet():
             self.brief.setStyleSheet(style)
@@ -100,7 +100,8 @@ class Announcer:
     def _of_rest(self) -> tuple[str, str]:
         project, session = self._project, self._viewer.session
         if session is None:
-            return "SIMULATED" if project.is_virtual else "READY", project.next_step()
+            badge = "DRY RUN" if project.is_dry_run else "REAL RIG"
+            return "SIMULATED" if project.is_virtual else badge, project.next_step()
         text = about(session)
         if session.ended and self.set_up != project.set_up():
             text = f"{project.next_step()} Below is the earlier '{session.protocol.name}'."
