@@ -105,7 +105,7 @@ class CameraPanel(ImageView):
         self._planned = rig
         self.set_labels(title=title)
         self._show_frame(frame)
-        self._show_scale(rig)
+        self._show_scale(rig if frame is not None or rig.beads else None)
         in_order = all(bead.cell is None for bead in rig.beads)
         numbers = [n if in_order else bead.cell for n, bead in enumerate(rig.beads)]
         self._names = ["" if number is None else str(number) for number in numbers]

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bzloop.app.analysis.overview import caveats
 from bzloop.app.cli.main import app
+from bzloop.app.gui.experiment.banner import about
 from bzloop.app.loop.launch import resume_plan, run_plan
 from bzloop.app.session.database import DamagedSessionError
 from bzloop.app.session.format import Cycle
@@ -118,6 +120,8 @@ def test_a_lost_frame_keeps_its_cycle_and_a_hole_keeps_what_follows(run, tmp_pat
     assert recovery.lost_cycles == recovery.empty_cycles == [[60, 61]]
     assert assert_true_to(run, recovery).ended == "completed"
     assert recover(recovery.file).lost_cycles == [[60, 61]]
+    assert "may be missing in 2 cycle(s)" in " ".join(caveats(Session(recovery.file)))
+    assert "may lack firings" in about(Session(recovery.file))
 
 
 @pytest.mark.parametrize("name", ["session-v1", "simulation-v1"])
