@@ -38,6 +38,7 @@ def another_detector(monkeypatch):
         ("session-v1.bzs", "virtual", 80),
         ("steered-v1.bzs", "virtual", 100),
         ("stopped-v1.bzs", "virtual", 300),
+        ("session-v2.bzs", "virtual", 80),
         ("live-v1.bzs", "live", 25),
         ("simulation-v1.bzs", "simulation", 9),
         ("single-v1.bzs", "simulation", 16),
@@ -124,3 +125,10 @@ def test_a_version_1_protocol_and_rig_mean_what_they_meant(tmp_path):
     network = build_network(protocol.network, protocol.seed)
     assert network.source.tolist() == session.network.source.tolist()
     assert network.target.tolist() == session.network.target.tolist()
+
+
+def test_version_2_gives_back_its_sample_set_changes_and_measurements(tmp_path):
+    session = opened("session-v2.bzs", tmp_path)
+    assert (session.protocol.sample.batch, len(session.feedback_set)) == ("B7", 4)
+    assert [session.protocol_at(cycle).rule.link_time_s for cycle in (20, 25, 30)] == [80, 70, 60]
+    assert session.measurements("irradiance_mw_cm2")[1].shape[1] == 12

@@ -4,7 +4,7 @@ import platform
 from enum import StrEnum
 
 from ...calibration.imaging.photometer import PHOTOMETRY_VERSION
-from ...protocols import detection
+from ...protocols import control, detection
 from ...protocols.control.rule import CONTROL_VERSION
 from ...protocols.source_version import source_version
 from .format import FORMAT_VERSION, Kind
@@ -35,7 +35,9 @@ def current_versions(kind: Kind) -> dict[str, str]:
     if kind == Kind.SIMULATION:
         from ...sim_backend import models
 
-        return versions | {Stage.SIMULATION: f"{source_version(models)} on {_processor()}"}
+        # Rules that read gray levels are simulated with the live controller and detector.
+        source = source_version(models, control, detection)
+        return versions | {Stage.SIMULATION: f"{source} on {_processor()}"}
     versions[Stage.PHOTOMETRY] = PHOTOMETRY_VERSION
     versions[Stage.DETECTION] = f"{source_version(detection)} on {_processor()}"
     if kind in (Kind.LIVE, Kind.VIRTUAL):
