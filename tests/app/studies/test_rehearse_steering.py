@@ -18,7 +18,8 @@ def test_a_run_that_ends_in_silence_as_told_is_a_success():
 def test_a_lap_faster_than_the_beads_recover_fails_and_a_longer_delay_is_offered():
     sets = [*RING, "rule.link_delay_s=12", "rule.link_time_s=15"]
     forecast = rehearse(load_protocol("fvs-beads", sets))
-    assert forecast.chance.value == 0
+    # Five unusually quick beads can just carry the wave.
+    assert forecast.chance.value <= 0.02
     assert "the step at 20 s: the wave died" in forecast.advice
     best = forecast.suggestions[0].change
     assert best.key == "rule.link_delay_s" and best.value > 12
