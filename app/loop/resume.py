@@ -58,21 +58,21 @@ def resumption(session: Session, stimulate: bool) -> Resumption:
     actions, warnings = [Action(kind="restart")], rig_changes(session)
     if controller.paused:
         actions.append(Action(kind="pause"))
-        warnings.append(
+        text = (
             "The run was paused, and still is: the beads have the safe light until you press "
             "Continue in the window."
-            + " The opening stimulus is not repeated; stimulate the beads then."
-            * stimulate
         )
+        if stimulate:
+            text += " The opening stimulus is not repeated; stimulate the beads then."
+        warnings.append(text)
     elif stimulate:
         next_s = float(session.times_s[-1]) + session.protocol.timing.period_s
         phi, light_fires = controller.held_phi(next_s), session.protocol.simulation.light_fires
         silent = phi == 0 if light_fires else phi > 0
         for hold in opening_holds(session.protocol.stimuli, session.network, light_fires):
             free, span_s = hold.beads[~silent[hold.beads]], hold.end_s - hold.start_s
-            actions += [Action(kind="stimulate", beads=free.tolist(), duration_s=span_s)] * bool(
-                free.size
-            )
+            if free.size:
+                actions.append(Action(kind="stimulate", beads=free.tolist(), duration_s=span_s))
             if left_out := ", ".join(map(str, np.setdiff1d(hold.beads, free))):
                 warnings.append(f"Bead {left_out} stays silenced, and is not stimulated again.")
     return Resumption(controller, actions, warnings)
