@@ -8,9 +8,9 @@ from pathlib import Path
 from ..interfaces import DeviceError
 from . import images
 from .images import Channel
-from .metadata import IN_OTHER_FILES, add_micro_manager_notes
+from .micro_manager import add_notes
 from .names import labels_in
-from .planes import Plane, Selection, lone_axis_as_time, options_of, some
+from .planes import IN_OTHER_FILES, Plane, Selection, lone_axis_as_time, options_of, some
 from .source import Footage, check_count
 from .tiff import footage_of, tiff_planes
 
@@ -18,7 +18,7 @@ from .tiff import footage_of, tiff_planes
 TIMES_FILE = "frames.csv"
 
 # Files that lie beside pictures without being taken for frames by anyone.
-_NOTES = (".csv", ".txt", ".yaml", ".json", ".xml", ".md", ".ini", ".db", ".bzs")
+_NOTES = (".csv", ".txt", ".yaml", ".json", ".xml", ".md", ".ini", ".db", ".bzs", ".ome", ".index")
 # Text, a whole number, and its decimals.
 _DECIMAL_PARTS = re.compile(r"([^0-9]*)(?:([0-9]+)(?:[.,]([0-9]+))?)?")
 
@@ -64,7 +64,8 @@ def open_folder(folder: Path, channel: Channel, selection: Selection) -> Footage
         footage.remarks.append(f"Left out, as they are not pictures: {some(others)}.")
     pictures = list(dict.fromkeys(footage.files))
     series = {re.sub(r"[0-9]+", "#", path.name.casefold()): path.name for path in pictures}
-    if len(series) > 1:
+    # Time stamps that rise from file to file have settled the order, whatever the names.
+    if len(series) > 1 and not footage.times_s:
         footage.remarks.append(
             f"The pictures' names follow more than one pattern ({some([*series.values()])}). "
             "All are taken, in the order of their names: check that they are one series."
@@ -103,7 +104,7 @@ def _planes(folder: Path, pictures: list[Path], remarks: list[str]) -> list[Plan
         planes += own
         check_count(folder, len(planes))
     remarks[:] = [remark for remark in dict.fromkeys(remarks) if remark != IN_OTHER_FILES]
-    add_micro_manager_notes(folder, planes, remarks)
+    add_notes(folder, planes, remarks)
     if not (folder / TIMES_FILE).is_file():
         known = options_of(planes)
         for own, labels in zip(by_file, labels_in([path.stem for path in pictures]), strict=True):

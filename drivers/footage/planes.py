@@ -1,9 +1,10 @@
 """A microscope's pictures by position, channel, slice and time, and the choice of one series."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from ..interfaces import DeviceError
 AXES = ("position", "channel", "slice")
 # Recorded times are remarked on if their step is this far from the interval that was planned.
 _OFF_PLAN = 0.1
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("µs", "μs", "us", "usec", "\\u00b5s"), 1e-6),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **{"ns": 1e-9, "cs": 1e-2, "ds": 0.1, "ks": 1e3, "d": 86400.0},
+}
+IN_OTHER_FILES = "This recording has more pictures in other files. To use them, give the folder."
 
 
 @dataclass(slots=True)
@@ -38,6 +48,26 @@ class Selection:
 
     chosen: Mapping[str, str] = field(default_factory=dict)
     or_first: bool = False
+
+
+def indices(number: int, axes: str, sizes: Sequence[int]) -> dict[str, int]:
+    """The place of the picture of this number on each axis. The last axis runs fastest."""
+    at = {}
+    for axis, size in zip(axes[:0:-1], sizes[:0:-1], strict=True):
+        number, at[axis] = divmod(number, max(1, size))
+    return {**at, axes[0]: number}
+
+
+def seconds(value: Any, unit: str, remarks: list[str]) -> float | None:
+    """A time from the metadata. None if there is none, or if it is not understood."""
+    if value is None:
+        return None
+    try:
+        return float(value) * _SECONDS[str(unit).lower()]
+    except (KeyError, ValueError):
+        if not any(remark.startswith("A time in") for remark in remarks):
+            remarks.append(f"A time in the metadata, '{value} {unit}', is not understood.")
+        return None
 
 
 def some(names: list[str], most: int = 5) -> str:
@@ -104,6 +134,12 @@ def choose(
         raise DeviceError(f"{source} has {has}. Choose what to measure, as in {flags}.")
     if not planes:
         raise DeviceError(f"{source} has no picture for that choice. Choose another.")
+    places = [(plane.path, plane.step) for plane in planes if plane.step is not None]
+    if repeats := len(places) - len(set(places)):
+        remarks.append(
+            f"{repeats} picture(s) have the same time point as another. All are taken, in their "
+            "order: check that they are one series."
+        )
     steps = {plane.step for plane in planes}
     if None not in steps and len(steps) == len(planes):
         planes = sorted(planes, key=lambda plane: plane.step or 0)
@@ -135,6 +171,9 @@ def timing(planes: list[Plane], remarks: list[str]) -> tuple[float | None, list[
     planned_s = planned_s if planned_s and 0 < planned_s < np.inf else None
     clock = planes[0].clock
     times_s = np.array([plane.time_s for plane in planes], float)
+    # The missing end of a file that is cut short has no stamp, and must not spoil the others.
+    if len(planes) > 2 and np.isnan(times_s[-1]):
+        times_s[-1] = times_s[-2] + np.median(np.diff(times_s[:-1]))
     if len(planes) > 1 and np.isfinite(times_s).all() and (np.diff(times_s) > 0).all():
         period_s = round(float(np.median(np.diff(times_s))), 9)
         if planned_s and abs(period_s / planned_s - 1) > _OFF_PLAN:

@@ -57,8 +57,9 @@ def tiff_planes(path: Path, remarks: list[str]) -> list[Plane]:
         check_count(path, count)
         room = tiff.filehandle.size // max(1, first.nbytes) if len(pages) == 1 else 0
         planes = [Plane(path, page) for page in range(min(count, max(len(pages), room) + 1))]
+        cut_short = len(planes) < count or following
         metadata.describe(tiff, pages, planes, remarks)
-        if len(planes) < count or following:
+        if cut_short:
             # Whichever series is chosen, it must learn of the missing end.
             planes[-1].labels, planes[-1].step = {}, None
         if first.photometric == tifffile.PHOTOMETRIC.PALETTE:
