@@ -17,6 +17,9 @@ from .edges import Edges, check_count
 
 _WEIGHTS = ("weight", "initial_weight", "value")
 _GEXF_NAMESPACE = "http://www.gexf.net/1.2draft"
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
+# In formats whose fields are parted by spaces, a program in a German locale writes 0,5.
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 # A quoted text, a comment, or the digits before the exponent of a number such as 1e-05.
 _GML_BARE_EXPONENT = re.compile(r'"[^"]*"|(?m:^[ \t]*#.*)|(?<![\w.])(\d+)(?=[eE][-+]?\d)')
 
@@ -177,6 +180,7 @@ def _pajek(path: Path, text: str) -> Edges:
             elif kind != "network":
                 found.account.skipped.append(f"the section {quoted('*' + title)}: not edges")
         check_count(path, sum(map(len, lines.values())), "edges")
+        _default_pajek_weights(found.account, lines)
         vertices = [f"*vertices {len(found.nodes)}", *(f"{n} {n}" for n in found.nodes)]
         for kind, body in lines.items():
             part = _from_networkx(
@@ -195,12 +199,37 @@ def _pajek(path: Path, text: str) -> Edges:
     return found
 
 
+def _default_pajek_weights(account: Account, lines: dict[str, list[str]]) -> None:
+    """Among weighted edges, one of only two vertices has the format's default weight of 1."""
+    rows = [line.split() for body in lines.values() for line in body]
+    bare = sum(len(row) == 2 for row in rows)
+    weighted = any(len(row) > 2 and _NUMBER.fullmatch(row[2].replace(",", ".")) for row in rows)
+    if bare and weighted:
+        account.guessed.append(f"{bare} edge(s) without a weight have 1")
+    for body in lines.values():
+        for index, line in enumerate(body):
+            line = _DECIMAL_COMMA.sub(".", line)
+            body[index] = f"{line} 1" if weighted and len(line.split()) == 2 else line
+
+
+def _plain_matrix_market(path: Path, text: str) -> bytes:
+    """SciPy reads a number as far as it can and drops the rest: 1.5D-01 as 1.5, and 0,5 as 0."""
+    banner, _, body = text.strip().partition("\n")
+    # Some collections write the first line with one percent sign.
+    banner = re.sub(r"(?i)^%+ ?MatrixMarket", "%%MatrixMarket", banner)
+    body = _DECIMAL_COMMA.sub(".", re.sub(r"(?m)^[ \t]*%.*", "", body))
+    body = re.sub(r"(?<!\S)\+", "", re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", body))
+    if word := re.search(rf"(?<!\S)(?!{_NUMBER.pattern}(?!\S))\S+", body):
+        line = body.count("\n", 0, word.start()) + 2
+        raise InputError(f"{path}, line {line}: {quoted(word[0])} is not a number. Correct it.")
+    return f"{re.sub('(?i) integer ', ' real ', banner)}\n{body}\n".encode()
+
+
 def _matrix_market(path: Path, text: str) -> Edges:
     from scipy.io import mminfo, mmread
     from scipy.sparse import coo_array
 
-    # Some collections write the first line with one percent sign.
-    data = (re.sub(r"(?i)^\s*%+ ?MatrixMarket", "%%MatrixMarket", text).rstrip() + "\n").encode()
+    data = _plain_matrix_market(path, text)
     with _parsing(path, "Matrix Market"):
         rows, columns, entries, form, kind, symmetry = mminfo(io.BytesIO(data))
         if rows != columns or kind == "complex":
@@ -215,6 +244,11 @@ def _matrix_market(path: Path, text: str) -> Edges:
     keep = (matrix.data != 0) & ((matrix.row >= matrix.col) | (not both_ways))
     check_count(path, int(keep.sum()), "edges", room=2)
     ends = np.column_stack([matrix.row, matrix.col])[keep] + 1
+    if both_ways and kind != "pattern" and len(np.unique(ends, axis=0)) < len(ends):
+        raise InputError(
+            f"{path} is marked as symmetric, but has two entries for one pair of nodes. Keep only "
+            "those below the diagonal, or write 'general' for 'symmetric' in its first line."
+        )
     found = Edges(Account(str(path), [f"Matrix Market, {rows} × {rows}"]), by_position=True)
     found.nodes = [str(number) for number in range(1, rows + 1)]
     found.pairs = [(str(a), str(b)) for a, b in ends.tolist()]

@@ -228,3 +228,34 @@ def test_graphml_may_write_true_as_1(folder):
         "</graphml>"
     )
     assert read_links(written(folder, text), 2) == [(0, 1, 2.0)]
+
+
+MARKET = "%%MatrixMarket matrix coordinate "
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MARKET + "real general\n% Fortran's exponent\n3 3 2\n1 2 1.5D-01\n2 3 +1.\n",
+        MARKET + "real general\n3 3 2\n1 2 0,15\n2 3 1\n",
+        MARKET + "integer general\n3 3 2\n1 2 0.15\n2 3 1\n",
+        "*Vertices 3\n*Arcs\n1 2 0,15 c Blue\n2 3\n",
+    ],
+    ids=range(4),
+)
+def test_a_weight_is_read_whole_and_pajeks_default_is_one(folder, text):
+    assert read_links(written(folder, text), 3) == [(0, 1, 0.15), (1, 2, 1.0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (MARKET + "real general\n% note\n3 3 1\n1 2 1/8\n", "line 4: '1/8' is not a number"),
+        (MARKET + "real symmetric\n3 3 2\n1 2 0.5\n2 1 0.5\n", "two entries for one pair"),
+        ("*Vertices 3\n*Arcs\n1 2 0.15\n2 3 O.1\n", "no usable weight"),
+    ],
+    ids=range(3),
+)
+def test_a_doubtful_weight_is_refused(folder, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_links(written(folder, text), 3)
