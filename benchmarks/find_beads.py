@@ -13,15 +13,16 @@ import cv2
 import numpy as np
 
 from bzloop.calibration.rig.virtual import VirtualSettings
-from bzloop.calibration.steps.find_beads import find_beads
+from bzloop.calibration.steps.find_beads import find_beads, search
 from bzloop.sim_backend.virtual_rig.dish import Dish
 from bzloop.sim_backend.virtual_rig.render import Renderer
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.pictures import KINDS, tally
+from support.pictures import KINDS, centre_errors, packed_beads, tally, tiny_beads, touching_pairs
 
 Case = tuple[np.ndarray, np.ndarray]
 EXPOSURE_S = 0.0025
+LARGE = (1920, 2560)
 
 
 def virtual_rig(rng: np.random.Generator, count: int = 49) -> Case:
@@ -29,13 +30,6 @@ def virtual_rig(rng: np.random.Generator, count: int = 49) -> Case:
     settings = VirtualSettings(seed=seed, bead_count=count, polarity=("bright", "dark")[seed % 2])
     dish = Dish(settings)
     return np.column_stack([dish.positions(), dish.radii]), Renderer(dish).expose(EXPOSURE_S)
-
-
-def tiled(kind: str, rng: np.random.Generator) -> Case:
-    """A small picture mirrored out to 5 megapixels. It is only timed: the seams cut beads."""
-    image = KINDS[kind](rng)[1]
-    more = [(0, side - own) for side, own in zip((1920, 2560), image.shape, strict=True)]
-    return np.empty((0, 3)), np.pad(image, more, mode="symmetric")
 
 
 def blobs(image: np.ndarray, beads: np.ndarray) -> np.ndarray:
@@ -65,9 +59,25 @@ def compare(name: str, cases: list[Case]) -> None:
     print("|", " | ".join(map(str, [name, len(cases), counts[0], *cells])), "|", flush=True)
 
 
+def touching(rng: np.random.Generator, pictures: int, pairs: int = 15) -> None:
+    """How often the user is told of tiny beads that touch, and how often wrongly."""
+    merged = told = wrongly = 0
+    for _ in range(pictures):
+        beads, image = touching_pairs(rng, pairs)
+        findings = search(image)
+        unmarked = centre_errors(beads, findings.beads) > 1
+        middles = ((beads[:pairs] + beads[-pairs:]) / 2)[unmarked[:pairs] | unmarked[-pairs:]]
+        merged += len(middles)
+        told += int((centre_errors(middles, findings.touching) < 2).sum())
+        wrongly += len(search(tiny_beads(rng)[1]).touching)
+    print(f"Of {pictures * pairs} touching pairs, {merged} merged, and {told} of those were named.")
+    print(f"In {pictures} pictures of tiny beads that do not touch, {wrongly} places were named.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pictures", type=int, default=60, help="of each kind")
+    parser.add_argument("--large", type=int, default=3, help="of each kind at 5 megapixels")
     parser.add_argument("--seed", type=int, default=1000)
     options = parser.parse_args()
     cv2.setNumThreads(1)
@@ -76,11 +86,15 @@ def main() -> None:
     print("|---" * 9 + "|")
     for name, make in {**KINDS, "virtual rig": virtual_rig}.items():
         compare(name, [make(rng) for _ in range(options.pictures)])
-    compare("virtual rig, 5 megapixels", [virtual_rig(rng, 2500)])
-    for kind in KINDS:
-        image, start_s = tiled(kind, rng)[1], time.process_time()
-        count = len(find_beads(image))
-        print(f"{kind}, 5 megapixels: {count} marks in {time.process_time() - start_s:.2f} CPU s")
+    large: dict[str, Callable[[], Case]] = {
+        "virtual rig": lambda: virtual_rig(rng, 2500),
+        "tiny": lambda: tiny_beads(rng, LARGE, 9000),
+        "packed": lambda: packed_beads(rng, LARGE, 20),
+        "packed, small": lambda: packed_beads(rng, LARGE, 12),
+    }
+    for name, draw in large.items():
+        compare(f"{name}, 5 megapixels", [draw() for _ in range(options.large)])
+    touching(rng, options.pictures)
 
 
 if __name__ == "__main__":

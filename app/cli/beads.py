@@ -64,13 +64,15 @@ def find_beads(
         pixels = np.dstack([red, read_image(image, "green"), read_image(image, "blue")])
     findings = _search(pixels, like)
     found, left_out = findings.beads.round(2), findings.left_out.round(2)
+    touching = findings.touching.round(2)
     if warning := findings.warning():
-        say(f"{warning} --overlay shows them in blue. To find them, give one with --like X,Y.")
+        remedy = " To find them, give one with --like X,Y." if findings.many_left_out else ""
+        say(f"{warning} --overlay shows them in blue.{remedy}")
     if overlay:
         from ..analysis.bead_overlay import beads_overlay
 
         with staged(overlay, overwrite) as draft:
-            write_image(draft, beads_overlay(shown, found, left_out))
+            write_image(draft, beads_overlay(shown, found, np.concatenate([left_out, touching])))
     if csv:
         with staged(csv, overwrite) as draft:
             write_beads(beads_from(found), draft)
@@ -80,7 +82,7 @@ def find_beads(
         text = "No bead was found. Check the focus and the light, or click the beads in the window."
     result = {
         name: [{"x": x, "y": y, "radius": radius} for x, y, radius in circles.tolist()]
-        for name, circles in (("beads", found), ("left_out", left_out))
+        for name, circles in (("beads", found), ("left_out", left_out), ("touching", touching))
     }
     emit(result, as_json, text)
 
@@ -106,5 +108,4 @@ def _search(pixels: "np.ndarray", like: str | None) -> "Findings":
             f"No bead was recognised at {like}. Give its exact centre and its radius, as in "
             f"--like {like},8."
         )
-    beads = find_like(pixels, *example)
-    return Findings(beads, beads[:0])
+    return Findings(find_like(pixels, *example))

@@ -16,7 +16,7 @@ from .find_beads import search
 class BeadsResult:
     rig: Rig
     frame: Pixels
-    # That many bead-like things were left out.
+    # That many bead-like things were left out, or that tiny beads touch.
     warning: str | None = None
 
 

@@ -59,9 +59,9 @@ def _spots(shape, beads, steps, ovals, turns):
     return image
 
 
-def tiny_beads(rng):
+def tiny_beads(rng, shape=(240, 320), count=None):
     """40 to 1000 ovals 3 to 4 pixels wide: bright, saturated or dark. Gives beads and picture."""
-    shape, count = (240, 320), int(np.exp(rng.uniform(np.log(40), np.log(1000))))
+    count = count or int(np.exp(rng.uniform(np.log(40), np.log(1000))))
     places = scattered(rng, count, shape, rng.uniform(6, 9))
     step, background = [(150, 30), (450, 3), (-90, 170)][rng.integers(3)]
     # Saturation widens a spot.
@@ -84,11 +84,12 @@ def blurred_beads(rng):
     return beads, expose(image, rng, rng.uniform(1, 5))
 
 
-def packed_beads(rng):
+def packed_beads(rng, shape=None, radius=None):
     """Touching drops with dark rims, discs or domes that fill the picture and are cut by it."""
-    radius = np.exp(rng.uniform(np.log(7), np.log(45)))
-    beads = lattice(rng, 14, 14, radius, rng.uniform(2, 2.1), 0.03 * radius)[0]
-    height, width = int(8.5 * radius), int(11 * radius)
+    radius = radius or np.exp(rng.uniform(np.log(7), np.log(45)))
+    height, width = shape or (int(8.5 * radius), int(11 * radius))
+    across = int(np.hypot(height, width) / (1.7 * radius)) + 6
+    beads = lattice(rng, across, across, radius, rng.uniform(2, 2.1), 0.03 * radius)[0]
     turned = (beads[:, :2] - beads[:, :2].mean(axis=0)) @ (1, 1j) * np.exp(1j * rng.uniform(0, 1))
     beads[:, 0], beads[:, 1] = turned.real + width / 2, turned.imag + height / 2
     beads[:, 2] *= rng.uniform(0.95, 1, len(beads))
@@ -104,6 +105,16 @@ def packed_beads(rng):
 
 
 KINDS = {"tiny": tiny_beads, "packed": packed_beads, "blurred": blurred_beads}
+
+
+def touching_pairs(rng, pairs=15):
+    """Round spots 3 pixels wide. The first `pairs` are each touched by one of the last `pairs`."""
+    shape, radius = (150, 200), 1.5
+    places, turns = scattered(rng, 4 * pairs, shape, 9 * radius), rng.uniform(0, 2 * np.pi, pairs)
+    partners = places[:pairs] + 2 * radius * np.column_stack([np.cos(turns), np.sin(turns)])
+    beads = np.column_stack([np.vstack([places, partners]), np.full(len(places) + pairs, radius)])
+    steps, round_ = 150 * rng.uniform(0.75, 1.1, len(beads)), np.ones(len(beads))
+    return beads, expose(30 + _spots(shape, beads, steps, round_, round_), rng, 3)
 
 
 def tally(beads, found, shape):

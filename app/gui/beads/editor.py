@@ -30,7 +30,7 @@ Beads = tuple[Bead, ...]
 
 _UNDO_STEPS = 200
 _FIRST_RADIUS_PX = 8.0
-_BY_EXAMPLE = "Click on one, then press Find more like this."
+_BY_EXAMPLE = "If many are missing, click on one, then press Find more like this."
 _TABLES = "Tables (*.csv *.tsv *.txt)"
 
 

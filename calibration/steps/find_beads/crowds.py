@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from ....protocols.arrays import Bools
-from .circles import CIRCLE, Circles, centres, cover, distinct, find_circles, in_picture, within
+from .circles import CIRCLE, Circles, centres, cover, distinct, in_picture, within
+from .edges import find_circles
 from .example import look_alikes
 from .levels import Image, pyramid
 from .spots import find_spots

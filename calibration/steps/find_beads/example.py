@@ -68,14 +68,24 @@ def _matches(gray: Image, distances: Floats, profile: Floats, size: float) -> Ci
         return np.asarray(cv2.filter2D(values, -1, kernel, borderType=edge), np.float32)
 
     pattern /= spread
-    seen, gray = np.pad(np.ones_like(gray), _MARGIN), np.pad(gray, _MARGIN)
+    # What shows of the pattern changes only near the edges. So it is worked out on a small picture,
+    # whose middle row and column are then repeated.
+    small = np.minimum(gray.shape, 2 * reach + 1)
+    seen, repeats = np.pad(np.ones(small, np.float32), _MARGIN), []
+    for side, least in zip(gray.shape, small, strict=True):
+        repeats.append(np.ones(least + 2 * _MARGIN, int))
+        repeats[-1][len(repeats[-1]) // 2] += side - least
     count = np.maximum(total(seen, inside), 1)
-    level, offset = total(gray, inside) / count, total(seen, pattern) / count
+    offset = total(seen, pattern) / count
+    count, offset, own_variance = (
+        values.repeat(repeats[1], axis=1).repeat(repeats[0], axis=0)
+        for values in (count, offset, (total(seen, pattern**2) / count - offset**2).clip(0.1))
+    )
+    gray = np.pad(gray, _MARGIN)
+    level = total(gray, inside) / count
     contrast = total(gray, pattern) / count - level * offset
     variance = np.maximum(total(gray * gray, inside) / count - level**2, float(0.1 * spread) ** 2)
-    likeness = contrast / np.sqrt(
-        variance * (total(seen, pattern**2) / count - offset**2).clip(0.1)
-    )
+    likeness = contrast / np.sqrt(variance * own_variance)
     row, column = peaks(likeness, _LEAST_LIKENESS, _MOST_MATCHES)
     strong = contrast[row, column] > _LEAST_CONTRAST * spread
     row, column = row[strong] + 1, column[strong] + 1

@@ -1,10 +1,9 @@
 """Which of a picture's circles and spots are beads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ....protocols.arrays import Bools, Floats
 from .circles import (
@@ -14,17 +13,21 @@ from .circles import (
     centres,
     cover,
     distinct,
-    find_circles,
     in_picture,
     near_pairs,
+    tree_of,
     within,
 )
 from .crowds import GAP_RADII, PACKED_COVER, completed, repeated, small_crowd
+from .edges import find_circles
 from .levels import Image, as_gray, pyramid
 from .spots import find_spots
+from .touching import merged_spots
 
 # The user is told of things left out if they are this many, and this share of the beads found.
 _MANY, _MANY_SHARE = 5, 0.15
+# So many places of touching beads are named.
+_NAMED = 3
 # With fewer beads than this, the picture may be too crowded for any to stand out.
 _FEW = 20
 # A circle with this many spots inside is the rim of their dish.
@@ -35,19 +38,36 @@ _CLEAR_SPOT = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Rows of x, y and radius in pixels: the beads, and the bead-like things not taken."""
+    """Rows of x, y and radius in pixels.
+
+    They are the beads, the bead-like things not taken, and the spots that may be several tiny
+    beads that touch.
+    """
 
     beads: Floats
-    left_out: Floats
+    left_out: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    touching: Floats = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def many_left_out(self) -> bool:
+        return len(self.left_out) >= max(_MANY, _MANY_SHARE * len(self.beads))
 
     def warning(self) -> str | None:
-        """A sentence for the user, if many things were left out."""
-        if len(self.left_out) < max(_MANY, _MANY_SHARE * len(self.beads)):
-            return None
-        return (
-            f"{len(self.left_out)} bead-like things were left out, as they are faint, not round, "
-            "or unlike the rest."
-        )
+        """Sentences for the user, if many things were left out or tiny beads seem to touch."""
+        sentences = []
+        if count := len(self.touching):
+            places = ", ".join(f"({x:.0f}, {y:.0f})" for x, y, _ in self.touching[:_NAMED])
+            sentences.append(
+                f"Tiny beads seem to touch at {count} place(s), where some have no mark of their "
+                f"own: {places}{', …' * (count > _NAMED)}. Correct the marks there by hand, or "
+                "magnify more."
+            )
+        if self.many_left_out:
+            sentences.append(
+                f"{len(self.left_out)} bead-like things were left out, as they are faint, not "
+                "round, or unlike the rest."
+            )
+        return " ".join(sentences) or None
 
 
 def find_beads(image: ArrayLike) -> Floats:
@@ -66,7 +86,8 @@ def search(image: ArrayLike) -> Findings:
     circles, clear, spots = _candidates(gray)
     beads = completed(gray, _beads(circles, clear, spots, gray.size))
     if len(beads) < _FEW and len(crowd := small_crowd(gray)) > 2 * len(beads):
-        return Findings(as_rows(completed(gray, crowd)), np.empty((0, 3)))
+        beads = completed(gray, crowd)
+        return Findings(as_rows(beads), touching=merged_spots(gray, beads))
     likely = (circles["support"] >= 0.8) & (circles["clarity"] > 3.5) & (circles["sharpness"] > 0.5)
     others = np.concatenate([clear, circles[likely], spots[spots["clarity"] > 0.8 * _CLEAR_SPOT]])
     if len(beads):
@@ -78,7 +99,7 @@ def search(image: ArrayLike) -> Findings:
         gaps = unlike & within(others, beads, 2)
         others = others[~gaps]
     others = others[~within(others, beads, GAP_RADII) & ~_around(others, beads)]
-    return Findings(as_rows(beads), as_rows(distinct(others)))
+    return Findings(as_rows(beads), as_rows(distinct(others)), merged_spots(gray, beads))
 
 
 def snap(
@@ -114,7 +135,9 @@ def _candidates(gray: Image) -> tuple[Circles, Circles, Circles]:
     circles = in_picture(circles, gray.shape)
     recurs = repeated(circles, gray.size)
     circles["clarity"][recurs] = circles["clarity"][recurs].clip(_CLEAR_SPOT)
-    circles["support"] += np.minimum(_hidden_share(circles), (0.9 - circles["support"]).clip(0))
+    partial = (circles["support"] < 0.9) & (circles["clarity"] > 3)
+    whole = circles["support"][partial] + _hidden_share(circles[partial], circles)
+    circles["support"][partial] = whole.clip(max=0.9)
     circles = circles[_plausible(circles)]
     # A larger spot is a patch of light.
     spots = in_picture(spots[spots["radius"] < min(gray.shape) / 10], gray.shape)
@@ -177,9 +200,7 @@ def _beads(circles: Circles, clear: Circles, spots: Circles, area: int) -> Circl
 
 def _around(circles: Circles, things: Circles, count: int = 1) -> Bools:
     """The circles that hold the centres of at least `count` of the things."""
-    tree = KDTree(centres(things))
-    held = tree.query_ball_point(centres(circles), circles["radius"], return_length=True)
-    return np.asarray(held >= count)
+    return np.bincount(near_pairs(circles, things, 1)[0], minlength=len(circles)) >= count
 
 
 def _plausible(circles: Circles) -> Bools:
@@ -196,26 +217,29 @@ def _clear(circles: Circles, shape: tuple[int, ...]) -> Bools:
     return np.asarray(whole & ((circles["sharpness"] > 0.6) | blurred))
 
 
-def _hidden_share(circles: Circles) -> Floats:
-    """Of each outline, where like circles touch it: no edge can be expected there."""
-    if len(circles) < 2:
+def _hidden_share(circles: Circles, others: Circles) -> Floats:
+    """Of each outline, where like others touch it: no edge can be expected there."""
+    if not len(circles) or len(others) < 2:
         return np.zeros(len(circles))
-    x, y, radius, sign = (circles[name] for name in ("x", "y", "radius", "sign"))
-    points = np.column_stack([x, y, 6 * radius * sign])
-    near = KDTree(points).query(points, min(24, len(circles)))[1]
-    dx, dy, radius = x[near] - x[:, None], y[near] - y[:, None], radius[:, None]
-    touches = np.abs(np.hypot(dx, dy) / (radius + circles["radius"][near]) - 1.05) < 0.15
-    touches &= np.abs(points[near, 2] / points[:, 2:] - 1) < 0.2
+    own, points = (
+        np.column_stack([centres(some), 6 * some["radius"] * some["sign"]])
+        for some in (circles, others)
+    )
+    near = tree_of(points).query(own, min(24, len(others)))[1]
+    dx, dy = (points[near, axis] - own[:, axis, None] for axis in (0, 1))
+    summed_radii = circles["radius"][:, None] + others["radius"][near]
+    touches = np.abs(np.hypot(dx, dy) / summed_radii - 1.05) < 0.15
+    touches &= np.abs(points[near, 2] / own[:, 2:] - 1) < 0.2
     # Each bead has been found several times over, so it is the sides that are counted.
     side = np.floor(np.arctan2(dy, dx) * 3 / np.pi) % 6
     sides = sum((touches & (side == index)).any(axis=1) for index in range(6))
-    return np.asarray(sides * 0.075 * (circles["clarity"] > 3))
+    return np.asarray(sides * 0.075)
 
 
 def _containers(circles: Circles, spots: Circles) -> Bools:
     """The rim of a dish or of the field of view: a circle around several beads as round as it."""
     holds = np.zeros(len(circles), bool)
-    outer, inner, _ = near_pairs(circles, 1)
+    outer, inner, _ = near_pairs(circles, circles, 1)
     held = (
         (circles["radius"][inner] < circles["radius"][outer] / 4)
         & (circles["support"][inner] > 0.95)

@@ -11,6 +11,8 @@ Image = NDArray[np.float32]
 
 # A smaller copy has no room for a bead and its surroundings.
 _LEAST_SIDE_PX = 10
+# Rows searched at once: few enough to stay in the processor's cache.
+_STRIP_ROWS = 64
 
 
 @dataclass(frozen=True)
@@ -75,18 +77,57 @@ def _level(image: Image, scale: int, least_noise: float, grain: float) -> Level:
     return Level(scale, image, smooth, gx, gy, noise, min(noise, grain))
 
 
-def peaks(values: Image, least: float, most: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Rows and columns of the `most` highest local maxima above `least`, the highest first."""
-    places = np.flatnonzero((values >= cv2.dilate(values, np.ones((3, 3)))) & (values > least))
-    places = places[np.argsort(-values.ravel()[places], kind="stable")[:most]]
+def peaks(
+    values: Image, least: float, most: int, pits: bool = False
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Rows and columns of the `most` highest local maxima above `least`, from the top down.
+
+    With `pits`, it is the values' size that counts, and not their sign.
+    """
+    found = []
+    for top in range(0, len(values), _STRIP_ROWS):
+        above = min(top, 1)
+        strip = values[top - above : top + _STRIP_ROWS + 1]
+        strip = np.abs(strip) if pits else strip
+        highest = (strip >= cv2.dilate(strip, np.ones((3, 3), np.uint8))) & (strip > least)
+        found.append(np.flatnonzero(highest[above : above + _STRIP_ROWS]) + top * values.shape[1])
+    places = np.concatenate(found)
+    if len(places) > most:
+        places = np.sort(places[np.argpartition(-np.abs(values.take(places)), most)[:most]])
     return places // values.shape[1], places % values.shape[1]
 
 
-def sample(image: Image, columns: Image, rows: Image) -> Image:
-    """Between pixels, and 0 outside the picture. OpenCV allows a first axis of 32,766."""
+def spokes(centre: Image, radius: Image, ways: Image, along: Image) -> Image:
+    """One coordinate of each sample `along` the spokes, of each circle, in each of the `ways`.
+
+    `centre` and `radius` are columns, `along` is in radii, and `ways` has cosines or sines.
+    """
+    places = along[:, None, None] * (radius * ways)
+    places += np.repeat(centre, len(ways), axis=1)
+    return places
+
+
+def sample(image: Image, columns: Image, rows: Image, border: int = cv2.BORDER_CONSTANT) -> Image:
+    """Between pixels, and by default 0 outside the picture.
+
+    OpenCV allows 32,766 places on the first axis, and as many on the others together.
+    """
     flat = (len(columns), -1)
-    values = cv2.remap(image, columns.reshape(flat), rows.reshape(flat), cv2.INTER_LINEAR)
+    values = cv2.remap(
+        image, columns.reshape(flat), rows.reshape(flat), cv2.INTER_LINEAR, None, border
+    )
     return np.asarray(values, np.float32).reshape(columns.shape)
+
+
+def first_of(chosen: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Along each of `spokes`, the first chosen sample, or 0; and its index in the flat array.
+
+    This is `argmax` over the first axis, but several times quicker, as that axis is short.
+    """
+    countdown = np.arange(len(chosen), 0, -1, dtype=np.uint8)[:, None, None]
+    left = (chosen.view(np.uint8) * countdown).max(axis=0)
+    first = ((len(chosen) - left) * (left > 0)).astype(np.intp)
+    return first, first * first.size + np.arange(first.size).reshape(first.shape)
 
 
 def median_of(values: Image, chosen: NDArray[np.bool_]) -> Image:

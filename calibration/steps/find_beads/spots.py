@@ -8,14 +8,16 @@ import cv2
 import numpy as np
 
 from ....protocols.arrays import Bools
-from .circles import CIRCLE, Circles
-from .levels import Image, Level, peaks
+from .circles import CIRCLE, Circles, in_batches
+from .levels import Level, first_of, peaks, sample, spokes
 
 # In a level's pixels. A hot pixel has a radius of 0.5; coarser levels overlap a little.
 _LEAST_RADIUS, _LEAST_COARSE_RADIUS, _MOST_RADIUS = 1.0, 1.6, 3.8
 # A peak is measured if it stands this far above its surroundings, in units of the level's noise.
 _LEAST_PEAK = 3.5
 _MOST_PROPOSALS = 30_000
+# Spots measured at once: few enough to stay in the processor's cache.
+_BATCH = 400
 _STEP = 0.5
 _ALONG = np.arange(17, dtype=np.float32) * _STEP
 _ANGLES = np.arange(16) * (2 * np.pi / 16)
@@ -26,8 +28,9 @@ _OVAL = 0.3
 
 def find_spots(level: Level) -> Circles:
     """The spots of this level's octave, rated as circles are, with a `sharpness` of 0."""
-    relief = np.asarray(level.smooth - cv2.GaussianBlur(level.smooth, (11, 11), 2), np.float32)
-    row, column = peaks(np.abs(relief), _LEAST_PEAK * level.noise, _MOST_PROPOSALS)
+    relief = np.asarray(cv2.GaussianBlur(level.smooth, (11, 11), 2), np.float32)
+    np.subtract(level.smooth, relief, out=relief)
+    row, column = peaks(relief, _LEAST_PEAK * level.noise, _MOST_PROPOSALS, pits=True)
     spots = np.zeros(len(row), CIRCLE)
     spots["x"], spots["y"], spots["sign"] = column, row, np.sign(relief[row, column])
     if len(spots):
@@ -35,7 +38,7 @@ def find_spots(level: Level) -> Circles:
     # The first pass moves each from its brightest pixel to its centre.
     for least_support in (0.5, 0.7):
         if len(spots):
-            spots = _measure(level, spots)
+            spots = np.concatenate([_measure(level, part) for part in in_batches(spots, _BATCH)])
             spots = spots[(spots["support"] >= least_support) & (spots["radius"] < _MOST_RADIUS)]
     spots = spots[spots["radius"] >= (_LEAST_RADIUS if level.scale == 1 else _LEAST_COARSE_RADIUS)]
     for name in ("x", "y", "radius"):
@@ -47,7 +50,7 @@ def _falls_all_round(level: Level, spots: Circles) -> Bools:
     """A quick test that rules out the rims of larger things, which fall on one side only."""
     x, y = (spots[name].astype(np.float32)[:, None] for name in ("x", "y"))
     columns, rows = x + _MOST_RADIUS * _COS, y + _MOST_RADIUS * _SIN
-    ring = cv2.remap(level.smooth, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    ring = sample(level.smooth, columns, rows, cv2.BORDER_REPLICATE)
     top = level.smooth[y.astype(int), x.astype(int)]
     falls = np.sort(spots["sign"][:, None] * (top - ring), axis=1)
     return np.asarray(falls[:, 4] > 0.4 * falls[:, -3])
@@ -56,21 +59,21 @@ def _falls_all_round(level: Level, spots: Circles) -> Bools:
 def _measure(level: Level, spots: Circles) -> Circles:
     x, y, sign = (spots[name].astype(np.float32)[:, None] for name in ("x", "y", "sign"))
     columns, rows = (
-        centre + np.outer(direction, _ALONG).ravel() for centre, direction in ((x, _COS), (y, _SIN))
+        spokes(at, np.ones_like(at), way, _ALONG) for at, way in ((x, _COS), (y, _SIN))
     )
-    gray = cv2.remap(level.image, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-    spokes: Image = (sign * gray).reshape(len(spots), len(_ANGLES), len(_ALONG)).astype(np.float32)
+    gray = sample(level.image, columns, rows, cv2.BORDER_REPLICATE)
+    gray *= np.repeat(sign, len(_ANGLES), axis=1)
     # The median over the sides is not misled by a neighbour or two.
-    profile = np.sort(spokes, axis=1)[:, len(_ANGLES) // 2]
-    floor = profile.min(axis=1)
-    height = np.maximum(profile[:, :2].mean(axis=1) - floor, 1e-9)
-    above = spokes - (floor + height / 2)[:, None, None]
-    first = (above < 0).argmax(axis=-1)[..., None]
-    inner, outer = (np.take_along_axis(above, i, -1)[..., 0] for i in (first - 1, first))
-    falls = first[..., 0] > 0
-    reach = (first[..., 0] + outer / np.maximum(inner - outer, 1e-9)) * _STEP
+    profile = np.sort(gray, axis=-1)[..., len(_ANGLES) // 2]
+    floor = profile.min(axis=0)
+    height = np.maximum(profile[:2].mean(axis=0) - floor, 1e-9)
+    gray -= np.repeat((floor + height / 2)[:, None], len(_ANGLES), axis=1)
+    first, place = first_of(gray < 0)
+    inner, outer = gray.take(place - first.size), gray.take(place)
+    falls = first > 0
+    reach = (first.astype(np.float32) + outer / np.maximum(inner - outer, 1e-9)) * _STEP
     reach = np.where(falls, reach, _ALONG[-1])
-    radius = np.median(reach, axis=1)
+    radius = np.sort(reach, axis=1)[:, len(_ANGLES) // 2 - 1 :][:, :2].mean(axis=1)
     miss = reach - radius[:, None]
     usable = falls & (np.abs(miss) < 0.6 * radius[:, None] + 0.3)
     shift_x, shift_y = (2 * (miss * usable * direction).mean(axis=1) for direction in (_COS, _SIN))

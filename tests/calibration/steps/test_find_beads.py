@@ -3,14 +3,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, maximum_filter
 
 from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.calibration.steps.find_beads import find_beads, find_like, search, snap
+from bzloop.calibration.steps.find_beads.levels import peaks
 from bzloop.drivers.footage.images import read_image
 from bzloop.sim_backend.virtual_rig.dish import Dish
 from bzloop.sim_backend.virtual_rig.render import Renderer
-from support.pictures import KINDS, centre_errors, draw, expose, lattice, tally
+from support.pictures import KINDS, centre_errors, draw, expose, lattice, tally, touching_pairs
 
 PROFILES = {
     "disc": np.ones_like,
@@ -193,3 +194,26 @@ def test_tiny_beads_that_leave_no_background(rng):
     wanted, found, extra = tally(beads, find_beads(image), shape)
     assert found >= 0.99 * wanted
     assert extra == 0
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_tiny_beads_that_merge_are_told_of_with_their_places(rng, dark):
+    beads, image = touching_pairs(rng, 15)
+    findings = search(255 - image if dark else image)
+    assert len(findings.touching) >= 8
+    assert centre_errors(findings.touching, (beads[:15] + beads[-15:]) / 2).max() < 1
+    x, y, _ = findings.touching[0]
+    assert f"({x:.0f}, {y:.0f})" in findings.warning()
+
+
+def test_oval_tiny_beads_are_not_taken_for_pairs(rng):
+    assert search(KINDS["tiny"](rng, count=400)[1]).warning() is None
+
+
+def test_peaks_are_the_same_across_the_strips_that_are_searched(rng):
+    values = rng.normal(size=(200, 30)).astype(np.float32)
+    size = np.abs(values)
+    expected = np.nonzero((size == maximum_filter(size, 3)) & (size > 1))
+    assert np.array_equal(peaks(values, 1, 10_000, pits=True), expected)
+    highest = np.sort(size[expected])[-20:]
+    assert np.array_equal(np.sort(size[peaks(values, 1, 20, pits=True)]), highest)

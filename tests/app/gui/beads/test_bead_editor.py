@@ -158,7 +158,7 @@ def test_a_list_is_exported_and_imported_and_a_foreign_one_refused(
 
 def test_one_clicked_bead_is_the_example_for_the_rest(qtbot, editor):
     editor.warn_of_left_out("9 bead-like things were left out.")
-    assert "left out. Click on one" in editor.status.text()
+    assert "left out. If many are missing, click on one" in editor.status.text()
     assert not editor.tools.similar.isEnabled()
     editor.canvas.blank_clicked.emit(42.0, 31.0)
     editor.tools.similar.click()
