@@ -33,7 +33,7 @@ def tables(model: type[BaseModel], name: str = "", about: str = "") -> Iterator[
             later += tables(item, path, f"A list. {text}")
         else:
             if kinds := _extra(field, "kinds"):
-                text += f" Only for kind {', '.join(kinds)}."
+                text += f" It is only for kind {', '.join(kinds)}."
             cells = (f"`{key}`", _default(field), _allowed(field), text.replace("|", "\\|"))
             yield f"| {' | '.join(cells)} |"
     yield from later
@@ -52,12 +52,18 @@ def _default(field: FieldInfo) -> str:
     return f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
 
 
+def _number(value: float) -> str:
+    if value == 2**63:
+        return "2⁶³"
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:f}".rstrip("0").rstrip(".")
+
+
 def _allowed(field: FieldInfo) -> str:
     kind = bare_type(field.annotation)
     if choices := get_args(kind) if get_origin(kind) is Literal else _extra(field, "choices"):
         return ", ".join(map(str, choices))
     return ", ".join(
-        f"{sign} {getattr(bound, name):g}"
+        f"{sign} {_number(getattr(bound, name))}"
         for bound in field.metadata
         for name, sign in _BOUNDS.items()
         if getattr(bound, name, None) is not None

@@ -12,24 +12,40 @@ class CameraSettings(BaseModel):
     model_config = _STRICT
 
     driver: str = Field(
-        "genicam", description="'genicam', 'micromanager', 'webcam', 'virtual' or an added one."
+        "genicam",
+        description="The kind of camera: 'genicam', 'micromanager', 'webcam', 'virtual', or one "
+        "that you have added.",
     )
     producer: str | None = Field(
-        None, description="The GenTL producer (.cti file), or Micro-Manager's configuration (.cfg)."
+        None,
+        description="The maker's GenTL producer (a .cti file), or Micro-Manager's configuration (a "
+        ".cfg file).",
     )
-    device: str | None = Field(None, description="Serial number, index or label. Empty: the first.")
-    exposure_ms: float | None = Field(None, gt=0, description="Empty: as the camera has it.")
-    gain_db: float | None = Field(None, description="Empty: as the camera has it.")
-    pixel_format: str | None = Field(None, description="Such as Mono12. Empty: chosen for you.")
+    device: str | None = Field(
+        None, description="The camera's serial number, index or label. Empty: the first."
+    )
+    exposure_ms: float | None = Field(
+        None, gt=0, description="The exposure time of each picture. Empty: as the camera has it."
+    )
+    gain_db: float | None = Field(
+        None, description="The camera's gain. Empty: as the camera has it."
+    )
+    pixel_format: str | None = Field(
+        None,
+        description="The format of the camera's pixels, such as Mono12. Empty: chosen for you.",
+    )
     region_px: tuple[int, int, int, int] | None = Field(
-        None, description="[x, y, width, height] on the sensor. Empty: all of it."
+        None,
+        description="The part of the sensor that is used, as [x, y, width, height]. Empty: all of "
+        "it.",
     )
     channel: Literal["gray", "red", "green", "blue"] = Field(
-        "gray", description="What to measure with a colour camera."
+        "gray", description="The colour that is measured, if the camera has colours."
     )
     nodes: dict[str, str] = Field(
         {},
-        description="Any other nodes or properties, set in this order, such as BlackLevel: 4.",
+        description="Any other settings of the camera, such as BlackLevel: 4. They are set in this "
+        "order.",
     )
 
     def with_mirroring(self, mirrored: tuple[bool, bool] | None) -> Self:
@@ -43,17 +59,29 @@ class CameraSettings(BaseModel):
 class ProjectorSettings(BaseModel):
     model_config = _STRICT
 
-    screen: str | None = Field(None, description="The screen's name. Empty: the second screen.")
+    screen: str | None = Field(
+        None, description="The name of the screen that is the projector. Empty: the second screen."
+    )
     channel: Literal["white", "red", "green", "blue"] = Field(
         "white", description="The colour that the mask is drawn in."
     )
     settle_s: float = Field(
-        0.06, ge=0, le=2, description="From painting the imaging light until it is steady."
+        0.06,
+        ge=0,
+        le=2,
+        description="How long bzloop waits for the imaging light to become steady before each "
+        "picture. The Light step of the calibration sets it.",
     )
     own_lamp: bool = Field(
-        False, description="The rig has its own imaging lamp, so no imaging light is projected."
+        False,
+        description="Turn this on if a lamp of your own lights the dish for the camera. No imaging "
+        "light is then projected.",
     )
-    allow_main_screen: bool = Field(False, description="The mask may cover the operator's screen.")
+    allow_main_screen: bool = Field(
+        False, description="If this is on, the mask may cover your own screen."
+    )
     hold_s: float = Field(
-        10.0, ge=0, description="How long the safe light stays after bzloop has exited or died."
+        10.0,
+        ge=0,
+        description="How long the safe light stays on after bzloop has exited or crashed.",
     )

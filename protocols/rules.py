@@ -47,123 +47,135 @@ BASE_SHARE = 0.25
 class RuleSettings(Section):
     kind: str = Field(
         "discrete",
-        description="What sets each bead's light. 'discrete' and 'continuous': the sum of its "
-        "active links. 'delayed': its neighbours' signals. 'mean_field': the mean signal. "
-        "'phase_response': test pulses. 'python': a rule of your own.",
+        description="The law that sets each bead's light. 'discrete' and 'continuous' use the sum "
+        "of the bead's active links. 'delayed' uses its neighbours' signals, and 'mean_field' the "
+        "mean signal of all beads. 'phase_response' gives test pulses. 'python' is a rule of your "
+        "own.",
         json_schema_extra={"choices": [*RULES, *OTHER_RULES]},
     )
     threshold: float = Field(
         0.15,
         ge=0,
-        description="The summed weight that darkens a bead.",
+        description="A bead's light is dimmed according to the sum of its active links' weights. "
+        "With 'discrete', it gets the low light when that sum is above this threshold.",
         json_schema_extra=only_for(*RULES),
     )
     link_time_s: float = Field(
         80.0,
         gt=0,
-        description="t_l: how long a link stays active.",
+        description="How long a link stays on after each firing of its source. This is the link "
+        "time, t_l.",
         json_schema_extra=only_for(*RULES),
     )
     link_delay_s: float = Field(
         0.0,
         ge=0,
-        description="From a firing until its links turn on.",
+        description="The time from a bead's firing until its links turn on.",
         json_schema_extra=only_for(*RULES),
     )
     gain: float = Field(
         0.25,
         ge=-1000,
         le=1000,
-        description="The light for a weighted signal of 1, as a share of the way from the low "
-        "light to the high. It may be negative.",
+        description="The strength of the coupling. At a gain of 1, a weighted signal of 1 adds the "
+        "whole step from the low light to the high light. It may be negative.",
         json_schema_extra=only_for(*COUPLING_RULES),
     )
     delay_s: float = Field(
         0.0,
         ge=0,
         le=3600,
-        description="The age of the signals that are passed on.",
+        description="A bead's signal acts on the light after this delay.",
         json_schema_extra=only_for(*COUPLING_RULES),
     )
     self_weight: float = Field(
         0.0,
-        description="The weight of a bead's link to itself, which is delayed like any other.",
+        description="The weight of a link from each bead to itself. It is delayed like any other "
+        "link.",
         json_schema_extra=only_for("delayed"),
     )
     neutral_signal: float = Field(
         0.17,
         ge=0,
         le=1,
-        description="The mean signal that gives the base light.",
+        description="When the mean signal has this value, the beads get the base light.",
         json_schema_extra=only_for("mean_field"),
     )
     base: float = Field(
         BASE_SHARE,
         ge=0,
         le=1,
-        description="Without coupling and between pulses: 0 is the low light, and 1 the high.",
+        description="The base light, which a bead gets without coupling and between pulses. 0 is "
+        "the low light, and 1 is the high light.",
         json_schema_extra=only_for(*OTHER_RULES),
     )
     ceiling: float = Field(
         1.0,
         gt=0,
         le=1,
-        description="The most light that coupling gives, on the same scale.",
+        description="The most light that the coupling may give. 0 is the low light, and 1 is the "
+        "high light.",
         json_schema_extra=only_for(*COUPLING_RULES),
     )
     prepare_s: float = Field(
         0.0,
         ge=0,
-        description="For this long, pulses set the beads' phases. Then the rule takes over.",
+        description="For this long at the start, pulses of light set the beads' phases. Then the "
+        "rule takes over.",
         json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     prepare: Literal["together", "random", "half", "spiral", "listed"] = Field(
         "together",
-        description="Those phases. 'half': the first half of the beads together, the rest at "
-        "random. 'spiral': the angle about the network's centre. 'listed': see phases.",
+        description="The phases that the pulses set. 'half' puts the first half of the beads in "
+        "step, and the others at random. 'spiral' gives each bead its angle about the network's "
+        "centre. 'listed' takes them from rule.phases.",
         json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     phases: tuple[float, ...] = Field(
         (),
-        description="For prepare 'listed': how far each bead is ahead, in periods.",
+        description="How far each bead is ahead, in periods. They are used if rule.prepare is "
+        "'listed'.",
         json_schema_extra=only_for(*COUPLING_RULES, "python"),
     )
     pulse_every_s: float = Field(
         63.0,
         gt=0,
-        description="The time between a bead's pulses: about 0.9 of its period to prepare phases, "
-        "and five periods for a phase response.",
+        description="The time from one of a bead's pulses to the next. Use about 0.9 of the beads' "
+        "period to prepare phases, and five periods for a phase response.",
         json_schema_extra=only_for(*OTHER_RULES),
     )
     pulse_s: float = Field(
-        6.0, gt=0, description="The length of a pulse.", json_schema_extra=only_for(*OTHER_RULES)
+        6.0,
+        gt=0,
+        description="How long each pulse lasts.",
+        json_schema_extra=only_for(*OTHER_RULES),
     )
     pulse_level: float = Field(
         1.0,
         ge=0,
         le=1,
-        description="The light in a pulse. 0 is the low light, 1 the high.",
+        description="The light during a pulse. 0 is the low light, and 1 is the high light.",
         json_schema_extra=only_for(*OTHER_RULES),
     )
     file: str | None = Field(
         None,
-        description="Your Python file, relative to the protocol.",
+        description="Your Python file. It is looked for from the protocol's folder.",
         json_schema_extra=only_for("python"),
     )
     name: str | None = Field(
         None,
-        description="The class in it. Empty: the only one with a step method.",
+        description="The name of the class in your file. Empty: the only one with a step method.",
         json_schema_extra=only_for("python"),
     )
     parameters: dict[str, Any] = Field(
         {},
-        description="Your rule's own values, as in {dwell_s: 40}.",
+        description="The values that your rule reads, as in {dwell_s: 40}.",
         json_schema_extra=only_for("python"),
     )
     source: str | None = Field(
         None,
         max_length=MAX_SOURCE_BYTES,
-        description="The file's text. bzloop fills it in, so that a session holds the code.",
+        description="The text of your file. bzloop fills it in, so that a session holds the code.",
         json_schema_extra=only_for("python"),
     )
 
@@ -244,14 +256,20 @@ def _typed_value(value: Any, key: str) -> Any:
 
 
 class LightSettings(Section):
-    low_mw_cm2: float = Field(0.081, ge=0, description="φ_low: a bead in this light fires.")
-    high_mw_cm2: float = Field(1.38, gt=0, description="φ_high: a bead in this light rests.")
-    imaging_mw_cm2: float = Field(0.27, gt=0, description="The uniform light for each picture.")
+    low_mw_cm2: float = Field(
+        0.081, ge=0, description="The low light, φ_low. The usual bead fires in this light."
+    )
+    high_mw_cm2: float = Field(
+        1.38, gt=0, description="The high light, φ_high. The usual bead rests in this light."
+    )
+    imaging_mw_cm2: float = Field(
+        0.27, gt=0, description="The even light that is on while the camera takes each picture."
+    )
     safe_mw_cm2: float | None = Field(
         None,
         ge=0,
-        description="Shown in a pause, in a fault and after a run. Empty: φ_high, or the rule's "
-        "base light for beads that light fires.",
+        description="The even light in a pause, in a fault and after a run. Empty: φ_high, or the "
+        "rule's base light for beads that light fires.",
     )
 
     @model_validator(mode="after")

@@ -11,13 +11,21 @@ class SampleSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     batch: str | None = Field(None, max_length=200, description="Your name for this mixture.")
-    recipe: str | None = Field(None, description="Reagents and concentrations, as free text.")
-    temperature_c: float | None = Field(None, ge=-50, le=150, description="In °C.")
+    recipe: str | None = Field(
+        None, description="The reagents and their concentrations, in your own words."
+    )
+    temperature_c: float | None = Field(
+        None, ge=-50, le=150, description="The temperature of the mixture, in °C."
+    )
     mixed_at: str | None = Field(
         None, max_length=200, description="The time of mixing, as in 2026-03-09 14:05."
     )
-    operator: str | None = Field(None, max_length=200, description="Who runs it.")
-    fields: dict[str, str] = Field({}, description="Anything else, as in {beads: lot 7}.")
+    operator: str | None = Field(
+        None, max_length=200, description="The person who runs the experiment."
+    )
+    fields: dict[str, str] = Field(
+        {}, description="Any other values that you want to keep, as in {beads: lot 7}."
+    )
 
     def entries(self) -> list[tuple[str, str]]:
         """A label and a text for each value that is given."""

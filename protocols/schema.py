@@ -17,44 +17,67 @@ from .steering.settings import SteeringSettings
 
 
 class TimingSettings(Section):
-    period_s: float = Field(2.0, ge=1e-5, le=3600, description="Time from one cycle to the next.")
-    duration_s: float = Field(1500.0, gt=0, le=1e8, description="Length of the run.")
+    period_s: float = Field(
+        2.0,
+        ge=1e-5,
+        le=3600,
+        description="The time from one cycle to the next. Each cycle takes one picture.",
+    )
+    duration_s: float = Field(1500.0, gt=0, le=1e8, description="How long the run lasts.")
     dead_after_s: float | None = Field(
         None,
         gt=0,
-        description="The network has died after this long without a firing. Empty: as soon as "
-        "nothing can make a bead fire.",
+        description="The network counts as dead after this long without a firing. Empty: as soon "
+        "as nothing can make a bead fire.",
     )
 
 
 class RecordingSettings(Section):
     frame_every: int = Field(
-        1, ge=0, description="Keep the frame of every n-th cycle, losslessly; 0 keeps none."
+        1,
+        ge=0,
+        description="The picture of every n-th cycle is kept, without loss of quality. With 0, no "
+        "picture is kept.",
     )
 
 
 class Protocol(Section):
-    format_version: Literal[1] = Field(1, description="Version of the file format.")
-    name: str = Field("untitled", max_length=200, description="Names the run and its session file.")
-    description: str = Field("", description="Free text, kept in the session.")
-    seed: int = Field(1, ge=0, lt=2**63, description="Chooses the random network.")
+    format_version: Literal[1] = Field(
+        1, description="The version of the file format. bzloop sets it."
+    )
+    name: str = Field(
+        "untitled",
+        max_length=200,
+        description="The name of the run. Its session file is named after it.",
+    )
+    description: str = Field(
+        "", description="Your own words about the protocol. They are kept in the session."
+    )
+    seed: int = Field(
+        1,
+        ge=0,
+        lt=2**63,
+        description="This number fixes the random choices, such as the network. The same seed "
+        "gives the same choices.",
+    )
     sample: SampleSettings = SampleSettings()
     network: NetworkSettings = NetworkSettings()
     rule: RuleSettings = RuleSettings()
     light: LightSettings = LightSettings()
     stdp: StdpSettings = StdpSettings()
     stimuli: tuple[Stimulus, ...] = Field(
-        (Stimulus(),), description="When chosen beads are held in the low or the high light."
+        (Stimulus(),),
+        description="Each entry holds chosen beads in the low or the high light for a time.",
     )
     changes: tuple[ScheduledChange, ...] = Field(
         (),
         max_length=MAX_CHANGES,
-        description="Values that change during the run, in order of time.",
+        description="Each entry changes values during the run. The entries are in order of time.",
     )
     on_death: Literal["wait", "stimulate", "stop"] = Field(
         "wait",
-        description="When the network dies: go on recording, repeat the opening stimulus, or end "
-        "the run.",
+        description="What to do when the network dies. 'wait' goes on recording, 'stimulate' "
+        "repeats the opening stimulus, and 'stop' ends the run.",
     )
     steering: SteeringSettings = SteeringSettings()
     detection: DetectionSettings = DetectionSettings()

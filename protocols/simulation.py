@@ -79,47 +79,55 @@ def model_entry(name: str) -> ModelEntry:
 class SimulationSettings(Section):
     model: str = Field(
         "oregonator",
-        description="The model of one node. For beads it also says what light does, on a rig too: "
-        "it holds 'oregonator' beads back, and fires 'zbke' beads.",
+        description="The model of one node. It also tells a real rig what light does to the beads: "
+        "light holds 'oregonator' beads back, and fires 'zbke' beads.",
         json_schema_extra={"choices": [*model_names()]},
     )
     step: float | None = Field(
-        None, ge=1e-6, le=1, description="Time step, in the model's time units. Empty: its own."
+        None,
+        ge=1e-6,
+        le=1,
+        description="The time step of the calculation, in the model's time units. Empty: the "
+        "model's own.",
     )
     firing_variable: str | None = Field(
         None,
-        description="A firing is this variable rising through the threshold. Empty: the model's "
-        "own, v in the Oregonator.",
+        description="A node fires when this variable rises through the firing threshold. Empty: "
+        "the model's own, v in the Oregonator.",
     )
     firing_threshold: float | None = Field(
-        None, description="In the model's units. Empty: the model's own for that variable."
+        None,
+        description="The value that the firing variable must pass, in the model's units. Empty: "
+        "the model's own for that variable.",
     )
     precision: Literal["double", "single"] = Field(
-        "double", description="Of the Oregonator's arithmetic. 'single' is faster."
+        "double",
+        description="The precision with which the Oregonator is calculated. 'single' is faster.",
     )
     stepping: Literal["adaptive", "plain"] = Field(
         "adaptive",
-        description="Of the Oregonator under the link rule, and of ZBKE beads. 'adaptive' gives a "
-        "node that is far from firing one step in 32 or in 10. 'plain' gives every node every "
-        "step, which is slower.",
+        description="'adaptive' saves time by giving longer steps to nodes that are far from "
+        "firing. 'plain' gives every node every step. This applies to ZBKE beads, and to the "
+        "Oregonator under the link rule.",
     )
     coupling: float | None = Field(
         None,
         ge=0,
         le=100,
-        description="FitzHugh–Nagumo and Hodgkin–Huxley: the coupling D of nodes that are not "
-        "inhibited. Empty: 0.4, and 0.1 mS/cm².",
+        description="In the neuron models, the coupling D of the nodes that are not inhibited. "
+        "Empty: 0.4 for FitzHugh–Nagumo, 0.1 mS/cm² for Hodgkin–Huxley.",
     )
     initial_state: Literal["rest", "random"] = Field(
         "rest",
-        description="FitzHugh–Nagumo and Hodgkin–Huxley: 'random' draws the start from the seed.",
+        description="How the neuron models start. With 'random', the seed chooses the starting "
+        "state.",
     )
     period_spread: float | None = Field(
         None,
         ge=0,
         le=0.5,
-        description="Bead periods lie within this share of the model's; not with the Oregonator's "
-        "link rule. Empty: 0.02 for ZBKE beads, else 0.",
+        description="The beads' periods differ from the model's by up to this share. It cannot be "
+        "used with the Oregonator under the link rule. Empty: 0.02 for ZBKE beads, else 0.",
     )
 
     @property

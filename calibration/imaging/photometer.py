@@ -20,9 +20,17 @@ _STEADY_LEVEL, _STEADY_RANGE = 0.02, 0.15
 
 
 class TrackingSettings(Section):
-    follow_drift: bool = Field(True, description="Follow the beads as they and the dish drift.")
-    cancel_flicker: bool = Field(True, description="Divide out the lamp, by the background.")
-    flag_covered: bool = Field(True, description="Ignore a bead while it is covered or lost.")
+    follow_drift: bool = Field(
+        True, description="If this is on, bzloop follows the beads as they and the dish drift."
+    )
+    cancel_flicker: bool = Field(
+        True,
+        description="If this is on, bzloop measures the lamp's flicker in the background, and "
+        "corrects the gray levels for it.",
+    )
+    flag_covered: bool = Field(
+        True, description="If this is on, a bead is ignored while it is covered or lost."
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,18 @@ _Row = tuple[float, float, float]
 class MapCorrection(Section):
     """Moves of camera points, given on a square grid and joined by straight lines."""
 
-    step_px: float = Field(gt=0, description="Camera pixels between the points of the grid.")
-    origin_px: tuple[float, float] = Field((0.0, 0.0), description="Its top left point.")
-    x_px: tuple[tuple[float, ...], ...] = Field(description="Moves to the right, row by row.")
-    y_px: tuple[tuple[float, ...], ...] = Field(description="Moves downwards, row by row.")
+    step_px: float = Field(
+        gt=0, description="The distance between the points of the grid, in camera pixels."
+    )
+    origin_px: tuple[float, float] = Field(
+        (0.0, 0.0), description="The top left point of the grid, in camera pixels."
+    )
+    x_px: tuple[tuple[float, ...], ...] = Field(
+        description="How far each point is moved to the right, row by row."
+    )
+    y_px: tuple[tuple[float, ...], ...] = Field(
+        description="How far each point is moved downwards, row by row."
+    )
 
     @model_validator(mode="after")
     def _one_grid(self) -> Self:
@@ -37,15 +45,27 @@ class MapCorrection(Section):
 class ProjectorMap(Section):
     """A camera point is moved by the correction, freed of radial distortion, then projected."""
 
-    projector_size_px: tuple[int, int] = Field(description="[width, height] when calibrated.")
-    homography: tuple[_Row, _Row, _Row] = Field(description="Three rows of three.")
-    distortion: float = Field(0.0, description="k in p' = c + (p − c)(1 + k |p − c|²), per px².")
-    centre_px: tuple[float, float] = Field((0.0, 0.0), description="c, in camera pixels.")
+    projector_size_px: tuple[int, int] = Field(
+        description="The projector's [width, height] when the map was measured."
+    )
+    homography: tuple[_Row, _Row, _Row] = Field(
+        description="The matrix of the perspective map, as three rows of three numbers."
+    )
+    distortion: float = Field(
+        0.0,
+        description="The radial distortion k, per square pixel, in p' = c + (p − c)(1 + k |p − "
+        "c|²).",
+    )
+    centre_px: tuple[float, float] = Field(
+        (0.0, 0.0), description="The centre c of the radial distortion, in camera pixels."
+    )
     error_px: float | None = Field(
-        None, ge=0, description="RMS error in camera pixels, on points not used in the fit."
+        None,
+        ge=0,
+        description="The map's RMS error in camera pixels, at points to which it was not fitted.",
     )
     correction: MapCorrection | None = Field(
-        None, description="Distortion that is not radial. Empty: none was found."
+        None, description="This grid corrects distortion that is not radial. Empty: none was found."
     )
 
     def to_projector(self, points: Floats) -> Floats:

@@ -22,40 +22,57 @@ _MEAN_SAMPLES = 120
 
 class LightCalibration(Section):
     readings: tuple[tuple[Level, float], ...] = Field(
-        (), description="[pixel value, mW/cm²] at the centre of the projector's picture, rising."
+        (),
+        description="The power meter's readings at the centre of the projector's picture. Each is "
+        "[pixel value, mW/cm²], and they must rise.",
     )
     field_readings: tuple[tuple[int, int, Level, Positive], ...] = Field(
-        (), description="[x, y, pixel value, mW/cm²] at other projector pixels, for the flat field."
+        (),
+        description="The readings at other places, for the flat field. Each is [x, y, pixel value, "
+        "mW/cm²], with x and y in projector pixels.",
     )
     flat_field: tuple[float, float, float, float, float] = Field(
         (0.0, 0.0, 0.0, 0.0, 0.0),
-        description="Light relative to the centre is 1 + these times (x, y, x², xy, y²), with x "
-        "and y from −1 to 1 across the projector's picture.",
+        description="The five coefficients of x, y, x², xy and y². The light, relative to that at "
+        "the centre, is 1 plus the sum of these terms. x and y run from −1 to 1 across the "
+        "projector's picture.",
     )
-    low_level: Level = Field(0, description="Without readings: the pixel value for φ_low.")
-    imaging_level: Level = Field(110, description="Without readings: for the imaging light.")
-    high_level: Level = Field(255, description="Without readings: for φ_high.")
+    low_level: Level = Field(0, description="The pixel value for φ_low, if there are no readings.")
+    imaging_level: Level = Field(
+        110, description="The pixel value for the imaging light, if there are no readings."
+    )
+    high_level: Level = Field(
+        255, description="The pixel value for φ_high, if there are no readings."
+    )
     curve_error: float | None = Field(
-        None, ge=0, description="RMS relative error of the curve at readings left out in turn."
+        None,
+        ge=0,
+        description="The curve's relative RMS error, found by leaving out each reading in turn.",
     )
     flat_field_error: float | None = Field(
         None, ge=0, description="The share by which the flat field may be wrong."
     )
     dark_spot_mw_cm2: float | None = Field(
-        None, ge=0, description="Read in a black disc on white. It then gives the stray light."
+        None,
+        ge=0,
+        description="The meter's reading in a black disc on a white picture. If it is given, the "
+        "stray light is calculated from it.",
     )
     stray: float | None = Field(
         None,
         ge=0,
         le=0.5,
-        description="The share of the picture's mean light that reaches every point. The mask "
-        "makes up for it. Empty: not measured.",
+        description="The stray light, as the share of the picture's mean light that reaches every "
+        "point. The mask makes up for it. Empty: not measured.",
     )
     stray_error: float | None = Field(
-        None, ge=0, description="Its standard error, if the camera measured it."
+        None, ge=0, description="The standard error of the stray light, if the camera measured it."
     )
     settling_s: float | None = Field(
-        None, ge=0, description="Measured; projector.settle_s is set from it, with a margin."
+        None,
+        ge=0,
+        description="The measured time that the projector needs to show a new picture. "
+        "projector.settle_s is set from it, with a margin.",
     )
 
     @model_validator(mode="after")

@@ -13,14 +13,24 @@ from ...protocols.section import Section
 
 class CameraResponse(Section):
     curve: tuple[tuple[float, float], ...] = Field(
-        (), description="[gray level, light], rising. Empty: gray levels are taken as linear."
+        (),
+        description="The camera's response, as a rising list of [gray level, light]. Empty: gray "
+        "levels are taken as linear.",
     )
-    max_value: int | None = Field(None, ge=1, description="The camera's white, when measured.")
+    max_value: int | None = Field(
+        None, ge=1, description="The camera's highest gray level when the curve was measured."
+    )
     error: float | None = Field(
-        None, ge=0, description="RMS relative error of the curve at pictures left out in turn."
+        None,
+        ge=0,
+        description="The curve's relative RMS error, found by leaving out each picture in turn.",
     )
     glare: float = Field(
-        0.0, ge=0, le=1, description="The share of the picture's mean that the lens adds to it."
+        0.0,
+        ge=0,
+        le=1,
+        description="The share of the picture's mean light that the camera's lens adds to every "
+        "pixel.",
     )
 
     @model_validator(mode="after")

@@ -29,27 +29,48 @@ Step = Literal["beads", "map", "light", "survey"]
 
 
 class Bead(Section):
-    x: float = Field(description="Camera pixels from the centre of the top left pixel.")
-    y: float = Field(description="Camera pixels, downwards.")
-    radius: float = Field(gt=0, le=2000, description="Camera pixels.")
-    cell: int | None = Field(None, ge=0, description="Its number in the network. Empty: unused.")
-    period_s: float | None = Field(None, gt=0, description="Surveyed period in the low light.")
-    amplitude: float | None = Field(None, ge=0, description="Surveyed, in gray levels.")
-    polarity: Literal["bright", "dark"] | None = Field(None, description="How a firing looks.")
+    x: float = Field(
+        description="The bead's distance to the right of the centre of the top left pixel, in "
+        "camera pixels."
+    )
+    y: float = Field(
+        description="The bead's distance below the centre of the top left pixel, in camera pixels."
+    )
+    radius: float = Field(gt=0, le=2000, description="The bead's radius, in camera pixels.")
+    cell: int | None = Field(
+        None, ge=0, description="The bead's number in the network. Empty: not in use."
+    )
+    period_s: float | None = Field(
+        None, gt=0, description="The bead's period, as the survey measured it."
+    )
+    amplitude: float | None = Field(
+        None,
+        ge=0,
+        description="The height of the bead's firings in gray levels, as the survey measured it.",
+    )
+    polarity: Literal["bright", "dark"] | None = Field(
+        None, description="Whether a firing makes the bead look brighter or darker."
+    )
     status: Literal["good", "dead", "self-firing", "faint"] | None = Field(
-        None, description="Surveyed."
+        None, description="How the survey judged the bead."
     )
 
 
 class CameraGeometry(Section):
     """Cropping or binning moves every pixel, so a calibration holds for one geometry only."""
 
-    width: int = Field(ge=1, description="Pixels.")
-    height: int = Field(ge=1, description="Pixels.")
-    offset: tuple[int, int] = Field((0, 0), description="Of the region on the sensor.")
-    binning: tuple[int, int] = Field((1, 1), description="Across and down.")
+    width: int = Field(ge=1, description="The width of the picture, in pixels.")
+    height: int = Field(ge=1, description="The height of the picture, in pixels.")
+    offset: tuple[int, int] = Field(
+        (0, 0), description="Where the picture's region begins on the sensor, as [x, y]."
+    )
+    binning: tuple[int, int] = Field(
+        (1, 1), description="How many of the sensor's pixels are joined into one, across and down."
+    )
     mirrored: tuple[bool, bool] | None = Field(
-        None, description="The camera's ReverseX and ReverseY, to be restored. Empty: not known."
+        None,
+        description="The camera's settings ReverseX and ReverseY, which bzloop restores. Empty: "
+        "not known.",
     )
 
     @classmethod
@@ -70,32 +91,50 @@ class CameraGeometry(Section):
 
 class SurveyRecord(Section):
     low_s: float = Field(gt=0, description="How long the beads were watched in the low light.")
-    high_s: float = Field(gt=0, description="And then in the high light.")
+    high_s: float = Field(gt=0, description="How long they were then watched in the high light.")
     period_spread: float = Field(
-        ge=0, description="Standard deviation over mean of the periods of the beads picked."
+        ge=0,
+        description="The standard deviation of the periods of the beads in use, divided by their "
+        "mean.",
     )
     light_fires: bool = Field(
         False,
-        description="The high light fired the beads, and did not hold them at rest. They were "
-        "then watched in the base light, and given pulses.",
+        description="Whether the high light fired the beads, and did not hold them at rest. Such "
+        "beads were watched in the base light, and given pulses.",
     )
 
 
 class Rig(Section):
-    format_version: Literal[1] = Field(1, description="Version of the file format.")
-    name: str = Field("my rig", description="Free text.")
+    format_version: Literal[1] = Field(
+        1, description="The version of the file format. bzloop sets it."
+    )
+    name: str = Field("my rig", description="Your name for this rig.")
     camera: CameraSettings = CameraSettings()
     projector: ProjectorSettings = ProjectorSettings()
-    virtual: VirtualSettings | None = Field(None, description="For the camera driver 'virtual'.")
-    geometry: CameraGeometry | None = Field(None, description="The camera's, when calibrated.")
-    pixel_size_um: float | None = Field(
-        None, gt=0, description="µm in the dish for one camera pixel. Empty: no scale bar."
+    virtual: VirtualSettings | None = Field(
+        None,
+        description="These keys describe the simulated dish and optics. They apply if the camera's "
+        "driver is 'virtual'.",
     )
-    map: ProjectorMap | None = Field(None, description="From camera to projector pixels.")
+    geometry: CameraGeometry | None = Field(
+        None, description="These keys say how the camera was set when the rig was calibrated."
+    )
+    pixel_size_um: float | None = Field(
+        None,
+        gt=0,
+        description="The length in the dish, in µm, that one camera pixel covers. Empty: the scale "
+        "bar is in pixels.",
+    )
+    map: ProjectorMap | None = Field(
+        None, description="The map turns camera pixels into projector pixels."
+    )
     light: LightCalibration = LightCalibration()
     response: CameraResponse = CameraResponse()
     spot_scale: float = Field(
-        1.3, ge=0.5, le=4, description="A spot of light's radius over its bead's."
+        1.3,
+        ge=0.5,
+        le=4,
+        description="The radius of a spot of light, divided by the radius of its bead.",
     )
     background: float = Field(
         1.0,
@@ -105,11 +144,17 @@ class Rig(Section):
         "gives less stray light, but a bead that is not marked may then fire.",
     )
     tracking: TrackingSettings = TrackingSettings()
-    survey: SurveyRecord | None = Field(None, description="The latest survey of the beads.")
-    outdated: tuple[Step, ...] = Field(
-        (), description="Calibration steps to redo, because one that they rest on was redone."
+    survey: SurveyRecord | None = Field(
+        None, description="These keys describe the latest survey of the beads."
     )
-    beads: tuple[Bead, ...] = Field((), max_length=MAX_BEADS, description="The beads in view.")
+    outdated: tuple[Step, ...] = Field(
+        (),
+        description="The calibration steps that must be repeated, because an earlier step has "
+        "changed.",
+    )
+    beads: tuple[Bead, ...] = Field(
+        (), max_length=MAX_BEADS, description="Each entry is one bead in the camera's view."
+    )
 
     @model_validator(mode="after")
     def _one_bead_to_a_cell(self) -> Self:

@@ -45,32 +45,49 @@ def _effect(name: str, text: str, least: float, most: float) -> Any:
 class VirtualSettings(Section):
     MAX_BEADS: ClassVar[int] = 5000
 
-    seed: int = Field(1, ge=0, description="Chooses the beads and the optics.")
-    bead_count: int = Field(49, ge=1, le=MAX_BEADS, description="Beads in the dish.")
-    faulty_beads: int = Field(0, ge=0, description="How many of them are dead or self-firing.")
+    seed: int = Field(1, ge=0, description="This number chooses the beads and the optics.")
+    bead_count: int = Field(49, ge=1, le=MAX_BEADS, description="The number of beads in the dish.")
+    faulty_beads: int = Field(0, ge=0, description="How many of the beads are dead or self-firing.")
     chemistry: Literal["oregonator", "zbke"] = Field(
         "oregonator",
-        description="Light holds 'oregonator' beads back, and their period is 120 s. It fires "
-        "'zbke' beads, and theirs is 69 s.",
+        description="The kind of bead. Light holds 'oregonator' beads back, and their period is "
+        "120 s. Light fires 'zbke' beads, and their period is 69 s.",
     )
     period_spread: float = Field(
-        0.1, ge=0, le=0.5, description="Bead periods lie within this share of that."
+        0.1,
+        ge=0,
+        le=0.5,
+        description="The beads' periods differ from that of their kind by up to this share.",
     )
-    polarity: Literal["bright", "dark"] = Field("bright", description="How a firing looks.")
-    noise: float = Field(2.0, ge=0, description="Camera noise, in gray levels.")
+    polarity: Literal["bright", "dark"] = Field(
+        "bright", description="Whether a firing makes a bead look brighter or darker."
+    )
+    noise: float = Field(2.0, ge=0, description="The camera's noise, in gray levels.")
     drift_px_per_hour: float = Field(1.0, ge=0, description="How fast the dish slides.")
     wander_px_per_hour: float = Field(0.0, ge=0, description="How fast single beads creep.")
-    flicker: float = Field(0.0, ge=0, le=0.5, description="Lamp flicker, as a share of its light.")
-    bubbles_per_hour: float = Field(0.0, ge=0, description="Bubbles that settle or grow on a bead.")
-    lost_beads_per_hour: float = Field(0.0, ge=0, description="Beads that float out of view.")
+    flicker: float = Field(
+        0.0, ge=0, le=0.5, description="How much the lamp flickers, as a share of its light."
+    )
+    bubbles_per_hour: float = Field(
+        0.0, ge=0, description="How often a bubble settles or grows on a bead."
+    )
+    lost_beads_per_hour: float = Field(
+        0.0, ge=0, description="How often a bead floats out of view."
+    )
     covered_after_s: float | None = Field(
-        None, ge=0, description="From then on no mask reaches the beads: they lie in bright light."
+        None,
+        ge=0,
+        description="From this time on, no mask reaches the beads, and they lie in bright light.",
     )
     projector_size_px: tuple[int, int] | None = Field(
-        None, description="[width, height]. Empty: a little finer than the camera."
+        None,
+        description="The size of the projector's picture, as [width, height]. Empty: a little "
+        "finer than the camera.",
     )
     realistic: bool = Field(
-        False, description="Moderate amounts of the next nine effects, where they are left empty."
+        False,
+        description="If this is on, each of the next nine effects gets a moderate amount, unless "
+        "you give it a value.",
     )
     flare: float | None = _effect(
         "flare", "Stray light: the share of the mask's mean that reaches every point.", 0, 0.5
@@ -101,13 +118,17 @@ class VirtualSettings(Section):
         None, ge=0, description="At this time the projector is knocked, and moves by shift_px."
     )
     shift_px: tuple[float, float] = Field(
-        (6.0, 0.0), description="[x, y]: how far its picture then moves, in its own pixels."
+        (6.0, 0.0),
+        description="How far the projector's picture moves when it is knocked, as [x, y] in its "
+        "own pixels.",
     )
     late_frame_at_s: float | None = Field(
         None, ge=0, description="The first imaging light from this time on comes 1/60 s late."
     )
     mirrored_after_s: float | None = Field(
-        None, ge=0, description="From then on the camera's pictures are mirrored left to right."
+        None,
+        ge=0,
+        description="From this time on, the camera's pictures are mirrored left to right.",
     )
     lamp_leak: float | None = Field(
         None,

@@ -17,13 +17,18 @@ _FIXED_KEYS = ("rule.kind", "rule.file", "rule.name", "rule.source")
 
 
 class ScheduledChange(Section):
-    at_s: float = Field(0.0, ge=0, description="When it happens, or when its ramp begins.")
+    at_s: float = Field(
+        0.0, ge=0, description="The time at which the change happens, or at which its ramp begins."
+    )
     over_s: float = Field(
-        0.0, ge=0, description="The length of a straight ramp to the new values. 0: at once."
+        0.0,
+        ge=0,
+        description="How long the values take to reach the new ones, in a straight line. With 0, "
+        "they change at once.",
     )
     set: dict[str, Any] = Field(
-        description="The new values, as in {rule.link_time_s: 90}. Those of rule, light, stdp and "
-        "detection can change."
+        description="The new values, as in {rule.link_time_s: 90}. The values of rule, light, stdp "
+        "and detection can change."
     )
 
     def describe(self) -> str:

@@ -11,16 +11,34 @@ from ..section import Section
 
 
 class StdpSettings(Section):
-    enabled: bool = Field(False, description="Let the excitatory weights change.")
-    potentiation: float = Field(0.01, ge=0, description="c_p: gain when the source fires first.")
-    depression: float = Field(
-        0.15, ge=0, le=1, description="c_d: share lost when the target fires first."
+    enabled: bool = Field(
+        False,
+        description="If this is on, the excitatory links learn: their weights change with the "
+        "order of the firings.",
     )
-    tau_s: float = Field(120.0, gt=0, description="τ0: how fast both fade with the delay.")
+    potentiation: float = Field(
+        0.01,
+        ge=0,
+        description="The most that a weight grows when the link's source fires before its target. "
+        "This is c_p.",
+    )
+    depression: float = Field(
+        0.15,
+        ge=0,
+        le=1,
+        description="The largest share of its weight that a link loses when its target fires "
+        "before its source. This is c_d.",
+    )
+    tau_s: float = Field(
+        120.0,
+        gt=0,
+        description="Both changes fall by the factor e when the two firings are this far apart. "
+        "This is τ0.",
+    )
     pairing: Literal["latest", "first", "all"] = Field(
         "latest",
-        description="A firing pairs with its partner's latest firing; with that only if it is the "
-        "first firing since; or with all of the partner's earlier firings.",
+        description="Which earlier firings of the other bead count. 'latest' counts its latest "
+        "firing. 'first' counts that one too, but only once. 'all' counts every earlier firing.",
     )
 
 

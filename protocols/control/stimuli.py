@@ -17,13 +17,22 @@ from .actions import Action
 
 
 class Stimulus(Section):
-    start_s: float = Field(0.0, ge=0, description="When it begins.")
-    duration_s: float = Field(30.0, gt=0, description="How long it lasts.")
+    start_s: float = Field(0.0, ge=0, description="The time at which the stimulus begins.")
+    duration_s: float = Field(30.0, gt=0, description="How long the stimulus lasts.")
     light: Literal["low", "high"] = Field(
-        "low", description="'low' stimulates, 'high' silences. ZBKE beads are fired by 'high'."
+        "low",
+        description="The light that the beads get. 'low' stimulates the usual beads, and 'high' "
+        "silences them. ZBKE beads are fired by 'high'.",
     )
-    beads: tuple[NonNegativeInt, ...] = Field((), description="Its beads. Empty: the central ones.")
-    central: int = Field(4, ge=1, description="How many central beads; 4, 9 or 49 make a square.")
+    beads: tuple[NonNegativeInt, ...] = Field(
+        (), description="The numbers of the beads that get the stimulus. Empty: the central ones."
+    )
+    central: int = Field(
+        4,
+        ge=1,
+        description="If no beads are named, this many in the centre of the network get the "
+        "stimulus. 4, 9 or 49 make a square.",
+    )
 
 
 @dataclass(frozen=True, eq=False)

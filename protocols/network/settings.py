@@ -37,98 +37,124 @@ class NetworkSettings(Section):
         "weighted_grid",
     ] = Field(
         "grid",
-        description="'grid' places links at random; 'links' takes a list of them. From 'regular' "
-        "to 'graph', your own, they are graphs whose edges are links both ways. The last four are "
-        "for delayed coupling.",
+        description="How the beads are linked. 'grid' places links at random, and 'links' takes "
+        "your list of them. 'regular', 'scale_free', 'honeycomb', 'ring' and 'graph' (your own) "
+        "are graphs, in which each edge is a link in both directions. The other four kinds are for "
+        "delayed coupling.",
     )
     seed: int | None = Field(
         None,
         ge=0,
         lt=2**63,
-        description="Chooses the random network. Empty: the protocol's seed.",
+        description="This number chooses the random network. Empty: the protocol's seed.",
         json_schema_extra=only_for("grid", "regular", "scale_free", "honeycomb"),
     )
     rows: int = Field(
         7,
         ge=1,
-        description="Rows of the grid. Beads count from 0, row by row.",
+        description="The number of rows in the grid. The beads are numbered from 0, row by row.",
         json_schema_extra=only_for(*_GRIDS),
     )
     columns: int = Field(
-        7, ge=1, description="Columns of the grid.", json_schema_extra=only_for(*_GRIDS)
+        7,
+        ge=1,
+        description="The number of columns in the grid.",
+        json_schema_extra=only_for(*_GRIDS),
     )
     link_count: int = Field(
         980,
         ge=0,
         le=MAX_LINKS,
-        description="Links placed at random.",
+        description="The number of links that are placed at random.",
         json_schema_extra=only_for("grid"),
     )
     excitatory_fraction: float = Field(
-        0.8, ge=0, le=1, description="Share that is excitatory.", json_schema_extra=only_for("grid")
+        0.8,
+        ge=0,
+        le=1,
+        description="The share of the links that are excitatory. The others are inhibitory.",
+        json_schema_extra=only_for("grid"),
     )
     excitatory_weight: float = Field(
-        0.04, gt=0, description="Their weight at the start.", json_schema_extra=only_for("grid")
+        0.04,
+        gt=0,
+        description="The weight of each excitatory link at the start.",
+        json_schema_extra=only_for("grid"),
     )
     excitatory_sigma_cells: float = Field(
-        2.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=only_for("grid")
+        2.0,
+        ge=0.25,
+        le=1000,
+        description="The typical length σ of an excitatory link, in steps of the grid.",
+        json_schema_extra=only_for("grid"),
     )
     inhibitory_weight: float = Field(
-        -0.08, lt=0, description="Weight of the other links.", json_schema_extra=only_for("grid")
+        -0.08,
+        lt=0,
+        description="The weight of each inhibitory link.",
+        json_schema_extra=only_for("grid"),
     )
     inhibitory_sigma_cells: float = Field(
-        4.0, ge=0.25, le=1000, description="σ of their length.", json_schema_extra=only_for("grid")
+        4.0,
+        ge=0.25,
+        le=1000,
+        description="The typical length σ of an inhibitory link, in steps of the grid.",
+        json_schema_extra=only_for("grid"),
     )
     placement: Literal["distance", "plane"] = Field(
         "distance",
-        description="What is Gaussian: a link's length, or its offset along rows and columns.",
+        description="How a link's end is chosen. 'distance' draws its length from a Gaussian "
+        "distribution. 'plane' draws its offset along the rows and along the columns from one.",
         json_schema_extra=only_for("grid"),
     )
     links: tuple[tuple[int, int, float], ...] = Field(
         (),
-        description="For kind 'links': a list of [source, target, weight].",
+        description="Your links, as a list of [source, target, weight].",
         json_schema_extra=only_for("links"),
     )
     places: tuple[tuple[float, float], ...] = Field(
         (),
-        description="For kind 'links': each bead's [x, y] in the drawing. Empty: on the grid.",
+        description="The place [x, y] of each bead in the drawing. Empty: on the grid.",
         json_schema_extra=only_for("links"),
     )
     nodes: int = Field(
         48,
         ge=3,
         le=MAX_GRAPH_NODES,
-        description="Nodes of the graph: one bead each.",
+        description="The number of nodes in the network. Each node is one bead.",
         json_schema_extra=only_for(*_COUNTED),
     )
     groups: int = Field(
         2,
         ge=2,
-        description="Equal groups of consecutive beads.",
+        description="The number of groups. They are equal in size, and the first beads form the "
+        "first group.",
         json_schema_extra=only_for("groups"),
     )
     between_groups: float = Field(
         0.25,
-        description="The weight of a link from another group, over that of one within a group.",
+        description="The weight of a link from another group, divided by the weight of a link "
+        "within a group.",
         json_schema_extra=only_for("groups"),
     )
     reach_cells: int = Field(
         4,
         ge=1,
-        description="A bead has links from this many beads in each direction.",
+        description="Each bead has links from this many neighbours in each direction.",
         json_schema_extra=only_for("weighted_ring", "weighted_grid"),
     )
     decay_cells: float = Field(
         2.5,
         gt=0,
-        description="A link's weight is exp(−length / this).",
+        description="The length, in steps of the grid, over which a link's weight falls by the "
+        "factor e.",
         json_schema_extra=only_for("weighted_ring", "weighted_grid"),
     )
     degree: int = Field(
         3,
         ge=1,
         le=20,
-        description="Neighbours of each node.",
+        description="The number of neighbours that each node has.",
         json_schema_extra=only_for("regular"),
     )
     mean_degree: int = Field(
@@ -136,44 +162,46 @@ class NetworkSettings(Section):
         ge=2,
         le=20,
         multiple_of=2,
-        description="Neighbours of a node, on average; an even number.",
+        description="The average number of neighbours of a node. It must be even.",
         json_schema_extra=only_for("scale_free"),
     )
     rewired_fraction: float = Field(
         0.02,
         ge=0,
         le=1,
-        description="Share of the edges that swap ends at random.",
+        description="The share of the edges that exchange their ends at random.",
         json_schema_extra=only_for("honeycomb"),
     )
     edges: tuple[tuple[str, str], ...] = Field(
         (),
         max_length=MAX_GRAPH_EDGES,
-        description="For kind 'graph': a list of [name, name].",
+        description="The edges of your graph, as a list of [name, name].",
         json_schema_extra=only_for("graph"),
     )
     names: tuple[str, ...] = Field(
         (),
         max_length=MAX_GRAPH_NODES,
-        description="The nodes of beads 0, 1, 2 and so on. Empty: numbers in rising order, "
-        "other names as they first appear.",
+        description="The names of the nodes that become beads 0, 1, 2 and so on. Empty: numbers in "
+        "rising order, other names as they first appear.",
         json_schema_extra=only_for("graph"),
     )
     file: str | None = Field(
         None,
-        description="Read the links or the graph from a file: a list, a matrix, GraphML, GEXF, "
-        "GML, Pajek, Matrix Market or SIF.",
+        description="A file with the links or the graph. It can be a list, a matrix, GraphML, "
+        "GEXF, GML, Pajek, Matrix Market or SIF.",
         json_schema_extra=only_for("links", "graph"),
     )
     file_weights: Literal["initial", "final"] = Field(
         "initial",
-        description="If the file is a session's export: the weights at its start, or at its end.",
+        description="If the file was exported from a session, this chooses the weights at the "
+        "start or at the end of that session.",
         json_schema_extra=only_for("links"),
     )
     edge_weight: float = Field(
         0.2,
         gt=0,
-        description="Weight of an edge's two links. Above the rule's threshold, one is enough.",
+        description="The weight of both links of an edge. If it is above the rule's threshold, one "
+        "active link is enough to fire a bead.",
         json_schema_extra=only_for(*_FAMILIES, "graph"),
     )
 

@@ -13,58 +13,71 @@ MAX_STEPS = 1000
 class SteeringStep(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    start_s: float = Field(0.0, ge=0, description="When it happens.")
+    start_s: float = Field(0.0, ge=0, description="The time at which the step happens.")
     action: Literal["switch", "release", "inhibit", "keep"] = Field(
         "switch",
-        description="'switch' releases a node and inhibits the rest of the set; 'release' adds a "
-        "node to those released; 'inhibit' inhibits a node, or with none the whole set; "
+        description="'switch' releases a node, and inhibits the rest of the set. 'release' "
+        "releases one more node. 'inhibit' inhibits a node, or the whole set if no node is named. "
         "'keep' changes only the coupling.",
     )
     node: str | None = Field(
         None,
-        description="A node of the set. Empty: the one with the shortest usable loop that no "
-        "earlier step released.",
+        description="The node of the set that the step acts on. Empty: the one with the shortest "
+        "usable loop that no earlier step released.",
     )
-    pace: bool = Field(True, description="Start a one-way wave on the node's shortest loop.")
+    pace: bool = Field(
+        True,
+        description="If this is on, bzloop starts a wave in one direction on the node's shortest "
+        "loop.",
+    )
     coupling: float | None = Field(
         None,
         ge=0,
-        description="FitzHugh–Nagumo and Hodgkin–Huxley: the inhibited nodes' coupling from this "
-        "step on. Empty: unchanged.",
+        description="In the neuron models, the coupling D of the inhibited nodes from this step "
+        "on. Empty: unchanged.",
     )
 
 
 class SteeringSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    enabled: bool = Field(False, description="Inhibit a feedback vertex set of the network.")
+    enabled: bool = Field(
+        False,
+        description="If this is on, bzloop inhibits a feedback vertex set, which is a set of nodes "
+        "that cuts every loop of the network.",
+    )
     nodes: tuple[str, ...] = Field(
-        (), description="The set; it must cut every loop. Empty: the one that 'bzloop fvs' finds."
+        (),
+        description="The nodes of the set. They must cut every loop. Empty: the set that 'bzloop "
+        "fvs' finds.",
     )
     schedule: tuple[SteeringStep, ...] = Field(
         (),
         max_length=MAX_STEPS,
-        description="Releases, switches and inhibitions, in order of time. Until the first, the "
-        "whole set is inhibited.",
+        description="Each step releases or inhibits nodes. The steps are in order of time. Until "
+        "the first, the whole set is inhibited.",
     )
     shortest_loop: int = Field(
-        5, ge=3, description="A step that names no node passes over loops of fewer nodes."
+        5,
+        ge=3,
+        description="If a step names no node, bzloop chooses a loop with at least this many nodes.",
     )
     rest_s: float = Field(
         120.0,
         ge=0,
-        description="Beads: how long a loop rests in the high light before it is paced.",
+        description="How long the beads of a loop rest in the high light, before a wave is started "
+        "on it.",
     )
     pace_s: float | None = Field(
         None,
         gt=0,
-        description="Beads: the time from one bead to the next in the paced lap. "
-        "Empty: to suit the link delay.",
+        description="The time from one bead to the next, while bzloop leads a wave round its first "
+        "lap. Empty: to suit the link delay.",
     )
     inhibited_coupling: float = Field(
         0.0,
         ge=0,
-        description="FitzHugh–Nagumo and Hodgkin–Huxley: the inhibited nodes' first coupling.",
+        description="In the neuron models, the coupling D of the inhibited nodes at the start.",
     )
 
     @model_validator(mode="after")
