@@ -117,7 +117,7 @@ def list_(
     rows: list[tuple[str, ...]] = [("Date", "Protocol", "Batch", "Length", "Ended", "File")]
     for run in [] if as_json else runs:
         about = run.summary
-        batch, length = (about["sample"] or {}).get("batch", "-"), clock_time(about["duration_s"])
+        batch, length = (about["sample"] or {}).get("batch", "-"), clock_time(run.length_s)
         row = (run.date, about["protocol"], batch, length, run.ending, about["file"])
         rows.append(tuple(map(_one_line, row)))
     text = _table(rows) if runs else f"No session{' matches' * bool(search)} in {place}."
@@ -146,7 +146,7 @@ def compare(
     target = out or beside(files[0], "_comparison.html")
     write_comparison(comparison, target, overwrite)
     rows = [("", "Setting", *(run.label for run in comparison.runs))]
-    rows += [(one.group, one.key, *one.values) for one in comparison.differences]
+    rows += [(one.group, one.label, *one.values) for one in comparison.differences]
     table = _table([tuple(map(_one_line, row)) for row in rows]) if rows[1:] else "Nothing differs."
     differences = [vars(one) for one in comparison.differences]
     result = {"file": target, "sessions": files, "differences": differences}

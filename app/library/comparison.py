@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
+from ...calibration.rig.rig import Rig
 from ...protocols.arrays import Floats
 from ...protocols.differences import NOT_SET, differences, fingerprint, settings_of
 from ...protocols.errors import InputError
+from ...protocols.sample import SampleSettings
+from ...protocols.schema import Protocol
+from ...protocols.titles import path_title
 from ..analysis import overview
 from ..analysis.annotations.texts import changes
 from ..analysis.breaks import breaks_of
@@ -23,6 +28,8 @@ _MAX_BINS = 60
 # More than a screen or a page can show.
 _MAX_WEIGHTS = 2000
 ACTIVITY_LABEL, WEIGHT_LABEL = "Firings per bead and minute", "Mean excitatory weight"
+
+_MODELS: dict[str, type[BaseModel]] = {"Protocol": Protocol, "Sample": SampleSettings, "Rig": Rig}
 
 # Times in seconds and values, with NaN at each break.
 Curve = tuple[Floats, Floats]
@@ -46,6 +53,12 @@ class Difference:
     group: str
     key: str
     values: list[str]
+
+    @property
+    def label(self) -> str:
+        """The setting's name in the window's forms."""
+        title = path_title(self.key, _MODELS[self.group]) if self.group in _MODELS else self.key
+        return title[0].upper() + title[1:] if self.key == title and "." not in title else title
 
 
 @dataclass(frozen=True)

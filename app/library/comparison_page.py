@@ -43,7 +43,7 @@ def _page(comparison: Comparison) -> HtmlPage:
     if comparison.differences:
         page.table(
             ("", "Setting", *(run.letter for run in runs)),
-            ((one.group, one.key, *one.values) for one in comparison.differences),
+            ((one.group, one.label, *one.values) for one in comparison.differences),
         )
     else:
         page.text("Nothing: the protocols, changes, samples and rigs are the same.")

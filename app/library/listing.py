@@ -19,14 +19,18 @@ from ..config.paths import SESSION_SUFFIX, cache_folder
 from ..progress import Progress, no_progress
 
 # Raise it when what `reading.read_entry` gives changes.
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 
 
 @dataclass(frozen=True)
 class PastRun:
-    """`summary` is what `bzloop info` gives. `raster` is for `thumbnail.unpack`."""
+    """`summary` is what `bzloop info` gives. `raster` is for `thumbnail.unpack`.
+
+    `length_s` includes the last cycle, whose start is the summary's `duration_s`.
+    """
 
     summary: dict[str, Any]
+    length_s: float
     sample: str
     notes: list[str]
     raster: str
@@ -89,8 +93,8 @@ def list_sessions(folder: Path, progress: Progress = no_progress) -> Listing:
                 listing.problems.append(Problem(str(path), entry["problem"]))
             else:
                 summary = {**entry["summary"], "file": str(path)}
-                run = PastRun(summary, entry["sample"], entry["notes"], entry["raster"])
-                listing.runs.append(run)
+                shown = (entry[name] for name in ("length_s", "sample", "notes", "raster"))
+                listing.runs.append(PastRun(summary, *shown))
     except BaseException:
         # A first listing is long, and need not start from nothing after Ctrl-C.
         kept = known | kept

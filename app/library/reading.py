@@ -7,6 +7,7 @@ from typing import Any
 
 from ...protocols.errors import InputError
 from ..analysis.annotations.texts import notes, sample_line
+from ..analysis.overview import span_s
 from ..session.reader import Session
 from .thumbnail import packed_raster
 
@@ -34,6 +35,7 @@ def read_entry(path: Path) -> dict[str, Any]:
         session = Session(path)
         return {
             "summary": json.loads(json.dumps(full_summary(session), default=lambda v: v.tolist())),
+            "length_s": span_s(session)[1],
             "sample": sample_line(session),
             "notes": notes(session),
             "raster": packed_raster(session),

@@ -89,7 +89,7 @@ class ComparisonView(QSplitter):
 
     def _show_differences(self, comparison: Comparison) -> None:
         rows = [
-            [one.key if one.group == "Protocol" else f"{one.group}: {one.key}", *one.values]
+            [one.label if one.group == "Protocol" else f"{one.group}: {one.label}", *one.values]
             for one in comparison.differences
         ] or [["Nothing"]]
         table, titles = self.table, ["What differs", *(run.letter for run in comparison.runs)]

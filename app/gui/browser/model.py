@@ -71,7 +71,7 @@ def _texts(run: PastRun) -> tuple[str, ...]:
         run.date,
         about["protocol"] + " (simulated)" * about["simulated"],
         run.sample.removeprefix("Batch: ") if batch else run.sample,
-        clock_time(about["duration_s"]),
+        clock_time(run.length_s),
         run.ending,
         "",
         str(Path(*run.path.parts[-2:])),

@@ -4,6 +4,7 @@ from PySide6.QtWidgets import QApplication
 
 from ....drivers.camera.producers import is_test_pattern
 from ....protocols.schema import Protocol
+from ....protocols.titles import in_labels
 from ... import palette
 from ...loop.launch import Plan
 from ...session.format import EventKind
@@ -11,7 +12,6 @@ from ...session.reader import Session
 from ..panels.time_axis import time_text
 from ..project_state import ProjectState
 from ..widgets.messages import text_label
-from ..widgets.titles import in_labels
 from .banner import Banner, about, say_if, standing_death, standing_fault, time_left
 from .runner import Runner, State
 from .viewer import Viewer

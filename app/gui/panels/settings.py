@@ -21,6 +21,7 @@ from ....protocols.control.actions import Action
 from ....protocols.control.changes import DURATION_KEY, is_changeable, value_of, with_values
 from ....protocols.errors import InputError
 from ....protocols.schema import Protocol
+from ....protocols.titles import in_labels
 from ... import palette
 from ...session.cycle_view import CycleView
 from ...session.format import EventKind
@@ -28,7 +29,6 @@ from ...session.reader import Session
 from ..protocol.relevance import idle_fields
 from ..widgets.fields import Editor, extra, field_title, make_editor
 from ..widgets.messages import allow, text_label
-from ..widgets.titles import in_labels
 
 _SECTIONS = {
     "timing": "Run",

@@ -8,8 +8,8 @@ from pydantic.fields import FieldInfo
 from ....protocols.control.changes import DURATION_KEY, ScheduledChange, is_changeable, value_of
 from ....protocols.files.validation import is_section
 from ....protocols.schema import Protocol
+from ....protocols.titles import path_title
 from ..widgets.fields import Choice, Editor, Line, PairRow, Pairs, Rows, extra, make_editor
-from ..widgets.titles import path_title
 
 _MIN_VALUE_PX = 90
 

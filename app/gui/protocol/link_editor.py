@@ -14,10 +14,10 @@ from ....protocols.files.account import collecting_accounts
 from ....protocols.network.settings import NetworkSettings
 from ....protocols.schema import Protocol
 from ....protocols.steering.settings import SteeringSettings
+from ....protocols.titles import in_labels
 from ... import palette
 from ..widgets.accounts import showing_accounts
 from ..widgets.messages import allow, ask_to_open, guarded, text_label
-from ..widgets.titles import in_labels
 from .links import Link, by_bead_numbers, listed_links, load_network, with_links
 from .network_view import NetworkView
 from .preview import ProtocolPreview

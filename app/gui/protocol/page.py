@@ -10,6 +10,7 @@ from ....protocols.errors import InputError
 from ....protocols.files.textfiles import write_text
 from ....protocols.files.yamlfiles import MAX_YAML_BYTES, dump_yaml
 from ....protocols.schema import Protocol
+from ....protocols.titles import fields_at_fault, in_labels
 from ... import palette
 from ..project_state import ProjectState
 from ..widgets.accounts import showing_accounts
@@ -21,7 +22,6 @@ from ..widgets.messages import (
     guarded,
     text_label,
 )
-from ..widgets.titles import fields_at_fault, in_labels
 from .form import ProtocolForm
 from .link_editor import LinkEditor, NetworkEdit
 from .presets import PresetMenu, obstacle

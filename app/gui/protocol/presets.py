@@ -6,16 +6,17 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from ....calibration.projection.mask import MaskPainter
 from ....calibration.rig.rig import Rig
+from ....calibration.rig.status import other_kind_of_bead
 from ....calibration.rig.virtual import VirtualSettings
 from ....protocols.errors import InputError
 from ....protocols.library import load_protocol, preset_names
 from ....protocols.network.network import build_network
 from ....protocols.network.settings import NetworkSettings
 from ....protocols.schema import Protocol
+from ....protocols.titles import in_labels
 from ..project_state import ProjectState
 from ..widgets.fields import extra
 from ..widgets.messages import tip
-from ..widgets.titles import in_labels
 
 
 def bead_count(protocol: Protocol) -> int:
@@ -30,7 +31,8 @@ def bead_count(protocol: Protocol) -> int:
 def obstacle(protocol: Protocol, rig: Rig | None) -> tuple[str, str] | None:
     """Why it cannot run on this rig, or with None on the demo's: in brief, and in full.
 
-    What a rig has not yet been calibrated for is no obstacle.
+    What a rig has not yet been calibrated for is no obstacle. The other kind of bead is only warned
+    of, here as at the start, because the dish may have been changed since the survey.
     """
     if protocol.simulation.unfit_for_beads:
         return "simulation only", (
@@ -46,11 +48,6 @@ def obstacle(protocol: Protocol, rig: Rig | None) -> tuple[str, str] | None:
         )
     if rig is None:
         return None
-    if rig.light_fires not in (None, protocol.simulation.light_fires):
-        effect = "fires" if protocol.simulation.light_fires else "holds back"
-        return f"needs beads that light {effect}", (
-            f"This rig cannot run this protocol, which is for beads that light {effect}."
-        )
     try:
         beads = rig.beads_for(size) if rig.beads else ()
         if beads and rig.map:
@@ -59,6 +56,9 @@ def obstacle(protocol: Protocol, rig: Rig | None) -> tuple[str, str] | None:
         return "not on this rig", (
             f"This rig cannot run this protocol. {in_labels(str(error), Protocol)}"
         )
+    if doubts := other_kind_of_bead(rig, protocol):
+        effect = "fires" if protocol.simulation.light_fires else "holds back"
+        return f"is for beads that light {effect}", f"{doubts[0]} You can still start it."
     return None
 
 

@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt
 from ....protocols.control.changes import value_of
 from ....protocols.control.timeline import ProtocolTimeline
 from ....protocols.schema import Protocol
+from ....protocols.titles import field_title
 from ... import palette
 from ..widgets.plots import Plot, ink
-from ..widgets.titles import field_title
 from .preview import ProtocolPreview
 
 # A lane is one unit high. Its marks lie in this part of it, and their words above them.

@@ -17,9 +17,9 @@ from PySide6.QtWidgets import (
 )
 
 from ....protocols.files.validation import KeyPath, bare_type, is_section
+from ....protocols.titles import field_title
 from .editors import BoolEditor, Choice, Editor, Line, UnreadableError
 from .messages import text_label, tip
-from .titles import field_title
 
 __all__ = ["Choice", "Editor", "Line", "Pairs", "Rows", "extra", "field_title", "make_editor"]
 

@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QFormLayout, QGroupBox, QVBoxLayout, QWidget
 
 from ....protocols.errors import InputError
 from ....protocols.files.validation import KeyPath, Model, is_section, validate
+from ....protocols.titles import field_title, in_labels
 from .fields import Editor, Pairs, Rows, extra, make_editor
 from .messages import text_label
-from .titles import field_title, in_labels
 
 
 class SectionForm(Editor, Generic[Model]):

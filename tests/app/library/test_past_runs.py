@@ -13,6 +13,7 @@ from bzloop.app.library.listing import list_sessions
 from bzloop.app.session.format import Cycle, Ending, Event, EventKind, Sample
 from bzloop.app.session.writer import add_note
 from bzloop.protocols.control.actions import Action
+from support.runs import run_virtual
 from support.sessions import start_simulation, write_simulation
 
 
@@ -97,6 +98,7 @@ def test_a_comparison_names_what_differs_and_nothing_else(pair, tmp_path):
         ("Sample", "batch", ["–", "<i>"]),
     ]
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Rule › Link time (s)" in page
     assert "&lt;i&gt;" in page
     assert "<i>" not in page
     assert "<script>" not in page
@@ -112,3 +114,10 @@ def test_overlaid_curves_are_rates_that_stop_at_a_break(pair):
         ((broken.activity, broken.weight), 1),
     ):
         assert [np.isnan(values).sum() for _, values in curves] == [breaks] * 2
+
+
+def test_a_runs_length_includes_its_last_cycle(tmp_path):
+    sets = ("network={rows: 1, columns: 2, link_count: 0}", "stimuli=[]", "timing.duration_s=8")
+    run_virtual(tmp_path / "run.bzs", *sets, bead_count=2)
+    assert " 0:08 " in CliRunner().invoke(app, ["list", str(tmp_path)]).stdout
+    assert command("list", tmp_path)["sessions"][0]["duration_s"] == 6

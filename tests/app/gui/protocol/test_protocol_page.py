@@ -4,10 +4,11 @@ from PySide6.QtWidgets import QFileDialog
 from bzloop.app.gui.protocol.own_rule import rule_classes
 from bzloop.app.gui.protocol.presets import obstacle
 from bzloop.app.gui.protocol.schedule_view import value_course
-from bzloop.app.gui.widgets.titles import fields_at_fault, in_labels
 from bzloop.app.loop.launch import demo_rig
+from bzloop.calibration.rig.status import other_kind_of_bead
 from bzloop.protocols.library import load_protocol, preset_names
 from bzloop.protocols.schema import Protocol
+from bzloop.protocols.titles import fields_at_fault, in_labels
 from support.protocol_tab import choose_file, choose_preset, enter, field, is_offered, settle
 from support.window import answer, click, open_window
 
@@ -130,8 +131,11 @@ def test_presets_say_why_they_cannot_run_on_a_rig():
         None,
         "needs 900 beads",
         "simulation only",
-        "needs beads that light fires",
+        "is for beads that light fires",
     ]
+    # Start only warns of the other kind of bead, and in the same words.
+    (warning,) = other_kind_of_bead(rig, load_protocol("pair"))
+    assert obstacle(load_protocol("pair"), rig)[1] == f"{warning} You can still start it."
     assert obstacle(load_protocol("ke2014-fig1"), None) is None
 
 

@@ -5,9 +5,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from ....protocols.control.changes import ScheduledChange
-from ....protocols.files.validation import KeyPath, bare_type, is_section
-from ....protocols.units import split_unit
+from .control.changes import ScheduledChange
+from .files.validation import KeyPath, bare_type, is_section
+from .units import split_unit
 
 _WORDS = {"stdp": "STDP", "sigma": "σ", "tau": "τ"}
 _UNITS = {"cells": "bead spacings"}
