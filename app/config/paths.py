@@ -10,6 +10,11 @@ import platformdirs
 
 SESSION_SUFFIX = ".bzs"
 _MAX_LOG_BYTES = 5 * 2**20
+# Windows allows 260 letters in a whole path. Other systems allow 255 bytes in a name, of which a
+# Chinese letter takes three. An export adds its own ending.
+_MAX_STEM_LETTERS, _MAX_STEM_BYTES = 80, 160
+# Windows takes these for devices, with any ending: what is saved to nul.yaml is gone.
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
 
 
 def _folder(default: Path, name: str) -> Path:
@@ -34,13 +39,15 @@ def log_file() -> Path:
 
 
 def file_stem(name: str) -> str:
-    """Any text, made fit for a file's name."""
-    return re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "untitled"
+    """Any text, made fit for a part of a file's name: with no dots or spaces, and not too long."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:_MAX_STEM_LETTERS]
+    return stem.encode()[:_MAX_STEM_BYTES].decode(errors="ignore") or "untitled"
 
 
 def unused_path(folder: Path, name: str, suffix: str) -> Path:
     """A path that does not exist yet, named after any text."""
     stem = file_stem(name)
+    stem += "_" if _WINDOWS_DEVICE.fullmatch(stem) else ""
     path, number = folder / f"{stem}{suffix}", 1
     while path.exists():
         number += 1
