@@ -6,9 +6,10 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ...protocols.errors import InputError
 from ...protocols.files.account import collecting_accounts
@@ -29,7 +30,19 @@ from . import (
 )
 from .common import say
 
+# For --help: set up, plan, run, look back, read other recordings, and study without a rig.
+_DAY = """demo shortcut devices calibrate presets check rehearse doctor run resume series list info
+replay recover compare report export find-beads firings import reanalyse simulate sweep reproduce
+fvs"""
+
+
+class _InOrderOfUse(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands, key=lambda name: (*_DAY.split(), name).index(name))
+
+
 app = typer.Typer(
+    cls=_InOrderOfUse,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
