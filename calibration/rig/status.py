@@ -77,6 +77,23 @@ def outdated_note(rig: Rig) -> str:
     return f"Out of date since an earlier step changed: {', '.join(titles)}." if titles else ""
 
 
+def gamma_note(rig: Rig) -> str:
+    """A warning if the Light step may have been done with the camera's gamma on, or nothing.
+
+    The camera cannot tell: once its gamma has been turned off, it stays off.
+    """
+    # Today's Light step always records the camera's white.
+    by_earlier_version = rig.light.settling_s is not None and rig.response.max_value is None
+    left_as_set = any(name.startswith("Gamma") for name in rig.camera.nodes)
+    if not by_earlier_version or left_as_set or rig.camera.driver.lower() != "genicam":
+        return ""
+    return (
+        "The Light step was done by an earlier bzloop, which left the camera's gamma as it found "
+        "it. Gamma is now turned off. If it was on, the flat field and the exposure no longer fit: "
+        "do the Light step again."
+    )
+
+
 def merit(rig: Rig, step: Step) -> str:
     """The step's result and its figure of merit, in a line."""
     if state(rig, step) == "to do":
@@ -113,7 +130,7 @@ def judge(rig: Rig, beads: tuple[Bead, ...]) -> list[str]:
     """
     to_do = [TITLES[step] for step in STEPS if state(rig, step) == "to do"]
     doubts = [f"Still to do in the Calibrate tab: {', '.join(to_do)}."] if to_do else []
-    doubts += filter(None, [outdated_note(rig)])
+    doubts += filter(None, [outdated_note(rig), gamma_note(rig)])
     return doubts + _map_doubts(rig, beads) + _light_doubts(rig.light) + _survey_doubts(beads)
 
 

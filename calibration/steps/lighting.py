@@ -17,7 +17,7 @@ from ..rig.geometry import ProjectorMap
 from ..rig.light import LightScale
 from ..rig.response import CameraResponse
 from ..rig.rig import Rig, centres
-from ..rig.status import outdate, redone, require_camera, require_map
+from ..rig.status import gamma_note, outdate, redone, require_camera, require_map
 from .devices import CalibrationDevices, ProjectorUnseenError
 from .flat_field import FlatField, background, fit_flat_field
 from .optics.blur import BLUR_ADVICE, HARMFUL_SPILL, measure_spill
@@ -110,10 +110,12 @@ def _with_response(
     devices: CalibrationDevices, rig: Rig, light: LightSettings, level: int | None
 ) -> Rig:
     """It takes known light, so it cannot be measured without readings or under a lamp."""
-    if level is None or rig.projector.own_lamp or not rig.light.readings:
-        return rig.replace(response=CameraResponse())
-    scale = LightScale(rig.light, light, devices.size)
-    return rig.replace(response=measure_response(devices, scale, level, (0.2, 0.35)))
+    response = CameraResponse()
+    if level is not None and not rig.projector.own_lamp and rig.light.readings:
+        scale = LightScale(rig.light, light, devices.size)
+        response = measure_response(devices, scale, level, (0.2, 0.35))
+    # Also without a curve: `gamma_note` knows an earlier version's Light step by its absence.
+    return rig.replace(response=response.replace(max_value=devices.white))
 
 
 def _with_flat_field(
@@ -165,7 +167,7 @@ def _settling(devices: CalibrationDevices, rig: Rig, level: int | None) -> tuple
 
 def light_warnings(rig: Rig, result: LightResult | None = None) -> list[str]:
     """What the user should know about the light: of the rig, and of its latest measurement."""
-    light, warnings = rig.light, []
+    light, warnings = rig.light, [*filter(None, [gamma_note(rig)])]
     if not light.readings:
         warnings.append(
             "There are no power-meter readings, so the light is in pixel values, not mW/cm²: "

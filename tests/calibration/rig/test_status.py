@@ -19,7 +19,9 @@ def rig_with(values=SOUND, error_px=0.2, flat_field_error=0.01, **last_bead):
     beads[-1] |= last_bead
     readings = list(zip(SUGGESTED_LEVELS, values, strict=False))
     light = {"readings": readings, "settling_s": 0.05, "flat_field_error": flat_field_error}
-    return Rig(beads=beads, map={**MAP, "error_px": error_px}, light=light)
+    return Rig(
+        beads=beads, map={**MAP, "error_px": error_px}, light=light, response={"max_value": 255}
+    )
 
 
 def verdict(rig):
@@ -67,3 +69,10 @@ def test_a_map_that_misses_whole_beads_is_refused():
 def test_no_projector_with_a_power_law_is_refused_at_any_levels(levels, gamma, crushed):
     levels = np.array([*sorted(levels), 255.0])
     require_smooth(levels, 0.007 + 2 * np.maximum(levels / 255 - crushed, 0) ** gamma)
+
+
+def test_a_light_step_from_before_gamma_was_turned_off_is_warned_of():
+    old = rig_with().replace(response={}, camera={"driver": "genicam"})
+    assert "do the Light step again" in verdict(old)
+    assert verdict(old.replace(camera={"driver": "genicam", "nodes": {"Gamma": "0.7"}})) == ""
+    assert verdict(old.replace(camera={"driver": "webcam"})) == ""

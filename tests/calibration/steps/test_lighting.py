@@ -7,7 +7,7 @@ from bzloop.app.progress import no_progress
 from bzloop.calibration.rig.beads import beads_from
 from bzloop.calibration.rig.light import LightScale
 from bzloop.calibration.rig.rig import Rig, centres
-from bzloop.calibration.rig.status import STEPS, outdated_note, redone, state
+from bzloop.calibration.rig.status import STEPS, gamma_note, outdated_note, redone, state
 from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.calibration.steps.flat_field import meter_places
 from bzloop.calibration.steps.lighting import light_warnings, measure_light
@@ -108,6 +108,8 @@ def test_without_readings_the_light_is_in_pixel_values_and_says_so(mapped):
     assert "pixel values, not mW/cm²" in light_warnings(result.rig, result)[0]
     assert result.rig.light.imaging_level < mapped.light.imaging_level
     assert 0.7 < result.imaging_peak < 0.95
+    # Even with no response measured, the step is known to be today's.
+    assert gamma_note(result.rig.replace(camera={"driver": "genicam"})) == ""
 
 
 def test_readings_that_stop_short_do_not_dim_the_safe_light(mapped):
