@@ -6,6 +6,7 @@ The journal adds only what no session holds: which series this is, and which run
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from ...calibration.rig.rig import Rig
 from ...protocols.differences import changes_in_words
 from ...protocols.errors import InputError
 from ...protocols.files.textfiles import read_text, write_text
+from ...protocols.schema import Protocol
 from ..config.paths import SESSION_SUFFIX, file_stem
 from ..loop.launch import Plan, resume_plan
 from ..session.format import Ending
@@ -96,9 +98,7 @@ class SeriesFolder:
                 return f"its run {run.number} is {begun.file}"
             elif begun.carries_weights != run.carries_weights:
                 return f"run {run.number} differs in carry_weights"
-            elif path.exists() and (
-                changed := changes_in_words(Session(path).protocol, run.protocol)
-            ):
+            elif path.exists() and (changed := _changes(Session(path).protocol, run.protocol)):
                 return f"run {run.number} differs ({'; '.join(changed[:3])})"
         return None
 
@@ -118,6 +118,17 @@ class SeriesFolder:
     def left(self) -> list[Run]:
         """The runs that are still to be made or finished, in order."""
         return [run for run in self.runs if self.status(run) not in (*FINISHED, Status.SKIPPED)]
+
+    def to_check(self) -> list[Run]:
+        """The runs that are left. One that has begun has the values that were in force at its end.
+
+        Its later changes are checked when it is resumed.
+        """
+        runs = self.left()
+        for place, run in enumerate(runs):
+            if (path := self.session_path(run)).exists():
+                runs[place] = replace(run, protocol=Session(path).protocol_at().replace(changes=()))
+        return runs
 
     def require_idle(self) -> None:
         """Even the checks would take the devices from a run that is going on."""
@@ -162,3 +173,9 @@ class SeriesFolder:
             file=self.session_path(run).name, carries_weights=run.carries_weights, skipped=skipped
         )
         write_text(self.path / JOURNAL, self._journal.model_dump_json(indent=1))
+
+
+def _changes(recorded: Protocol, planned: Protocol) -> list[str]:
+    """Resuming runs the session's code, so the short hash that is shown for it is not enough."""
+    other_code = recorded.rule.source != planned.rule.source
+    return changes_in_words(recorded, planned) or ["rule.source"] * other_code

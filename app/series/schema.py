@@ -127,7 +127,8 @@ def save_series(series: Series, path: Path) -> None:
 
 def runs_of(series: Series, folder: Path) -> list[Run]:
     """`folder` is where the files that the series names are looked for."""
-    given = series.sample.model_dump(exclude_defaults=True)
+    # With its empty values too, so that none is left over from a protocol's own sample.
+    given = series.sample.model_dump() if series.sample.entries() else {}
     runs: list[Run] = []
     for place, entry in enumerate(series.runs):
         carries = series.carry_weights if entry.carry_weights is None else entry.carry_weights

@@ -75,6 +75,9 @@ def write_csv(
             remarks.append(f"The {name} table has no rows for this session.")
         if name == "traces_wide" and session.network.size >= _EXCEL_COLUMNS:
             remarks.append(f"Excel shows only the first {_EXCEL_COLUMNS} columns of {name}.")
+    if settings.table and session.protocol.sample.entries():
+        # A line or a column more would break the programs that read these tables.
+        remarks.append("One table alone does not hold the sample. Export all tables to get it too.")
     if not settings.table:
         texts = {
             "protocol.yaml": dump_yaml(session.protocol),

@@ -143,5 +143,26 @@ def confirm_sample(parent: QWidget, project: ProjectState) -> bool:
     return project.old_sample_day is None
 
 
+def keep_series_sample(parent: QWidget, project: ProjectState, own: SampleSettings) -> bool | None:
+    """Whether to record a series file's `own` sample, or else the window's. None: do not start.
+
+    A file is often used again for a new batch, and nothing tells how old its sample is.
+    """
+    if own == project.protocol.sample and not age_notice(project):
+        return True
+    text = (
+        f"The series has a sample of its own:\n\n{sample_lines(own)}\n\nThe Experiment tab has:"
+        f"\n\n{sample_lines(project.protocol.sample) or 'No sample'}"
+    )
+    box = message_box(parent, "Which sample is in the dish?", text)
+    box.setIcon(QMessageBox.Icon.Question)
+    series = box.addButton("The series' own", QMessageBox.ButtonRole.AcceptRole)
+    window = box.addButton("The Experiment tab's", QMessageBox.ButtonRole.AcceptRole)
+    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+    box.exec()
+    box.deleteLater()
+    return box.clickedButton() is series if box.clickedButton() in (series, window) else None
+
+
 def sample_lines(sample: SampleSettings) -> str:
     return "\n".join(f"{label}: {text}" for label, text in sample.entries())

@@ -19,7 +19,7 @@ from ...series.schema import Run
 from ..experiment.page import ExperimentPage
 from ..experiment.runner import Runner, State
 from ..project_state import ProjectState
-from ..protocol.sample import confirm_sample, sample_lines
+from ..protocol.sample import confirm_sample, keep_series_sample, sample_lines
 from ..widgets.messages import (
     YAML_FILES,
     allow,
@@ -172,11 +172,7 @@ class SeriesPage(SeriesView):
             return
         # The protocols' files may have been edited since they were added.
         self._edited(queue.change)
-        if queue.out is None and not queue.has_own_sample:
-            if not confirm_sample(self, project):
-                return
-            queue.take_sample(project.protocol.sample)
-        elif not self._same_sample():
+        if not (self._same_sample() if queue.out else self._choose_sample()):
             return
         fresh = new_session_path("series", "" if project.rig_file else "demo").with_suffix("")
         folder = self._folder(queue.out or fresh)
@@ -190,13 +186,25 @@ class SeriesPage(SeriesView):
             self.sequencer.start(folder, queue.series.rest_s, stimulate)
             self.began.emit()
 
-        left = folder.left()
+        left = folder.to_check()
         run_task(
             self,
             "Checking every run against the rig",
             lambda progress: check_on_rig(left, folder.rig, folder.path, progress),
             go,
         )
+
+    def _choose_sample(self) -> bool:
+        """For a series that has not begun. Returns whether it may start."""
+        queue, project = self.queue, self._project
+        if queue.has_own_sample:
+            keep = keep_series_sample(self, project, queue.series.sample)
+            if keep is not False:
+                return bool(keep)
+        if not confirm_sample(self, project):
+            return False
+        queue.take_sample(project.protocol.sample)
+        return True
 
     def _same_sample(self) -> bool:
         """A series keeps its sample. So ask, if it last ran on an earlier day."""

@@ -119,6 +119,23 @@ def test_a_queue_is_edited_skipped_stopped_and_taken_up_by_a_new_window(
     ]
 
 
+@pytest.mark.parametrize(
+    ("button", "recorded"),
+    [("The series' own", "B1"), ("The Experiment tab's", "B7"), ("Cancel", None)],
+)
+def test_a_series_files_own_sample_is_asked_about(
+    qtbot, open_tab, monkeypatch, tmp_path, button, recorded
+):
+    page, checked = open_tab()[0], []
+    monkeypatch.setattr("bzloop.app.gui.series.page.run_task", lambda *_: checked.append(True))
+    (tmp_path / "old.yaml").write_text("sample: {batch: B1}\nruns: [{protocol: pair}]")
+    page.queue.load(tmp_path / "old.yaml")
+    asked = answer(monkeypatch, button)
+    page._start()
+    assert "Batch: B1" in asked[0]
+    assert (page.queue.runs[0].protocol.sample.batch if checked else None) == recorded
+
+
 def test_a_saved_queue_finds_its_protocols_from_its_new_place(tmp_path):
     (tmp_path / "mine.yaml").write_text("rule: {link_time_s: 42}")
     queue, preset = Queue(), load_protocol("fvs-beads")
@@ -145,5 +162,5 @@ def test_past_runs_are_searched_and_compared(qtbot):
     click(qtbot, page.compare)
     wait_until(qtbot, lambda: page.overlay.comparison)
     row = [page.overlay.table.item(0, n).text() for n in range(3)]
-    assert row == ["Sample: operator", "<b>a", "<b>b"]
+    assert row == ["Sample: Operator", "<b>a", "<b>b"]
     assert len(page.overlay.activity.listDataItems()) == 2
