@@ -19,6 +19,7 @@ from ...protocols.library import standing_alone
 from ...protocols.network.carried import with_learned_weights
 from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
+from ..config.trusted_rules import trust
 from ..session.format import EventKind, Kind
 from ..session.reader import Session
 from ..session.writer import SessionWriter, refuse_existing
@@ -98,6 +99,7 @@ def run_plan(
 ) -> None:
     """Run to the end. Nothing is written unless the rig is fit to start.
 
+    It runs a lab's own rule, so ask `needs_trust` before resuming a session.
     `before_release` is called once the run is over, with the safe light still on.
     """
     if not plan.resume:
@@ -110,6 +112,8 @@ def run_plan(
         require_resumable(earlier)
     else:
         refuse_existing(plan.path)
+    if protocol.rule.kind == "python":
+        trust(protocol.rule)
     network = earlier.network if earlier else build_network(protocol.network, protocol.seed)
     carried = ""
     if plan.weights_from and not earlier:
@@ -133,7 +137,7 @@ def run_plan(
             for action in resumed.actions:
                 controls.send(action)
         controller.prepare_rule(done_s)
-        preflight, checks = _clear_for_start(plan, network, devices, done_s, positions)
+        preflight, checks = _clear_for_start(plan, controller, devices, done_s, positions)
         writer = _open_session(plan, rig, network, earlier, protocol.steering.nodes)
         try:
             loop = Loop(devices, controller, preflight, positions, writer, controls, watcher)
@@ -157,13 +161,21 @@ def run_plan(
 
 
 def _clear_for_start(
-    plan: Plan, network: Network, devices: Devices, done_s: float, positions: Floats
+    plan: Plan, controller: Controller, devices: Devices, done_s: float, positions: Floats
 ) -> tuple[Preflight, list[Check]]:
     """Open the devices, and raise the first failed check."""
     # The checks would use up a virtual dish's time and random numbers, so they get a twin.
     tried = make_devices(devices.rig) if devices.rig.is_virtual else devices
     left_s = plan.protocol.timing.duration_s - done_s
-    preflight = Preflight(plan.protocol, network, tried, plan.path.parent, left_s, positions)
+    preflight = Preflight(
+        plan.protocol,
+        controller.network,
+        tried,
+        plan.path.parent,
+        left_s,
+        positions,
+        controller.timeline,
+    )
     checks = []
     for check in preflight.checks():
         if check.error is not None:

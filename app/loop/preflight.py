@@ -41,8 +41,9 @@ class Preflight:
     """Opens the devices and leaves them open, with the safe light on.
 
     `folder` is where the session goes, and `duration_s` how much of it is still to come.
-    `positions` is where a run that is resumed last saw its beads. Once every check has passed, a
-    run takes over `painter`, `pictures`, `light` and `in_view`, the share of marks with a bead.
+    `positions` is where a run that is resumed last saw its beads, and its `timeline` holds the
+    operator's changes. Once every check has passed, a run takes over `painter`, `pictures`, `light`
+    and `in_view`, the share of marks with a bead.
     """
 
     def __init__(
@@ -53,7 +54,9 @@ class Preflight:
         folder: Path,
         duration_s: float,
         positions: Floats | None = None,
+        timeline: ProtocolTimeline | None = None,
     ) -> None:
+        self._timeline = timeline or ProtocolTimeline(protocol)
         self._protocol, self._network, self._devices = protocol, network, devices
         self._folder, self._duration_s, self._rig = folder, duration_s, devices.rig
         self._period_s, self._last_seen = protocol.timing.period_s, positions
@@ -151,7 +154,7 @@ class Preflight:
 
     def _protocols(self) -> list[Protocol]:
         done_s = max(0.0, self._protocol.timing.duration_s - self._duration_s)
-        return ProtocolTimeline(self._protocol).turning_points(done_s)
+        return self._timeline.turning_points(done_s)
 
     def _screen(self) -> str:
         if self.painter is None:

@@ -221,7 +221,7 @@ def _run(plan: Plan, line: _Line) -> None:
 
 def _hold_safe_light(plan: Plan, line: _Line) -> None:
     session = Session(plan.path)
-    safe = MaskPainter(session.rig or plan.rig, session.beads, plan.protocol.light).safe
+    safe = MaskPainter(session.rig or plan.rig, session.beads, session.protocol_at().light).safe
     devices = make_devices(plan.rig)
     try:
         devices.open_projector(safe, plan.protocol.timing.period_s)

@@ -12,6 +12,7 @@ from ...protocols.control.stimuli import opening_holds
 from ...protocols.errors import InputError
 from ...protocols.own_rule.source import matches_its_file
 from ..config.preferences import recall
+from ..config.trusted_rules import is_trusted
 from ..session.format import Ending, Kind
 from ..session.layers import fresh_controller
 from ..session.reader import Session
@@ -37,11 +38,11 @@ def require_resumable(session: Session) -> None:
 
 def needs_trust(session: Session) -> str | None:
     """Why the user must be asked before this session is resumed, if they must."""
-    if not session.holds_code or matches_its_file(session.protocol.rule):
+    if not session.holds_code or is_trusted(session.protocol.rule):
         return None
     return (
         f"Resuming runs the Python code that {session.path.name} holds. It came from "
-        f"{session.protocol.rule.file or 'its protocol'}, which is gone or has been edited."
+        f"{session.protocol.rule.file or 'its protocol'}, and you have not run it on this computer."
     )
 
 
@@ -56,6 +57,12 @@ def resumption(session: Session, stimulate: bool) -> Resumption:
             controller.act(event.time_s, event.action)
     controller.weights[:] = session.weights()
     actions, warnings = [Action(kind="restart")], rig_changes(session)
+    rule = session.protocol.rule
+    if session.holds_code and rule.file and not matches_its_file(rule):
+        warnings.append(
+            f"{rule.file} is gone or has been edited. The run carries on with the rule as it was "
+            "at its start."
+        )
     if controller.paused:
         actions.append(Action(kind="pause"))
         text = (

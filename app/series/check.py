@@ -2,15 +2,18 @@
 
 import contextlib
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 from ...calibration.rig.rig import Rig
 from ...drivers.interfaces import DeviceError
+from ...drivers.projector.screen import Lender
 from ...protocols.errors import InputError
 from ...protocols.network.carried import same_links
 from ...protocols.network.network import build_network
-from ..loop.devices import make_devices
+from ...protocols.schema import Protocol
+from ..loop.devices import ProjectorOwner, make_devices
 from ..loop.dry_run import with_stand_ins
 from ..loop.preflight import Preflight
 from ..progress import Progress, no_progress
@@ -52,7 +55,7 @@ def check_on_rig(
             demands = protocol.light, lights, protocol.timing.period_s, protocol.recording
             count = _CHECKS_WITHOUT_PICTURES if (demands, network.size) in tried else None
             tried.append((demands, network.size))
-            with contextlib.closing(make_devices(rig)) as devices:
+            with contextlib.closing(make_devices(rig, lender=_lender(rig, protocol))) as devices:
                 devices.rig = with_stand_ins(devices, network.size)
                 preflight = Preflight(protocol, network, devices, folder, _recorded_s(run, runs))
                 for check in islice(preflight.checks(), count):
@@ -66,6 +69,12 @@ def check_on_rig(
                 f"{run.title} cannot run on this rig, so none was started. {error}"
             ) from None
     return [f"Run {', '.join(map(str, numbers))}: {text}" for text, numbers in warned.items()]
+
+
+def _lender(rig: Rig, protocol: Protocol) -> Lender | None:
+    """The screen comes with this run's safe light, and not with that of the Protocol tab."""
+    owner = ProjectorOwner.current
+    return partial(owner.lend_for, rig, protocol.light) if owner else None
 
 
 def _recorded_s(run: Run, runs: Sequence[Run]) -> float:

@@ -62,7 +62,7 @@ def run_series(
     `speed` paces a virtual rig and its rests. `stimulate` is for a run that is resumed.
     """
     folder.require_idle()
-    left = folder.left()
+    left = folder.to_check()
     if not left:
         watcher.say(f"Every run of this series is in {folder.path} already.")
         return
@@ -79,7 +79,8 @@ def run_series(
                     _rest(rest_s / (speed if folder.rig.is_virtual else 1), controls, watcher)
                 if controls.halt:
                     break
-                plan, light = folder.begin(run, speed, stimulate), run.protocol.light
+                plan = folder.begin(run, speed, stimulate)
+                light = plan.protocol.light
                 verb = "resuming" if plan.resume else "recording to"
                 watcher.say(f"Run {run.number} of {len(folder.runs)}: {verb} {plan.path}")
                 started = True

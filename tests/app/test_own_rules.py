@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bzloop.app.loop.resume import needs_trust
+from bzloop.app.config.trusted_rules import is_trusted
+from bzloop.app.loop.resume import needs_trust, resumption
 from bzloop.app.loop.rule_trial import try_rule
 from bzloop.app.session.reader import Session
 from bzloop.app.session.verify import verify
@@ -66,7 +67,7 @@ class Mine:
 """
 
 
-def test_a_sessions_code_runs_only_if_it_is_trusted(tmp_path):
+def test_a_sessions_code_runs_only_if_it_is_trusted(tmp_path, monkeypatch):
     path = run(write(tmp_path, "Mine", source=LEAVES_A_MARK), 10)[0].path
     (tmp_path / "mark").unlink()
     session = Session(path)
@@ -75,11 +76,17 @@ def test_a_sessions_code_runs_only_if_it_is_trusted(tmp_path):
     verdict = verify(session)
     assert (verdict.details, "--trust" in verdict.notes[0]) == ([], True)
     assert needs_trust(session) is None
-    (tmp_path / "mine.py").write_text("# edited")
-    assert "has been edited" in needs_trust(session)
+    assert not is_trusted(session.protocol.rule.replace(file=str(tmp_path / "other" / "mine.py")))
+    assert not is_trusted(session.protocol.rule.replace(source=LEAVES_A_MARK + "\n"))
+    # Another user, who was given the session with its rule's file.
+    monkeypatch.setenv("BZLOOP_HOME", str(tmp_path / "colleague"))
+    assert "you have not run it" in needs_trust(session)
     assert not (tmp_path / "mark").exists()
     assert verify(session, trust=True).details == []
     assert (tmp_path / "mark").exists()
+    assert resumption(session, False).warnings == []
+    (tmp_path / "mine.py").write_text("# edited")
+    assert "has been edited" in resumption(session, False).warnings[0]
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero")

@@ -114,7 +114,7 @@ class ExperimentPage(QWidget):
             self._runner.start(plan)
 
     def resume(self, path: Path, stimulate: bool) -> None:
-        """Asks first if that would run Python code which is not the user's own file."""
+        """Asks first if that would run Python code that the user has not run here before."""
         plan = resume_plan(path, self.bar.speed.currentData(), stimulate)
         if reason := needs_trust(Session(path)):
             text = f"{reason} Such code can do anything on this computer. Do you trust it?"

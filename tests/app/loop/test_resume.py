@@ -78,3 +78,19 @@ def test_light_beyond_the_projector_is_warned_of_and_recorded_as_given(tmp_path)
     # The edge of the picture is darker than its centre, where the meter read.
     assert session.light()[full].min() > 0.7 * white
     assert session.light().max() < 1.02 * white
+
+
+def test_the_checks_of_a_resume_use_the_operators_light_and_not_the_schedules(
+    tmp_path, monkeypatch
+):
+    change = Action(kind="change", values={"light.safe_mw_cm2": 1.7})
+    stopped = stopped_run(
+        tmp_path, change, sets=["changes=[{at_s: 4, set: {light.safe_mw_cm2: 1.5}}]"]
+    )
+    checked = []
+    monkeypatch.setattr(
+        "bzloop.app.loop.preflight.require_unsaturated",
+        lambda trial, light: checked.append(light.safe_mw_cm2),
+    )
+    resumed(stopped)
+    assert checked == [1.7]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bzloop.app.loop.devices import ProjectorOwner
+from bzloop.app.loop.devices import Devices, ProjectorOwner
 from bzloop.app.loop.launch import demo_rig
 from bzloop.app.series import running
 from bzloop.app.series.folder import SeriesFolder
@@ -175,3 +175,26 @@ def test_a_rest_has_the_safe_light_of_the_run_before_it(tmp_path, rig, monkeypat
     lights = [Session(path).protocol.light for path in sorted(tmp_path.glob("out/*.bzs"))]
     assert np.array_equal(rests, [safe_picture(rig.light, light, size) for light in lights[:2]])
     assert (rests[1] < rests[0]).all()
+
+
+def test_a_resumed_run_is_checked_in_the_safe_light_that_was_in_force(tmp_path, rig, monkeypatch):
+    changes = "[{at_s: 0, set: {light.safe_mw_cm2: 0.6}}]"
+    text = f"runs: [{{protocol: small.yaml, set: {{timing.duration_s: 6, changes: {changes}}}}}]"
+    assert carry_out(tmp_path, text, rig, "001_small.bzs") == ["interrupted"]
+    shown, open_projector = [], Devices.open_projector
+
+    def spy(devices, safe, after_s):
+        shown.append(int(np.median(safe)))
+        return open_projector(devices, safe, after_s)
+
+    monkeypatch.setattr(Devices, "open_projector", spy)
+    assert carry_out(tmp_path, text, rig) == ["completed"]
+    light = Session(tmp_path / "out/001_small.bzs").protocol_at().light
+    expected = np.median(safe_picture(rig.light, light, rig.map.projector_size_px))
+    assert (light.safe_mw_cm2, set(shown)) == (0.6, {int(expected)})
+
+
+def test_a_series_sample_leaves_nothing_of_a_protocols_own(tmp_path):
+    old = "{sample: {batch: B1, temperature_c: 20, fields: {beads: lot 1}}}"
+    (run,) = load(tmp_path, f"sample: {{batch: B2}}\nruns: [{{protocol: {old}}}]")[1]
+    assert run.protocol.sample.entries() == [("Batch", "B2")]

@@ -137,7 +137,7 @@ def test_an_own_rule_is_plotted_and_its_code_is_resumed_only_if_trusted(
     asked = answer(monkeypatch, "Cancel")
     page.resume(own_rule_session.path, stimulate=False)
     assert (len(asked), len(started)) == (0, 1)
-    (tmp_path / "mine.py").unlink()
+    monkeypatch.setenv("BZLOOP_HOME", str(tmp_path / "colleague"))
     page.resume(own_rule_session.path, stimulate=False)
     assert ("Python code" in asked[0], len(started)) == (True, 1)
     answer(monkeypatch, "Run the code")
