@@ -157,6 +157,7 @@ def _run_headless(plan: "Plan") -> None:
     from ..loop.controls import Controls
     from ..loop.launch import run_plan
     from ..loop.recorder import Report
+    from ..session.format import Ending
 
     controls, announced = Controls(), False
 
@@ -174,6 +175,9 @@ def _run_headless(plan: "Plan") -> None:
             progress(report.time_s / plan.protocol.timing.duration_s)
 
         def hold_safe_light() -> None:
+            # A death is no request to leave: the beads are still there, and nobody may be.
+            if controls.ending and controls.ending[0] == Ending.DIED:
+                controls.ending = None
             if not plan.rig.is_virtual and sys.stdin.isatty() and not controls.ending:
                 say("The safe light stays on until you press Ctrl-C.")
                 controls.wait_for_stop()
