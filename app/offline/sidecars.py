@@ -11,6 +11,7 @@ import numpy as np
 from ...calibration.rig.bead_files import read_beads
 from ...calibration.rig.rig import Bead
 from ...drivers.footage.folder import TIMES_FILE
+from ...drivers.footage.planes import name_key
 from ...protocols.errors import InputError
 from ...protocols.files.tables import reading_table
 from ...protocols.files.yamlfiles import load_yaml
@@ -44,11 +45,11 @@ def listed_times(source: Path, files: list[Path]) -> Times | None:
     if not path.is_file():
         return None
     with reading_table(path) as table:
-        names = [name.casefold() for name in table.texts(table.require(0, "file"))]
+        names = [name_key(name) for name in table.texts(table.require(0, "file"))]
         times_s = table.numbers(table.require(1, "time_s"))
     for row in np.flatnonzero(np.diff(times_s, prepend=-1e-12) <= 0):
         raise table.error(int(row), "times must start from 0 or more, and rise from row to row.")
-    listed, found = [name for name in names if name], [file.name.casefold() for file in files]
+    listed, found = [name for name in names if name], [name_key(file.name) for file in files]
     if listed != found:
         missing, extra = sorted(set(listed) - set(found)), sorted(set(found) - set(listed))
         cause = "does not list the frames one to a file, in the order of their names"

@@ -11,7 +11,7 @@ from typing import Any
 
 import tifffile
 
-from .planes import IN_OTHER_FILES, Plane
+from .planes import IN_OTHER_FILES, Plane, name_key
 
 _CLOCK = "Micro-Manager's metadata"
 _TAG = 51123
@@ -130,10 +130,10 @@ def add_notes(folder: Path, planes: list[Plane], remarks: list[str]) -> None:
             break
         # FileName can be that of the recording from which this one was saved.
         name = str(key[1] or entry.get("FileName") or key[0].split('"')[1])
-        entries.setdefault(re.split(r"[/\\]", name)[-1], entry)
-    listed = [plane for plane in planes if plane.path.name in entries]
+        entries.setdefault(name_key(re.split(r"[/\\]", name)[-1]), entry)
+    listed = [plane for plane in planes if name_key(plane.path.name) in entries]
     for plane in listed:
-        _describe(plane, entries[plane.path.name], entries.get("Summary", {}), {})
+        _describe(plane, entries[name_key(plane.path.name)], entries.get("summary", {}), {})
     if not listed:
         remarks.append(f"{path.name} gives no times for pictures of these names, and is not used.")
 

@@ -92,7 +92,8 @@ def _xml_in(path: Path) -> str:
     if path.stat().st_size > _MAX_XML_BYTES:
         raise ValueError(f"{path.name} is larger than the limit of {_MAX_XML_BYTES >> 20} MB")
     data = path.read_bytes()
-    return data.decode(json.detect_encoding(data), errors="replace")
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
+    return data.decode(declared[1].decode() if declared else json.detect_encoding(data), "replace")
 
 
 @functools.lru_cache(maxsize=2)

@@ -1,6 +1,7 @@
 """A microscope's pictures by position, channel, slice and time, and the choice of one series."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -68,6 +69,11 @@ def seconds(value: Any, unit: str, remarks: list[str]) -> float | None:
         if not any(remark.startswith("A time in") for remark in remarks):
             remarks.append(f"A time in the metadata, '{value} {unit}', is not understood.")
         return None
+
+
+def name_key(name: str) -> str:
+    """For matching a listed name with a file's. macOS may store ü as u and its two dots."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def some(names: list[str], most: int = 5) -> str:

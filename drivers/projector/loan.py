@@ -110,7 +110,7 @@ class _AsFile:
 def offer_loan(serve: Callable[[Service], None]) -> Loan:
     """From now on, call `serve` in a thread of its own for each borrower that has the key."""
     key = secrets.token_bytes(32)
-    # A local socket or a named pipe, never the network. Linux's kind leaves no file after a kill.
+    # A local socket or a named pipe, not a network port. Linux's kind leaves no file after a kill.
     name = f"\0bzloop-{secrets.token_hex(16)}" if sys.platform == "linux" else None
     listener = connection.Listener(name)
 

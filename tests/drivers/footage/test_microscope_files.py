@@ -107,7 +107,9 @@ def test_pictures_that_share_a_time_point_are_remarked_on(tmp_path):
 def test_the_notes_are_read_in_the_encodings_of_windows(tmp_path, encoding):
     notes = {}
     for step in range(5):
-        tifffile.imwrite(tmp_path / (name := f"img_{step:09}_Grün_000.tif"), ALL[step, 0])
+        # The file's name is as macOS may store it.
+        tifffile.imwrite(tmp_path / f"img_{step:09}_Gru\u0308n_000.tif", ALL[step, 0])
+        name = f"img_{step:09}_Grün_000.tif"
         notes[f"FrameKey-{step}-0-0"] = {"FileName": name, "ElapsedTime-ms": 3000 * step}
     (tmp_path / "metadata.txt").write_text(json.dumps(notes, ensure_ascii=False), encoding)
     assert play(tmp_path)[2].times_s == TIMES_S
@@ -121,6 +123,7 @@ def test_an_ome_set_is_read_wherever_its_xml_is(tmp_path, holder):
 
     parts = {"a": ALL[:3], "b": ALL[3:]}
     whole = '<Image><Pixels DimensionOrder="XYCZT" SizeC="2" SizeZ="1" SizeT="5">'
+    whole += '<Channel Name="DAPI"/><Channel Name="Gr&#252;n"/>'
     for name, first in (("a", 0), ("b", 3)):
         whole += f'<TiffData FirstT="{first}" PlaneCount="{2 * len(parts[name])}">'
         whole += f'<UUID FileName="{name}.ome.tif">urn:uuid:{name}</UUID></TiffData>'
@@ -132,11 +135,13 @@ def test_an_ome_set_is_read_wherever_its_xml_is(tmp_path, holder):
         text = xml(name, whole if holds else f'<BinaryOnly MetadataFile="{holder}"/>')
         tifffile.imwrite(tmp_path / f"{name}.ome.tif", pixels, description=text, metadata=None)
     if holder.endswith(".ome"):
-        (tmp_path / holder).write_text(xml("set", whole))
-    frames, _, footage = play(tmp_path, channel="2")
+        (tmp_path / holder).write_text(
+            xml("set", whole.replace("&#252;", "ü")).replace("?>", ' encoding="cp1252"?>'), "cp1252"
+        )
+    frames, _, footage = play(tmp_path, channel="Grün")
     assert np.array_equal(frames, ALL[:, 1])
-    assert (footage.times_s, footage.remarks) == (TIMES_S, ["Of 2 channels, only 2 is used."])
-    assert IN_OTHER_FILES in play(tmp_path / "b.ome.tif", channel="2")[2].remarks
+    assert (footage.times_s, footage.remarks) == (TIMES_S, ["Of 2 channels, only Grün is used."])
+    assert IN_OTHER_FILES in play(tmp_path / "b.ome.tif", channel="Grün")[2].remarks
     if holder != "every file":
         (tmp_path / holder).unlink()
         assert f"{holder}, which is missing" in play(tmp_path / "b.ome.tif")[2].remarks[0]
