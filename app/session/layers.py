@@ -66,8 +66,8 @@ class Layer(ABC):
     ) -> bool:
         record, mean = cycle.record, self._session.network.mean_excitatory(weights)
         return (
-            np.array_equal(record.changed_links, changed)
-            and _same(record.changed_weights, weights[changed], tolerance)
+            np.array_equal(np.sort(record.changed_links), np.sort(changed))
+            and _same(record.changed_weights, weights[record.changed_links], tolerance)
             and (record.snapshot is None or _same(record.snapshot, weights, tolerance))
             and (mean is None or _same(mean, cycle.row["mean_weight"], tolerance))
         )

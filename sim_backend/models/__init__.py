@@ -45,8 +45,8 @@ class Simulation(typing.Protocol):
 class Samples(typing.NamedTuple):
     """The state of a run at several times, one row each, and what happened up to each.
 
-    Row k's firings are `firing_ends[k]` to `firing_ends[k + 1]`; its changed links, in the
-    network's order, are `change_ends[k]` to `change_ends[k + 1]`.
+    Row k's firings are `firing_ends[k]` to `firing_ends[k + 1]`; its changed links, each once
+    and in any order, are `change_ends[k]` to `change_ends[k + 1]`.
     """
 
     signal: Floats

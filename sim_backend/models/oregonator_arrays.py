@@ -12,7 +12,6 @@ from ...protocols.units import PHI_HIGH
 from . import Numerics
 from .oregonator import EPSILON, REST, F, Q
 from .oregonator_state import (
-    FLAGS_PER_WORD,
     PADDING,
     Coefficients,
     Constants,
@@ -99,7 +98,10 @@ def sorted_links(network: Network) -> Links:
     first, plastic_end, target, number, *incoming = _sort_links(
         network.source, network.target, network.excitatory, network.size
     )
-    return Links(first, plastic_end, target, network.weights[number], number, *incoming)
+    weight, (first_in, link_in, source_in) = network.weights[number], incoming
+    return Links(
+        first, plastic_end, target, weight, number, first_in, link_in, source_in, number[link_in]
+    )
 
 
 @njit(cache=True)
@@ -143,15 +145,13 @@ def with_room(buffers: SampleBuffers, used: int, more: int) -> SampleBuffers:
     return buffers._replace(changed_links=links, changed_weights=weights)
 
 
-def no_samples(network: Network, learns: bool) -> SampleBuffers:
-    weights = network.weights.copy() if learns else np.empty(0)
+def no_samples(size: int, links: Links, learns: bool) -> SampleBuffers:
     return SampleBuffers(
         np.empty(0, np.int64),
-        np.empty((0, network.size)),
-        np.empty((0, network.size)),
+        np.empty((0, size)),
+        np.empty((0, size)),
         ends=np.zeros(1, np.int64),
         changed_links=np.empty(0, np.int32),
         changed_weights=np.empty(0),
-        weights=weights,
-        changed=np.zeros(-(-len(weights) // FLAGS_PER_WORD) * FLAGS_PER_WORD + 1, np.uint8),
+        weights=links.weight.copy() if learns else np.empty(0),
     )

@@ -9,9 +9,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic, register_jitable
+from numba import njit
+from numba.extending import register_jitable
 
 from ...protocols.imported_source import source_files
 from ...protocols.source_version import source_version
@@ -20,7 +19,6 @@ from .inlining import OPTIONS, inlined, inlined_exactly, trailing_zeros
 from .oregonator import EPSILON
 from .oregonator_state import (
     FAST,
-    FLAGS_PER_WORD,
     LOGGED,
     NOW,
     SAMPLED,
@@ -39,8 +37,6 @@ from .oregonator_steps import LONG_STEP, phi_of, set_all_light, set_light, slow_
 
 # The traces grow as exp(t/τ0), and are scaled back after this many τ0.
 _RESCALE_AFTER = 100.0
-# Between two samples of a busy network, about three links in 64 change.
-_FLAGS_AT_A_TIME = 6
 
 
 @cache
@@ -190,48 +186,27 @@ def _sample(
 def _sample_weights(nodes: Nodes, links: Links, log: Log, samples: SampleBuffers) -> None:
     """Only the links of a node that has fired since the last sample can have changed."""
     since, row = log.marks[SAMPLED_AT], log.marks[SAMPLED]
-    for node in range(samples.signal.shape[1]):
-        if nodes.last_firing[node] > since:
+    end = np.uint64(samples.ends[row])
+    for i in range(np.uint64(len(nodes.drive))):
+        nodes.flags[i] = nodes.last_firing[i] > since
+    for word in range(len(nodes.flag_words)):
+        fired = nodes.flag_words[word]
+        while fired:
+            node = np.uint32(8 * word + trailing_zeros(np.int64(fired)) // 8)
+            fired &= fired - np.uint64(1)
             for link in range(links.first[node], links.plastic_end[node]):
-                _note_weight(links, samples, link)
-            for index in range(links.first_in[node], links.first_in[node + 1]):
-                _note_weight(links, samples, links.link_in[index])
-    begin = end = np.uint64(samples.ends[row])
-    for start in range(0, len(samples.changed) - 1, FLAGS_PER_WORD):
-        bits = _take_flags(samples.changed, start)
-        # Several at a time, whether set or not: a test after each would be mispredicted.
-        while True:
-            for _ in range(_FLAGS_AT_A_TIME):
-                samples.changed_links[end] = start + trailing_zeros(bits)
-                end += np.uint64(bits != 0)
-                bits &= bits - 1
-            if not bits:
-                break
-    for index in range(begin, end):
-        samples.changed_weights[index] = samples.weights[np.uint32(samples.changed_links[index])]
+                end = _list_if_changed(links, samples, link, links.number[link], end)
+            for i in range(links.first_in[node], links.first_in[node + 1]):
+                end = _list_if_changed(links, samples, links.link_in[i], links.number_in[i], end)
     samples.ends[row + 1] = end
 
 
 @inlined
-def _note_weight(links: Links, samples: SampleBuffers, link: Any) -> None:
-    number, weight = np.uint64(links.number[link]), links.weight[link]
-    spare = np.uint64(len(samples.changed) - 1)
-    samples.changed[number if weight != samples.weights[number] else spare] = 1
-    samples.weights[number] = weight
-
-
-def _take_flags_code(context: Any, flags: Any, start: Any) -> Any:
-    """Clear a word's worth of bytes, and give a bit for each that was set, all in one vector."""
-    vector = ir.VectorType(ir.IntType(8), FLAGS_PER_WORD)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(flags)(context, builder, arguments[0]).data
-        place = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        are_set = builder.icmp_unsigned("!=", builder.load(place, align=1), vector(None))
-        builder.store(vector(None), place, align=1)
-        return builder.bitcast(are_set, ir.IntType(FLAGS_PER_WORD))
-
-    return types.int64(flags, types.intp), generate
-
-
-_take_flags: Any = intrinsic(_take_flags_code)
+def _list_if_changed(links: Links, samples: SampleBuffers, link: Any, number: Any, end: Any) -> Any:
+    """Returns the list's new end."""
+    weight = links.weight[link]
+    if weight == samples.weights[link]:
+        return end
+    samples.changed_links[end] = number
+    samples.changed_weights[end] = samples.weights[link] = weight
+    return end + np.uint64(1)

@@ -67,7 +67,7 @@ class OregonatorNetwork:
         marks = np.zeros(SAMPLED_AT + 1, np.int64)
         marks[FAST] = 0 if c.adaptive else network.size
         self._log = Log(np.zeros(0, np.int64), np.zeros(0, np.uint32), marks)
-        self._buffers = arrays.no_samples(network, learns)
+        self._buffers = arrays.no_samples(network.size, self._links, learns)
         self._holds = [
             (self._steps(hold.start_s), self._steps(hold.end_s), hold)
             for hold in scheduled_holds(protocol, network)

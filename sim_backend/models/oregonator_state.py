@@ -26,7 +26,6 @@ Rule = Callable[[Any, float], Any]
 NOW, LOGGED, TURNED_ON, TURNED_OFF, TRACE_ORIGIN, FAST, SAMPLED, SAMPLED_AT = range(8)
 # Nodes are padded, with resting ones, to a whole number of the widest vectors.
 PADDING = 16
-FLAGS_PER_WORD = 64
 
 
 class Nodes(NamedTuple):
@@ -74,6 +73,7 @@ class Links(NamedTuple):
     first_in: Indices
     link_in: Indices
     source_in: Indices
+    number_in: Indices
 
 
 class Log(NamedTuple):
@@ -93,10 +93,8 @@ class SampleBuffers(NamedTuple):
     ends: Ints
     changed_links: NDArray[np.int32]
     changed_weights: Floats
-    # In the network's order: the weights at the latest sample, and a flag for each link, in whole
-    # words. One more flag, at the end, is set for a link that has not changed.
+    # The weights at the latest sample, sorted as `Links` are.
     weights: Floats
-    changed: Bytes
 
 
 class Coefficients(NamedTuple):

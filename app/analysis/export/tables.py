@@ -125,7 +125,8 @@ def weights(session: Session, progress: Progress) -> Iterator[Piece]:
     for record in session.records(frames=False):
         progress(record.cycle / len(session.cycles))
         if len(record.changed_links):
-            parts.append((record.cycle, record.changed_links, record.changed_weights))
+            order = np.argsort(record.changed_links)
+            parts.append((record.cycle, record.changed_links[order], record.changed_weights[order]))
             rows += len(record.changed_links)
         if rows > _PIECE_ROWS:
             yield piece(parts)

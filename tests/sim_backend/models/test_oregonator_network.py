@@ -134,8 +134,8 @@ def test_sampling_sees_what_pausing_sees_and_leaves_the_course_alone():
         assert samples.light_mw_cm2[row] == pytest.approx(light, rel=1e-12)
         before, weights = weights, paused.weights()
         changed = slice(*samples.change_ends[row : row + 2])
-        links = np.flatnonzero(weights != before)
-        assert np.array_equal(samples.changed_links[changed], links)
+        links = samples.changed_links[changed]
+        assert np.array_equal(np.sort(links), np.flatnonzero(weights != before))
         assert np.array_equal(samples.changed_weights[changed], weights[links])
 
 
