@@ -1,4 +1,4 @@
-"""Opening a session's SQLite file for reading, wherever it lies."""
+"""Opening a session's SQLite file for reading, wherever it lies, and filling its long tables."""
 
 import contextlib
 import os
@@ -10,11 +10,16 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 import filelock
+import numpy as np
 
 from ...protocols.errors import InputError
-from .format import APPLICATION_ID, FORMAT_VERSION, Kind, lock_path
+from .format import APPLICATION_ID, FORMAT_VERSION, LARGE_PAGE_BYTES, Kind, lock_path
 
 _CANNOT_WRITE = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_IOERR")
+# More are no faster, and an old SQLite takes only 999 values in a statement.
+_ROWS_PER_INSERT = 64
+# Only this many rows are Python's numbers at once.
+_ROWS_AT_A_TIME = 128 * _ROWS_PER_INSERT
 
 
 class DamagedSessionError(InputError):
@@ -95,6 +100,24 @@ class Database:
         return sqlite_uri(copy, "mode=ro")
 
 
+def insert_columns(db: sqlite3.Connection, table: str, *columns: np.ndarray) -> None:
+    """Add rows of numbers, many in each statement, which is four times as fast as one in each."""
+    width, marks = len(columns), f"({','.join('?' * len(columns))})"
+    for start in range(0, len(columns[0]), _ROWS_AT_A_TIME):
+        parts = [column[start : start + _ROWS_AT_A_TIME].tolist() for column in columns]
+        values = parts[0] * width
+        for index, part in enumerate(parts):
+            values[index::width] = part
+        begin = 0
+        for rows in (_ROWS_PER_INSERT, 8, 1):
+            step = rows * width
+            starts = range(begin, len(values) - step + 1, step)
+            # OR FAIL spares each statement a journal of its own; the caller undoes the batch.
+            statement = f"INSERT OR FAIL INTO {table} VALUES {','.join([marks] * rows)}"
+            db.executemany(statement, (values[at : at + step] for at in starts))
+            begin += step * len(starts)
+
+
 def require_file(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Choose a session (.bzs), or import the folder.")
@@ -165,7 +188,7 @@ def _check_signature(path: Path) -> None:
 def _holds_session_text(path: Path) -> bool:
     """Of a file that is no database, and so has no writer whose locks could be dropped."""
     with path.open("rb") as file:
-        start = file.read(2**16)
+        start = file.read(2 * LARGE_PAGE_BYTES)
     # A row of `meta` is its key followed by its value.
     return any(f"kind{kind}".encode() in start for kind in Kind)
 

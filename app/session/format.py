@@ -1,13 +1,14 @@
 """The session file's tables and the records that go into them. See docs/session-format.md."""
 
-import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
+from zlib_ng.zlib_ng import crc32
 
 from ...drivers.interfaces import Mask, Pixels
 from ...protocols.arrays import Floats, Ints
@@ -18,6 +19,8 @@ FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"BZLP")
 # All weights are stored this often, so that seeking replays only a few cycles' changes.
 SNAPSHOT_EVERY = 100
+# SQLite's default. A large simulation has the largest pages, which are written twice as fast.
+PAGE_BYTES, LARGE_PAGE_BYTES = 4096, 65536
 
 # What format 2 adds to format 1. One statement each, for the migration.
 FORMAT_2_TABLES = (
@@ -137,10 +140,12 @@ def float_bytes(values: Floats | Ints) -> bytes:
     return values.astype("<f8", copy=False).tobytes()
 
 
-def checksum(*parts: bytes | None) -> int:
+def checksum(*parts: bytes | memoryview | None) -> int:
+    """CRC-32. zlib-ng gives the same values as Python's zlib, several times as fast."""
     value = 0
     for part in parts:
-        value = zlib.crc32(part or b"", value)
+        if part:
+            value = crc32(part, value)
     return value
 
 
@@ -167,14 +172,23 @@ def cycle_checksum(
     `row` is its row of `cycles`, and `arrays` are the beads that fired, their times, the changed
     links, their weights and the snapshot. `actions` is the JSON of each.
     """
-    # SQLite keeps neither a NaN nor the sign of a zero.
-    numbers = [np.inf if value is None or value != value else value + 0.0 for value in row]
     return checksum(
-        float_bytes(np.array(numbers)),
+        _as_stored(np.array(tuple(row), float)).data,
         *(None if array is None else float_bytes(array) for array in arrays),
         *(name.encode() + float_bytes(measurements[name]) for name in sorted(measurements)),
         *(action.encode() for action in actions),
     )
+
+
+def checked_rows(*columns: ArrayLike | list[float | None] | None) -> Iterator[memoryview]:
+    """The first part of `cycle_checksum` for many cycles, from the columns of `cycles`."""
+    table = np.column_stack(np.broadcast_arrays(*(np.array(column, float) for column in columns)))
+    return (row.data for row in _as_stored(table))
+
+
+def _as_stored(numbers: Floats) -> Floats:
+    # SQLite keeps neither a NaN nor the sign of a zero.
+    return np.ascontiguousarray(np.where(np.isnan(numbers), np.inf, numbers + 0.0), "<f8")
 
 
 def encode_frame(frame: Pixels) -> bytes:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .format import LARGE_PAGE_BYTES, PAGE_BYTES
+
 SIGNATURE = b"SQLite format 3\0"
 LEAF, INTERIOR = 13, 5
-# SQLite's default, which every session has. Assumed where the file's header is lost.
-_PAGE_BYTES = 4096
 _COPY_BYTES = 2**20
 _INTEGER_BYTES = (0, 1, 2, 3, 4, 6, 8)
 
@@ -30,10 +30,10 @@ def copy_readable(source: Path, copy: BinaryIO) -> None:
                 file.seek(start)
                 return file.read(count).ljust(count, b"\0")
             except OSError:
-                if count <= _PAGE_BYTES:
+                if count <= PAGE_BYTES:
                     return bytes(count)
-                starts = range(start, start + count, _PAGE_BYTES)
-                return b"".join(read(s, min(_PAGE_BYTES, start + count - s)) for s in starts)
+                starts = range(start, start + count, PAGE_BYTES)
+                return b"".join(read(s, min(PAGE_BYTES, start + count - s)) for s in starts)
 
         for start in range(0, size, _COPY_BYTES):
             copy.write(read(start, min(_COPY_BYTES, size - start)))
@@ -42,6 +42,10 @@ def copy_readable(source: Path, copy: BinaryIO) -> None:
 class Pages:
     """A scratch copy of a database, page by page. Pages count from 1."""
 
+    size: int
+    _whole: int
+    _rest: int
+
     def __init__(self, file: BinaryIO, log: bytes) -> None:
         """`log` is the content of the -wal file, which is written into `file`."""
         self._file = file
@@ -49,9 +53,10 @@ class Pages:
         head = file.read(18)
         size = int.from_bytes(head[16:]) if head.startswith(SIGNATURE) else 0
         size = 65536 if size == 1 else size
-        self.size = size if size >= 512 and size.bit_count() == 1 else _PAGE_BYTES
-        self._whole, self._rest = divmod(file.seek(0, os.SEEK_END), self.size)
         self.logged: set[int] = set()
+        if size < 512 or size.bit_count() != 1:
+            size = self._page_size_without_header(log)
+        self._set_size(size)
         # Pages that were logged after damage to the log, and how many of its entries are damaged.
         self.after_log_damage: set[int] = set()
         self.log_damage = 0
@@ -61,6 +66,18 @@ class Pages:
         self.header = first[:100] if first.startswith(SIGNATURE) and len(first) >= 100 else None
         # Some builds of SQLite reserve a few bytes at the end of each page.
         self._usable = self.size - (self.header[20] if self.header else 0)
+
+    def _set_size(self, size: int) -> None:
+        self.size = self._usable = size
+        self._whole, self._rest = divmod(self._file.seek(0, os.SEEK_END), size)
+
+    def _page_size_without_header(self, log: bytes) -> int:
+        """A session has one of two sizes. A large page holds nothing that reads as a small leaf."""
+        if (logged := int.from_bytes(log[8:12])) in (PAGE_BYTES, LARGE_PAGE_BYTES):
+            return logged
+        self._set_size(PAGE_BYTES)
+        leaves = map(self.rows, range(2, self._whole + 1))
+        return PAGE_BYTES if any(rows and all(rows) for rows in leaves) else LARGE_PAGE_BYTES
 
     def field(self, offset: int) -> int | None:
         """A four-byte number of the file's header, if that is there."""

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -21,11 +20,14 @@ _PIECE = 3e7
 # costs the next batch half a millisecond.
 _BATCH_BYTES = 2**23
 
+# The times of some samples, and the samples.
+Batch = tuple[Floats, Samples]
+
 
 class SampledSimulation:
-    """A simulation, given out as one cycle for each sample.
+    """A simulation, given out in batches of samples, or as one cycle for each sample.
 
-    A cycle's arrays are used again, so each must be written or compared before the next is taken.
+    The arrays are used again, so each must be written or compared before the next is taken.
     """
 
     def __init__(self, protocol: Protocol, network: Network) -> None:
@@ -39,10 +41,12 @@ class SampledSimulation:
         self._learns = any(stage.stdp.enabled for stage in self._timeline.turning_points())
 
     def cycles(self, times_s: Sequence[float], progress: Progress) -> Iterator[Cycle]:
-        return chain.from_iterable(self.batches(times_s, progress))
+        weights = self._network.weights.copy()
+        for batch in self.batches(times_s, progress):
+            yield from _as_cycles(*batch, weights)
 
-    def batches(self, times_s: Sequence[float], progress: Progress) -> Iterator[Iterator[Cycle]]:
-        """The cycles at these rising times, in the groups in which they are computed."""
+    def batches(self, times_s: Sequence[float], progress: Progress) -> Iterator[Batch]:
+        """The samples at these rising times, in the groups in which they are computed."""
         due_s, size = np.array(times_s, float), self._network.size
         rows = _BATCH_BYTES // (16 * size)
         while len(due_s):
@@ -55,7 +59,7 @@ class SampledSimulation:
             if len(samples.firing_nodes):
                 self.firing_count += len(samples.firing_nodes)
                 self.last_firing_s = float(samples.firing_times_s[-1])
-            yield self._as_cycles(batch_s, samples)
+            yield batch_s, samples
             progress(self._now_s / self._protocol.timing.duration_s)
 
     def _sample(self, times_s: Floats, progress: Progress) -> Samples:
@@ -89,7 +93,7 @@ class SampledSimulation:
                 before, weights = weights, np.array(simulation.weights())
                 changed = np.flatnonzero(weights != before)
             changes.append((weights[changed], changed))
-        values, links = _joined(changes)
+        self._weights, (values, links) = weights, _joined(changes)
         return Samples(
             signal,
             light,
@@ -101,21 +105,23 @@ class SampledSimulation:
             measured,
         )
 
-    def _as_cycles(self, times_s: Floats, samples: Samples) -> Iterator[Cycle]:
-        firing_ends, change_ends = samples.firing_ends.tolist(), samples.change_ends.tolist()
-        for row, time_s in enumerate(times_s.tolist()):
-            fired, changed = slice(*firing_ends[row : row + 2]), slice(*change_ends[row : row + 2])
-            links = samples.changed_links[changed].astype(np.int64)
-            self._weights[links] = samples.changed_weights[changed]
-            yield Cycle(
-                time_s,
-                Sample(samples.signal[row], samples.light_mw_cm2[row]),
-                samples.firing_nodes[fired],
-                self._weights,
-                links,
-                samples.firing_times_s[fired],
-                measurements=samples.measurements[row] if samples.measurements else {},
-            )
+
+def _as_cycles(times_s: Floats, samples: Samples, weights: Floats) -> Iterator[Cycle]:
+    """`weights` are those before the first, and follow the changes."""
+    firing_ends, change_ends = samples.firing_ends.tolist(), samples.change_ends.tolist()
+    for row, time_s in enumerate(times_s.tolist()):
+        fired, changed = slice(*firing_ends[row : row + 2]), slice(*change_ends[row : row + 2])
+        links = samples.changed_links[changed].astype(np.int64)
+        weights[links] = samples.changed_weights[changed]
+        yield Cycle(
+            time_s,
+            Sample(samples.signal[row], samples.light_mw_cm2[row]),
+            samples.firing_nodes[fired],
+            weights,
+            links,
+            samples.firing_times_s[fired],
+            measurements=samples.measurements[row] if samples.measurements else {},
+        )
 
 
 def _joined(parts: Sequence[tuple[Floats, Ints]]) -> tuple[Floats, Ints]:

@@ -3,7 +3,6 @@
 import platform
 from enum import StrEnum
 
-from ...calibration.imaging.photometer import PHOTOMETRY_VERSION
 from ...protocols import control, detection
 from ...protocols.control.rule import CONTROL_VERSION
 from ...protocols.source_version import source_version
@@ -29,8 +28,6 @@ def current_versions(kind: Kind) -> dict[str, str]:
     the models turn the last digit of a sum into another firing, so their versions are a hash of
     their source, with the processor that it is compiled for.
     """
-    from ...calibration.projection.mask import MASK_VERSION
-
     versions: dict[str, str] = {Stage.FORMAT: str(FORMAT_VERSION)}
     if kind == Kind.SIMULATION:
         from ...sim_backend import models
@@ -38,6 +35,9 @@ def current_versions(kind: Kind) -> dict[str, str]:
         # Rules that read gray levels are simulated with the live controller and detector.
         source = source_version(models, control, detection)
         return versions | {Stage.SIMULATION: f"{source} on {_processor()}"}
+    from ...calibration.imaging.photometer import PHOTOMETRY_VERSION
+    from ...calibration.projection.mask import MASK_VERSION
+
     versions[Stage.PHOTOMETRY] = PHOTOMETRY_VERSION
     versions[Stage.DETECTION] = f"{source_version(detection)} on {_processor()}"
     if kind in (Kind.LIVE, Kind.VIRTUAL):

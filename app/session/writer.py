@@ -11,12 +11,11 @@ from datetime import datetime
 from importlib.metadata import version
 from itertools import repeat
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import filelock
 import numpy as np
 
-from ...calibration.rig.rig import Rig
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.files.textfiles import move_into_place
@@ -24,9 +23,13 @@ from ...protocols.files.yamlfiles import dump_yaml
 from ...protocols.network.network import Network
 from ...protocols.schema import Protocol
 from . import format as fmt
+from .database import insert_columns
 from .format import Cycle, Ending, Event, EventKind, Kind
-from .reader import Session
 from .stages import current_versions
+
+# The rig, and the reader with it, would add half a second to the start of every simulation.
+if TYPE_CHECKING:
+    from ...calibration.rig.rig import Rig
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +40,13 @@ _RESERVE_BYTES = 2**20
 class RecordingError(InputError):
     """The session could not be written to."""
 
+    @classmethod
+    def at(cls, path: Path, error: Exception) -> Self:
+        return cls(
+            f"Cannot record to {path} ({getattr(error, 'strerror', None) or error}). "
+            "Choose a folder that you can write to, on a disk with room."
+        )
+
 
 def refuse_existing(path: Path) -> None:
     if path.exists():
@@ -45,8 +55,22 @@ def refuse_existing(path: Path) -> None:
         )
 
 
+def draft_path(path: Path) -> Path:
+    """A session is begun under this name, so that a kill cannot leave half a header."""
+    return path.with_name(f".{path.name}.part")
+
+
+def move_draft(path: Path) -> None:
+    refuse_existing(path)
+    for ending in ("-wal", "-shm"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+    move_into_place(draft_path(path), path)
+
+
 def add_note(path: Path, text: str) -> None:
     """Add a note to a session whose run is over. It is dated, and placed at the last cycle."""
+    from .reader import Session
+
     # Opened first, so that a file that is no sound session is refused untouched.
     writer = SessionWriter.reopen(path, Session(path).network)
     try:
@@ -65,11 +89,7 @@ class SessionWriter:
         self.path = path
         self._lock, self._network = lock, network
         self._reserve = path.with_name(path.name + ".reserve")
-        self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
-        # A live run hands its cycles to one other thread, so that the disk cannot delay a mask.
-        self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        _use_log(self._db, path)
-        self._db.executescript("PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;")
+        self._db = self._connect()
         last = self._db.execute("SELECT cycle, time_s FROM cycles ORDER BY cycle DESC").fetchone()
         self.cycle_count: int = last[0] + 1 if last else 0
         self.time_s: float = last[1] if last else 0.0
@@ -78,16 +98,25 @@ class SessionWriter:
         self._mean: float | None = None
         self._mean_at: int | None = None
 
+    def _connect(self) -> sqlite3.Connection:
+        self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
+        # A live run hands its cycles to one other thread, so that the disk cannot delay a mask.
+        db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        _use_log(db, self.path)
+        db.executescript("PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=256;")
+        return db
+
     @classmethod
     def create(
         cls,
         path: Path,
         kind: Kind,
         protocol: Protocol,
-        rig: Rig | None,
+        rig: "Rig | None",
         network: Network,
         feedback_set: Sequence[str] = (),
         rig_file: Path | None = None,
+        page_bytes: int = fmt.PAGE_BYTES,
     ) -> Self:
         """`feedback_set` names the nodes of the set that steers the run, if one does."""
         extras = {"feedback_set": json.dumps(list(feedback_set))} if feedback_set else {}
@@ -96,17 +125,23 @@ class SessionWriter:
         refuse_existing(path)
         with _locked(path) as lock:
             refuse_existing(path)
-            # Built under another name, so that a kill cannot leave half a header.
-            draft = path.with_name(f".{path.name}.part")
+            draft = draft_path(path)
             try:
                 draft.unlink(missing_ok=True)
-                _write_header(draft, kind, protocol, rig, network, extras)
-                for ending in ("-wal", "-shm"):
-                    path.with_name(path.name + ending).unlink(missing_ok=True)
-                move_into_place(draft, path)
-            finally:
+                _write_header(draft, kind, protocol, rig, network, extras, page_bytes)
+                cls._place_new(path)
+                return cls(path, lock, network)
+            except BaseException:
                 draft.unlink(missing_ok=True)
-            return cls(path, lock, network)
+                raise
+
+    @classmethod
+    def _place_new(cls, path: Path) -> None:
+        # Set here, so that no later kill can leave a rollback journal for a reader to undo.
+        with contextlib.closing(sqlite3.connect(draft_path(path))) as db:
+            db.execute("PRAGMA journal_mode=MEMORY")
+            _use_log(db, path)
+        move_draft(path)
 
     @classmethod
     def reopen(cls, path: Path, network: Network) -> Self:
@@ -203,12 +238,17 @@ class SessionWriter:
             row = (number, links.astype("<i4").tobytes(), fmt.float_bytes(cycle.weights[links]))
             self._db.execute("INSERT INTO weight_changes VALUES (?,?,?)", row)
             self._changed_since_snapshot = True
-        if number % fmt.SNAPSHOT_EVERY == 0 and self._changed_since_snapshot:
+        if self._snapshot_is_due(number):
             snapshot = (number, fmt.float_bytes(cycle.weights))
             self._db.execute("INSERT INTO weight_snapshots VALUES (?,?)", snapshot)
-            self._changed_since_snapshot = False
             return cycle.weights
         return None
+
+    def _snapshot_is_due(self, number: int) -> bool:
+        """If it is, the caller must write it."""
+        due = number % fmt.SNAPSHOT_EVERY == 0 and self._changed_since_snapshot
+        self._changed_since_snapshot &= not due
+        return due
 
     def add_event(self, event: Event) -> None:
         action = event.action.model_dump_json() if event.action else None
@@ -242,6 +282,9 @@ class SessionWriter:
                     break
                 time.sleep(0.05)
         self._db.close()
+        self._release()
+
+    def _release(self) -> None:
         with contextlib.suppress(OSError):
             self._reserve.unlink(missing_ok=True)
         _unlock(self._lock)
@@ -268,10 +311,7 @@ def _locked(path: Path) -> Iterator[filelock.BaseFileLock]:
     except filelock.Timeout:
         raise InputError(f"{path} is in use by another run. Stop that run first.") from None
     except (OSError, sqlite3.Error) as error:
-        raise RecordingError(
-            f"Cannot record to {path} ({getattr(error, 'strerror', None) or error}). "
-            "Choose a folder that you can write to, on a disk with room."
-        ) from None
+        raise RecordingError.at(path, error) from None
 
 
 def _unlock(lock: filelock.BaseFileLock) -> None:
@@ -286,9 +326,10 @@ def _write_header(
     path: Path,
     kind: Kind,
     protocol: Protocol,
-    rig: Rig | None,
+    rig: "Rig | None",
     network: Network,
     extras: Mapping[str, str],
+    page_bytes: int,
 ) -> None:
     protocol_text, rig_text = dump_yaml(protocol), dump_yaml(rig) if rig else ""
     meta = {
@@ -303,23 +344,17 @@ def _write_header(
         ),
         **extras,
     }
-    links = zip(
-        network.source.tolist(), network.target.tolist(), network.weights.tolist(), strict=True
-    )
     with contextlib.closing(sqlite3.connect(path)) as db:
         db.executescript(
-            f"PRAGMA journal_mode=MEMORY; BEGIN; PRAGMA application_id={fmt.APPLICATION_ID};"
+            f"PRAGMA page_size={page_bytes}; PRAGMA journal_mode=MEMORY; BEGIN;"
+            f"PRAGMA application_id={fmt.APPLICATION_ID};"
             f"PRAGMA user_version={fmt.FORMAT_VERSION}; {fmt.TABLES}"
         )
         db.executemany("INSERT INTO meta VALUES (?,?)", meta.items())
-        nodes = ((bead, x, y) for bead, (x, y) in enumerate(network.positions.tolist()))
-        db.executemany("INSERT INTO nodes VALUES (?,?,?)", nodes)
-        db.executemany(
-            "INSERT INTO links VALUES (?,?,?,?)", ((i, *link) for i, link in enumerate(links))
-        )
+        insert_columns(db, "nodes", np.arange(network.size), *network.positions.T)
+        links = network.source, network.target, network.weights
+        insert_columns(db, "links", np.arange(len(network.weights)), *links)
         db.commit()
-        # Set here, so that no later kill can leave a rollback journal for a reader to undo.
-        _use_log(db, path)
 
 
 def _use_log(db: sqlite3.Connection, path: Path) -> None:

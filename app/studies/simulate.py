@@ -11,9 +11,10 @@ from ...protocols.network.network import Network, build_network
 from ...protocols.schema import Protocol
 from ...sim_backend.models import has_cycles
 from ..progress import Cancelled, Progress, no_progress
-from ..session.format import Cycle, Ending, Kind
-from ..session.sampling import SampledSimulation
-from ..session.writer import RecordingError, SessionWriter, refuse_existing
+from ..session.format import LARGE_PAGE_BYTES, PAGE_BYTES, Ending, Kind
+from ..session.sampling import Batch, SampledSimulation
+from ..session.simulation_writer import SimulationWriter
+from ..session.writer import RecordingError, refuse_existing
 from .runs import Outcome, outcome
 
 # A long run keeps every firing, but samples its nodes and weights less often than this allows.
@@ -23,8 +24,12 @@ MAX_SAMPLE_BYTES = 50 * 2**20
 _PERIOD_S = 120.0
 # Cycles are committed this often, so that few waits for the disk are needed.
 _COMMIT_EVERY_S = 1.0
+# Most runs end within this time. A longer one then appears, so that a crash would not lose it.
+_HIDDEN_FOR_S = 5.0
+# An empty session with large pages takes 1 MB, so only one with this much in samples gets them.
+_LARGE_SESSION_BYTES = 2**22
 
-Batches = Iterator[Iterator[Cycle]]
+Batches = Iterator[Batch]
 
 
 def thinned(protocol: Protocol, network: Network) -> Protocol:
@@ -55,9 +60,17 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
     steered = with_feedback_set(protocol, network)
     sampled = SampledSimulation(steered, network)
     times_s = [*(index * timing.period_s for index in range(count)), timing.duration_s]
-    writer = SessionWriter.create(
-        path, Kind.SIMULATION, protocol, None, network, steered.steering.nodes
+    large = 16 * network.size * len(times_s) >= _LARGE_SESSION_BYTES
+    writer = SimulationWriter.create(
+        path,
+        Kind.SIMULATION,
+        protocol,
+        None,
+        network,
+        steered.steering.nodes,
+        page_bytes=LARGE_PAGE_BYTES if large else PAGE_BYTES,
     )
+    appears = time.monotonic() + _HIDDEN_FOR_S
     ending = Ending.COMPLETED
     text = f"Completed {timing.duration_s / entry.time_unit_s:g} {entry.time_label}."
     try:
@@ -66,7 +79,8 @@ def simulate(protocol: Protocol, path: Path, progress: Progress = no_progress) -
         if protocol.on_death == "stop":
             batches = _while_alive(batches, sampled)
         while _commit_some(writer, batches):
-            pass
+            if time.monotonic() >= appears:
+                writer.publish()
         if writer.cycle_count < len(times_s):
             ending, text = Ending.DIED, "The network died, and the protocol says to stop."
     except (KeyboardInterrupt, Cancelled):
@@ -91,7 +105,7 @@ def _while_alive(batches: Batches, sampled: SampledSimulation) -> Batches:
             return
 
 
-def _commit_some(writer: SessionWriter, batches: Batches) -> bool:
+def _commit_some(writer: SimulationWriter, batches: Batches) -> bool:
     """Says whether batches may remain. If computing one fails, those before it are kept."""
     failure: BaseException | None = None
     due = time.monotonic() + _COMMIT_EVERY_S
@@ -104,8 +118,7 @@ def _commit_some(writer: SessionWriter, batches: Batches) -> bool:
                 break
             if batch is None:
                 return False
-            for cycle in batch:
-                writer.add_cycle(cycle)
+            writer.add_samples(*batch)
     if failure:
         raise failure
     return True

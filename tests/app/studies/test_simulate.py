@@ -1,17 +1,24 @@
 import contextlib
+import math
 import shutil
 import signal
 import sqlite3
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from bzloop.app.cli import studies
-from bzloop.app.progress import Cancelled
+from bzloop.app.progress import Cancelled, no_progress
 from bzloop.app.session import sampling
+from bzloop.app.session.database import DamagedSessionError
+from bzloop.app.session.format import LARGE_PAGE_BYTES, Kind
 from bzloop.app.session.reader import Session
+from bzloop.app.session.recover import recover
 from bzloop.app.session.verify import verify
+from bzloop.app.session.writer import RecordingError, SessionWriter
 from bzloop.app.studies import simulate as module
 from bzloop.app.studies.runs import run_seed, shared_network
 from bzloop.app.studies.simulate import simulate
@@ -184,3 +191,86 @@ def test_a_shared_network_is_the_one_that_would_be_drawn(weight):
     shared, drawn = shared_network(settings, 3), build_network(settings, 3)
     for name in ("source", "target", "weights", "excitatory"):
         assert np.array_equal(getattr(shared, name), getattr(drawn, name))
+
+
+def rows_of(path, table):
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        return db.execute(f"SELECT * FROM {table}").fetchall()
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [PROTOCOL, load_protocol("synchrony", ["timing.duration_s=330"])],
+    ids=["stdp", "zbke"],
+)
+def test_writing_a_table_at_a_time_gives_the_rows_of_a_live_run(tmp_path, monkeypatch, protocol):
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 37 * 16 * 100)
+    simulate(protocol, ours := tmp_path / "tables.bzs")
+    session = Session(ours)
+    network, theirs = session.network, tmp_path / "cycles.bzs"
+    writer = SessionWriter.create(theirs, Kind.SIMULATION, protocol, None, network)
+    with writer.batch():
+        again = sampling.SampledSimulation(protocol, network)
+        for cycle in again.cycles(session.times_s.tolist(), no_progress):
+            writer.add_cycle(cycle)
+    writer.close()
+    for table in ("samples", "firings", "weight_changes", "weight_snapshots", "measurements"):
+        assert rows_of(ours, table) == rows_of(theirs, table)
+    assert np.array(rows_of(ours, "cycles"), float) == pytest.approx(
+        np.array(rows_of(theirs, "cycles"), float), rel=1e-13, nan_ok=True
+    )
+    assert len(session.firings) and not verify(session).mismatches
+
+
+@pytest.mark.parametrize("hidden_for_s", [0, math.inf])
+def test_only_a_long_run_appears_before_its_end(recorded, tmp_path, monkeypatch, hidden_for_s):
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 100 * 16 * 100)
+    monkeypatch.setattr(module, "_HIDDEN_FOR_S", hidden_for_s)
+    # Each look at this clock takes 0.4 s, so that there is a commit after every second batch.
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=count(0, 0.4).__next__))
+    path, seen = tmp_path / "run.bzs", []
+    simulate(PROTOCOL, path, lambda _: path.exists() and seen.append(Session(path)))
+    assert {(len(s.cycles), s.ended) for s in seen} == (
+        set() if hidden_for_s else {(200, None), (400, None)}
+    )
+    assert list(tmp_path.iterdir()) == [path]
+    assert rows_of(path, "samples") == rows_of(recorded[0], "samples")
+
+
+def test_a_file_that_takes_the_name_meanwhile_is_not_overwritten(tmp_path):
+    path = tmp_path / "run.bzs"
+    with pytest.raises(InputError, match="never overwritten"):
+        simulate(PROTOCOL, path, lambda _: path.write_text("mine"))
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
+
+
+def test_a_full_disk_leaves_a_sound_session_that_says_so(tmp_path, monkeypatch):
+    def with_little_room(writer, text, begin=SessionWriter.begin):
+        begin(writer, text)
+        writer._db.execute("PRAGMA max_page_count=200")
+
+    monkeypatch.setattr(SessionWriter, "begin", with_little_room)
+    with pytest.raises(RecordingError, match="Free some disk space"):
+        simulate(PROTOCOL, path := tmp_path / "run.bzs")
+    assert Session(path).ended == "disk full" and not verify(Session(path)).mismatches
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_session_with_large_pages_is_recovered_from_a_cut_or_a_lost_header(tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "_BATCH_BYTES", 150 * 16 * 100)
+    monkeypatch.setattr(module, "_LARGE_SESSION_BYTES", 0)
+    simulate(PROTOCOL, path := tmp_path / "run.bzs")
+    whole, data, page = Session(path), path.read_bytes(), LARGE_PAGE_BYTES
+    assert rows_of(path, "pragma_page_size") == [(page,)]
+    damaged = [bytes(page) + data[page:], *(data[: -page * n - 99] for n in (1, 4, 7, 10))]
+    for index, content in enumerate(damaged):
+        (bad := tmp_path / f"{index}.bzs").write_bytes(content)
+        with pytest.raises(DamagedSessionError):
+            Session(bad)
+        found = recover(bad, tmp_path / f"{index}-new.bzs")
+        sure = min([found.cycles, *(first for first, _ in found.lost_cycles)])
+        assert sure >= (100 if index else 401)
+        new = Session(found.file)
+        assert np.array_equal(new.gray(0, sure), whole.gray(0, sure))
+        assert np.array_equal(new.weights(sure - 1), whole.weights(sure - 1))
+        assert np.array_equal(*(s.firings[s.firings["cycle"] < sure] for s in (new, whole)))
