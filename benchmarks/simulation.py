@@ -26,7 +26,7 @@ from scipy.integrate import solve_ivp
 
 from bzloop.app.studies import estimates
 from bzloop.app.studies.page import markdown_table
-from bzloop.app.studies.simulate import simulate
+from bzloop.app.studies.simulate import simulate, thinned
 from bzloop.protocols.control.stimuli import stimulus_holds
 from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import Network, build_network
@@ -57,19 +57,21 @@ def stepping(protocol: Protocol, network: Network, start: float, end: float) -> 
     return firings, time.process_time() - began
 
 
-def recorded(protocol: Protocol) -> tuple[Any, Any, float]:
-    """What `bzloop simulate` does: its firings, its stepping and sampling, and its whole time."""
+def recorded(protocol: Protocol) -> tuple[Any, float, Any, float]:
+    """What `bzloop simulate` does: firings, megabytes, stepping and sampling, and whole time."""
     with tempfile.TemporaryDirectory() as folder:
-        began = time.process_time()
-        outcome = simulate(protocol, Path(folder, "run.bzs"))
-        return outcome["firings"], outcome["run_cpu_seconds"], time.process_time() - began
+        began, path = time.process_time(), Path(folder, "run.bzs")
+        outcome = simulate(protocol, path)
+        whole_s = time.process_time() - began
+        return outcome["firings"], path.stat().st_size / 1e6, outcome["run_cpu_seconds"], whole_s
 
 
 @contextlib.contextmanager
 def brian2(
-    python: str, folder: str, protocol: Protocol, network: Network
+    python: str, folder: Path, protocol: Protocol, network: Network, samples: bool
 ) -> Iterator[Callable[[], Any]]:
     """Gives a function that runs the network once in Brian2, which compiles in `folder`."""
+    folder.mkdir(exist_ok=True)
     free = np.ones(network.size)
     free[stimulus_holds(protocol.stimuli, network)[0].beads] = 0
     np.savez(
@@ -89,9 +91,10 @@ def brian2(
         depression=protocol.stdp.depression,
         tau=protocol.stdp.tau_s / TU,
         stimulus=STIMULUS,
+        sample_every=samples * thinned(protocol, network).timing.period_s / TU,
         duration=protocol.timing.duration_s / TU,
     )
-    command = [python, str(Path(__file__).with_name("simulation_brian2.py")), folder]
+    command = [python, str(Path(__file__).with_name("simulation_brian2.py")), str(folder)]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
 
@@ -104,27 +107,32 @@ def brian2(
 
 
 def speed(python: str, folder: str, duration: float) -> str:
-    rows = []
+    computing, saving = [], []
     for name, sets in cases(duration):
         protocol = load_protocol("ke2014-fig1", sets)
         plain = load_protocol("ke2014-fig1", [*sets, "simulation.stepping=plain"])
         network, turns = build_network(protocol.network, protocol.seed), []
-        with brian2(python, folder, protocol, network) as run_peer:
+        with (
+            brian2(python, Path(folder, "bare"), protocol, network, False) as run_peer,
+            brian2(python, Path(folder, "sampling"), protocol, network, True) as run_sampling_peer,
+        ):
             for _ in range(REPEATS):
-                peer = run_peer()
-                firings, *seconds = recorded(protocol)
+                peer, saved_s = run_peer(), run_sampling_peer()["whole_seconds"]
+                firings, megabytes, *seconds = recorded(protocol)
                 plain_firings, plain_s = stepping(plain, network, 0, duration)
                 alone_s = stepping(protocol, network, 0, duration)[1]
-                turns.append((peer["seconds"], *seconds, alone_s, plain_s))
-        peer_s, *ours_s = np.min(turns, axis=0)
-        rows.append(
+                turns.append((peer["seconds"], saved_s, *seconds, alone_s, plain_s))
+        peer_s, saved_s, sampled_s, whole_s, alone_s, plain_s = np.min(turns, axis=0)
+        computing.append(
             (
                 name,
                 f"{peer['firings']} / {plain_firings} / {firings}",
                 f"{peer_s:.3f}",
-                *(f"{seconds:.3f} ({peer_s / seconds:.1f}×)" for seconds in ours_s),
+                *(f"{s:.3f} ({peer_s / s:.1f}×)" for s in (sampled_s, whole_s, alone_s, plain_s)),
             )
         )
+        ratio = f"{whole_s:.3f} ({saved_s / whole_s:.1f}×)"
+        saving.append((name, f"{saved_s:.2f}", ratio, f"{megabytes:.0f}"))
     header = (
         "Rule and weights",
         "Firings: Brian2 / plain / adaptive",
@@ -134,7 +142,8 @@ def speed(python: str, folder: str, duration: float) -> str:
         "Stepping alone",
         "Plain stepping alone",
     )
-    return markdown_table(header, rows)
+    saved = (header[0], "Brian2, sampling and saving (s)", header[4], "Session (MB)")
+    return f"{markdown_table(header, computing)}\n\n{markdown_table(saved, saving)}"
 
 
 def _measures(protocol: Protocol, seed: int) -> tuple[float, float, float | None]:
