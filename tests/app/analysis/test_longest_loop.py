@@ -1,3 +1,4 @@
+import random
 from itertools import combinations
 
 import networkx as nx
@@ -53,3 +54,18 @@ def test_past_the_limit_the_result_is_marked_as_an_estimate_and_is_a_close_lower
     assert (exact.exact, estimate.exact) == (True, False)
     assert has_no_short_cut(nx.Graph(graph.edges.tolist()), estimate.nodes)
     assert len(exact.nodes) - 2 <= len(estimate.nodes) <= len(exact.nodes)
+
+
+@settings(max_examples=40)
+@given(st.integers(4, 9), st.integers(0, 4), st.integers(0, 10**6))
+def test_graphs_with_long_chains_and_removed_nodes_agree_with_trying_every_loop(size, spare, seed):
+    graph, rng = nx.gnm_random_graph(size, size + spare, seed), random.Random(seed)
+    for a, b in list(graph.edges):
+        graph.remove_edge(a, b)
+        nx.add_path(graph, [a, *range(len(graph), len(graph) + rng.randrange(4)), b])
+    ours, gone = Graph.of(len(graph), list(graph.edges)), rng.randrange(len(graph))
+    graph.remove_node(gone)
+    loops = [loop for loop in nx.simple_cycles(graph) if has_no_short_cut(graph, loop)]
+    exact, estimate = (longest_pacemaker_loop(ours, limit, [gone]).nodes for limit in (100, 0))
+    assert len(exact) == max(map(len, loops), default=0)
+    assert has_no_short_cut(graph, exact) and has_no_short_cut(graph, estimate)
