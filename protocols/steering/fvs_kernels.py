@@ -77,6 +77,73 @@ def propagate(
 
 
 @njit(cache=True)
+def decimate_in_order(
+    first: Ints,
+    others: Ints,
+    order: Ints,
+    messages: Floats,
+    score: Floats,
+    sweeps: tuple[int, int],
+    share: float,
+) -> Ints:
+    """The nodes that decimation removes, in turn, if it always sweeps the nodes in this `order`.
+
+    `messages` and `score` are as for `propagate`. `sweeps` are those of the first round and of
+    each later one. A round removes this `share` of the nodes.
+    """
+    # Numbered by their places in the order, the nodes are swept along the memory.
+    size, place = len(order), np.empty(len(first) - 1, np.int64)
+    starts, sender = np.empty(size + 1, np.int64), np.empty(len(others), np.int64)
+    degree, left = np.empty(size, np.int64), np.empty(size, np.int64)
+    filled, starts[0] = np.empty(size, np.int64), 0
+    for new in range(size):
+        place[order[new]] = new
+        degree[new], left[new] = first[order[new] + 1] - first[order[new]], new
+        filled[new], starts[new + 1] = starts[new], starts[new] + degree[new]
+    back, moved = np.empty(len(others), np.int64), np.empty(len(others), np.int64)
+    for new in range(size):
+        for slot in range(first[order[new]], first[order[new] + 1]):
+            other = place[others[slot]]
+            if other > new:
+                here, there = filled[new], filled[other]
+                sender[here], sender[there], back[here], back[there] = other, new, there, here
+                filled[new], filled[other] = here + 1, there + 1
+    stack, removed, count = np.empty(size, np.int64), np.empty(size, np.int64), 0
+    surest = np.empty(size + 1, np.int64)
+    while len(left):
+        propagate(starts, back, left, messages, sweeps[1] if count else sweeps[0], score)
+        wanted, listed = max(1, int(share * len(left))), 0
+        for node in left:
+            rank = listed
+            while rank and score[surest[rank - 1]] < score[node]:
+                surest[rank] = surest[rank - 1]
+                rank -= 1
+            surest[rank], listed = node, min(listed + 1, wanted)
+        for node in surest[:listed]:
+            if degree[node]:
+                remove(starts, sender, degree, node, stack)
+                removed[count] = order[node]
+                count += 1
+        slots, nodes = 0, 0
+        for node in left:
+            begin, starts[node] = starts[node], slots
+            for slot in range(begin, starts[node + 1] if degree[node] else begin):
+                if degree[sender[slot]]:
+                    moved[slot], sender[slots], back[slots] = slots, sender[slot], back[slot]
+                    messages[slots, 0], messages[slots, 1] = messages[slot, 0], messages[slot, 1]
+                    slots += 1
+            if degree[node]:
+                left[nodes] = node
+                nodes += 1
+        left = left[:nodes]
+        for node in left:
+            starts[node + 1] = starts[node] + degree[node]
+        for slot in range(slots):
+            back[slot] = moved[back[slot]]
+    return removed[:count]
+
+
+@njit(cache=True)
 def put_back(first: Ints, others: Ints, chosen: Bools, order: Ints, tree: Ints) -> None:
     """Go through `order`, and drop from `chosen` each node that closes no loop with those before.
 

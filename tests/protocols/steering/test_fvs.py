@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from bzloop.protocols.network import graphs
 from bzloop.protocols.network.graphs import Graph
 from bzloop.protocols.steering import loops
-from bzloop.protocols.steering.fvs import find_set
+from bzloop.protocols.steering.fvs import decimated_sizes, find_set
 from bzloop.protocols.steering.loops import Forest
 
 # With self-loops, repeated edges, lone nodes and several components.
@@ -55,7 +55,7 @@ def test_a_dense_graph_gets_its_smallest_set(seed):
     assert found.lower_bound <= brute_force(graph) == len(found.nodes)
 
 
-@given(any_graph, st.sampled_from(["greedy", "bpd"]))
+@given(any_graph, st.sampled_from(["greedy", "bpd", "brief"]))
 def test_each_method_alone_leaves_a_forest_and_no_spare_node(graph, method):
     nodes = set(find_set(graph, restarts=1, methods=(method,)).nodes.tolist())
     assert cuts_every_loop(graph, nodes)
@@ -126,3 +126,12 @@ def test_the_shortest_loop_of_a_hub_is_found_without_listing_them_all():
     forest = Forest(Graph.of(2101, pairs), np.array([2100]))
     assert forest.loop_count(2100) == 301 * 300 // 2 > loops.MAX_LISTED_LOOPS
     assert forest.shortest_loop(2100) == [2100, 1001, 1002, 1003, 1004]
+
+
+def test_brief_decimation_finds_sets_as_small_as_the_whole_one_does():
+    graph = ours(nx.random_regular_graph(5, 400, 1))
+    whole = [len(find_set(graph, seed, 1, ("bpd",)).nodes) for seed in range(4)]
+    brief = decimated_sizes(graph, 20)
+    assert sum(brief) / 20 == pytest.approx(sum(whole) / 4, rel=0.01)
+    assert max(brief) < len(find_set(graph, 0, 1, ("greedy",)).nodes)
+    assert len(find_set(graph, 0, 1, ("brief",)).nodes) == brief[0]
