@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from ...protocols.arrays import Floats, Ints
 from ...protocols.network.graphs import Graph
@@ -29,32 +30,45 @@ def firing_period(times: Floats, nodes: Ints, tolerance: float | None = None) ->
     The firings must span three periods, with any transient cut off. `tolerance` is how far a
     firing may be from its due time: by default 1% of a typical node's interval.
     """
-    active, counts = np.unique(nodes, return_counts=True)
-    if not len(active):
+    if not len(nodes):
         return None
+    counts = np.bincount(nodes)
     order = np.argsort(counts, kind="stable")
     typical = order[np.searchsorted(np.cumsum(counts[order]), len(nodes) / 2)]
-    beats = np.sort(times[nodes == active[typical]])
+    beats = np.sort(times[nodes == typical])
     if len(beats) < _MIN_REPEATS:
         return None
     slack = 0.01 * float(np.diff(beats).mean()) if tolerance is None else tolerance
     # One sorted line holds every node's firings, each node in a stretch of its own.
-    elapsed, span = times - times.min(), float(np.ptp(times))
-    keys = nodes * 3 * span + elapsed
-    line = np.concatenate([[-np.inf], np.sort(keys), [np.inf]])
+    span = float(np.ptp(times))
+    if not span > 0:
+        return None
+    line = np.sort(nodes * (3 * span) + (times - times.min()))
+    elapsed = line - np.floor(line / (3 * span) + 0.25) * (3 * span)
     for step in range(1, min(len(beats) // _MIN_REPEATS, _MAX_FIRINGS_PER_PERIOD) + 1):
         period = float(np.mean(beats[step:] - beats[:-step]))
-        due = np.concatenate(
-            [
-                keys[elapsed + period < span - slack] + period,
-                keys[elapsed - period > slack] - period,
-            ]
-        )
-        after = np.searchsorted(line, due)
-        repeated = np.minimum(line[after] - due, due - line[after - 1]) <= slack
-        if len(due) and repeated.mean() >= _REPEATING_SHARE:
+        if _repeats(line, elapsed, period, span, slack):
             return period
     return None
+
+
+@njit(cache=True)
+def _repeats(line: Floats, elapsed: Floats, period: float, span: float, slack: float) -> bool:
+    """Whether enough of the firings on the sorted `line` come a period later and earlier too."""
+    due, missed = 0, 0
+    for shift in (period, -period):
+        other = 0
+        for firing in range(len(line)):
+            moved = elapsed[firing] + shift
+            if moved >= span - slack if shift > 0 else moved <= slack:
+                continue
+            time = line[firing] + shift
+            while other < len(line) - 1 and time - line[other] > slack:
+                other += 1
+            due, missed = due + 1, missed + (abs(line[other] - time) > slack)
+            if missed > (1 - _REPEATING_SHARE) * 2 * len(line) + 1:
+                return False
+    return due > 0 and (due - missed) / due >= _REPEATING_SHARE
 
 
 @dataclass(frozen=True)

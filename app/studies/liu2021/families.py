@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ....protocols.steering.fvs import find_set
+from ....protocols.steering.fvs import decimated_sizes
 from ... import palette
 from ...analysis.figures import label, legend, new_figure
 from ..estimates import mean, proportion
@@ -28,11 +28,10 @@ _HUBS = (
 )
 
 
-def decimated_sizes(job: tuple[Family, int, int]) -> list[int]:
+def set_sizes(job: tuple[Family, int, int]) -> list[int]:
     """The sizes that single runs of belief-propagation decimation reach."""
     family, seed, count = job
-    graph = specimen(family, seed).graph
-    return [len(find_set(graph, run, restarts=1, methods=("bpd",)).nodes) for run in range(count)]
+    return decimated_sizes(specimen(family, seed).graph, count)
 
 
 def _draw_sizes(axes: Axes, found: list[list[int]]) -> None:
@@ -69,7 +68,7 @@ def _figure(study: Study, scale: Scale, number: int, family: Family, paper_size:
     if hubs:
         _compare_hubs(study, family, networks)
     jobs = [(family, seed, scale.set_searches) for seed in seeds(networks)]
-    _draw_sizes(sizes, study.map(f"Fig. {number}a", decimated_sizes, jobs))
+    _draw_sizes(sizes, study.map(f"Fig. {number}a", set_sizes, jobs))
 
     runs = Runs(FHN, family, scale.scan_starts, scale.patience, one_released=True)
     curve = scan(study, f"Fig. {number}b", runs, _COUPLINGS[:: scale.stride], networks)
@@ -92,8 +91,9 @@ def figures_7_to_9(study: Study, scale: Scale) -> None:
     study.page.text(
         "The paper chose networks whose sets have its stated size; ours are the first seeds. "
         "Scale-free networks grow by Barabási and Albert's rule, and small-world ones are periodic "
-        "honeycombs in which 2% of the edges swap ends. Panels (a) show single searches; the runs "
-        "use the best set of many. In (b) each run draws the node that is left free."
+        "honeycombs in which 2% of the edges swap ends. Panels (a) show single searches by a brief "
+        "decimation, of 40 sweeps and then 8 a round; the runs use the best set of many. "
+        "In (b) each run draws the node that is left free."
     )
     for number, family, paper_size in _FIGURES:
         _figure(study, scale, number, family, paper_size)

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ....protocols.arrays import Floats
+from ....protocols.arrays import Floats, Ints
+from ....protocols.network.graphs import Graph
+from ....protocols.steering.fvs import find_set
 from ... import palette
 from ...analysis.figures import label, legend, new_figure
 from ...analysis.loops import EXACT_NODES, longest_pacemaker_loop
 from ..estimates import Estimate, mean
 from ..reproduce import Study
-from . import drawing
-from .networks import Family, Specimen, generator, seeds
+from . import drawing, large_graphs
+from .networks import Family, generator, seeds
 from .scale import Scale
 from .scans import compare_value
 
@@ -22,33 +24,54 @@ _OTHERS = [Family("small-world", 224, 3), Family("scale-free", 200, 4)]
 # Shares of all nodes, and shares of the set. A share of 1 stands for all but one.
 _OF_ALL = tuple(np.arange(37) / 40)
 _OF_SET = (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.96, 0.98, 0.99, 0.996, 0.999, 1)
+# From this size, networkx and trying both searches for the set would take most of the time.
+_LARGE = 1000
+# Visits to nodes for each estimate: a hundredth of a second, for each of 70,000 estimates.
+_WORK = 400_000
+
+
+def _network(family: Family, seed: int) -> tuple[Graph, Ints]:
+    """A graph and its set."""
+    if family.size < _LARGE:
+        graph = family.graph(seed)
+        return graph, find_set(graph, methods=("greedy", "brief")).nodes
+    if family.kind == "small-world":
+        graph = family.graph(seed)
+    else:
+        grow = large_graphs.random_regular if family.kind == "regular" else large_graphs.scale_free
+        graph = grow(family.size, family.degree, seed)
+    # On large graphs, greedy removal wins at degree 3 and loses above it.
+    return graph, find_set(graph, methods=("greedy" if family.degree == 3 else "brief",)).nodes
 
 
 def removals(job: tuple[Family, int, int]) -> dict[str, Any]:
     """Rows of n/N, the longest loop and whether it is exact, for each way of choosing nodes."""
     family, seed, stride = job
-    rng, network = generator(job), Specimen(family, seed)
-    found: dict[str, Any] = {"set": len(network.nodes) / family.size}
+    rng, (graph, nodes) = generator(job), _network(family, seed)
+    found: dict[str, Any] = {"set": len(nodes) / family.size}
     for name, order, shares in (
         ("random", rng.permutation(family.size), _OF_ALL),
-        ("targeted", rng.permutation(network.nodes), _OF_SET),
+        ("targeted", rng.permutation(nodes), _OF_SET),
     ):
         found[name] = []
         for share in shares[::stride]:
             count = min(round(share * len(order)), len(order) - 1)
-            loop = longest_pacemaker_loop(network.graph.without(order[:count]))
+            loop = longest_pacemaker_loop(graph, without=order[:count], work=_WORK)
             found[name].append((count / family.size, len(loop.nodes), loop.exact))
     return found
 
 
-def estimate_over_exact(job: tuple[Family, int]) -> float | None:
+def estimate_over_exact(job: tuple[Family, int, int]) -> float | None:
     """On a graph as large as the exact search takes, less a random share of up to 30%."""
-    family, seed = job
+    family, seed, large_size = job
     rng = generator(job)
     graph = family.graph(seed).without(
         rng.permutation(family.size)[: int(rng.uniform(0, 0.3) * family.size)]
     )
-    estimate, exact = (longest_pacemaker_loop(graph, limit).nodes for limit in (0, family.size))
+    # The estimate gets no more visits for each node than it has on the large graphs.
+    work = _WORK * family.size // large_size
+    estimate = longest_pacemaker_loop(graph, 0, work=work).nodes
+    exact = longest_pacemaker_loop(graph, family.size).nodes
     return len(estimate) / len(exact) if exact else None
 
 
@@ -123,7 +146,9 @@ def _compare(study: Study, number: int, small: Curves, large: Curves) -> None:
 def figures_10_and_11(study: Study, scale: Scale) -> None:
     checked = min(2400, scale.large_size)
     jobs = [
-        (replace(f, size=checked), s) for f in _REGULAR + _OTHERS for s in seeds(scale.networks)
+        (replace(f, size=checked), s, scale.large_size)
+        for f in _REGULAR + _OTHERS
+        for s in seeds(scale.networks)
     ]
     ratio = mean(study.map("Loop lengths: the estimate", estimate_over_exact, jobs))
     study.page.heading("Figs. 10 and 11: the longest loop")
@@ -131,7 +156,8 @@ def figures_10_and_11(study: Study, scale: Scale) -> None:
         "Only loops with no short cut count. The length is exact while at most "
         f"{EXACT_NODES:,} nodes lie on or between loops. Open circles mark points where it is an "
         "estimate: the longest such loop that a limited search found, and so a lower bound. On "
-        f"{ratio.count} graphs of {checked:,} nodes the estimate was {ratio.text('.1%')} of the "
+        f"{ratio.count} graphs of {checked:,} nodes, with the same effort for each node, the "
+        f"estimate was {ratio.text('.1%')} of the "
         "exact length; on larger ones it may fall further short. Bands are ± one SD over networks, "
         "and the dotted line is the threshold of site percolation, (k − 2)/(k − 1). In a "
         "finite network the loops are longest somewhat before it."

@@ -23,7 +23,10 @@ set. Unless a row says otherwise, the model is FitzHugh–Nagumo on 3-regular gr
 A number agrees if ours is within 10% of the paper's, or the paper's lies within our interval and
 that is no wider than the number. Where the paper makes a claim in words, or shows an example, the
 row states the test. Rows marked † look further into a mismatch, and so carry no verdict.
-The distributions of periods, in Figs. 5 and 7–9, are computed in single precision.
+
+The runs for the distributions of periods, in Figs. 5 and 7–9, are computed in single precision at a
+step of 0.1, and each stops once its firings repeat within 0.02. Of 3,680 such runs, 99% had the
+same period within 1%, or none, as when they were run to the end by RK4 at a step of 0.05.
 """
 
 _MEANINGS = (
@@ -33,14 +36,25 @@ _MEANINGS = (
         "can fire although it is weakly inhibited, so inhibit hubs fully.",
     ),
     Meaning(
-        "lowest D|Lowest D|chaos ends|Lyapunov",
+        "lowest D|Lowest D|chaos ends|Lyapunov|^(?!scale-free).*L for D",
         "Some of the numbers that describe chaos differ. They belong to the neuron models and do "
         "not carry over to beads.",
     ),
     Meaning(
-        "end on another pacemaker",
+        "end on another pacemaker|lose their period",
         "A passage through chaos did not change the pattern as the paper shows. To switch, "
         "release another node and pace its loop.",
+    ),
+    Meaning(
+        "^(?!scale-free).*period with",
+        "Inhibiting nodes of the set does not always spread the periods as widely as the paper "
+        "says, compared with inhibiting any nodes. To get a long period, release a node whose "
+        "shortest loop is long.",
+    ),
+    Meaning(
+        "^Random starts|switches after which|^Released nodes",
+        "What a random start or an unpaced switch leads to differs from the paper. Pace the loop "
+        "that you want, and do not leave it to chance.",
     ),
     Meaning(
         "^Correlation over n",
@@ -53,7 +67,7 @@ _MEANINGS = (
         "Do not count on a short loop to stay silent.",
     ),
     Meaning(
-        "largest tree|random peak|set's share|peak of the longest",
+        "largest tree|[Nn]odes in the set|random peak|set's share|peak of the longest",
         "Some statistics of the graphs themselves differ. They do not change how you run an "
         "experiment.",
     ),

@@ -1,6 +1,6 @@
 """Fig. 5: the periods that come of inhibiting nodes of the set, or any nodes. Figs. 7–9 too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from ....protocols.arrays import Floats, Ints
-from ....sim_backend.models.ensemble.fitzhugh_nagumo import late_firings
+from ....sim_backend.models.ensemble.fitzhugh_nagumo import Ending, run_until_settled
 from ... import palette
 from ...analysis.dynamics import firing_period
 from ...analysis.figures import label, new_figure
@@ -20,6 +20,8 @@ from .networks import FHN, INHIBITED, MAIN, NEURONS, Family, generator, seeds, s
 from .scale import Scale
 
 _SHADES = LinearSegmentedColormap.from_list("shares", ["white", palette.SKY, palette.BLUE, "black"])
+# A job ends with lanes that stand idle while its slowest runs finish, so it should hold many runs.
+_RUNS_A_JOB = 5000
 
 
 @dataclass(frozen=True)
@@ -35,26 +37,40 @@ class Inhibition:
     loops: bool = field(default=False, repr=False)
 
 
-def inhibit(job: Inhibition) -> list[tuple[float | None, int | None]]:
-    """For each random choice of nodes and start: the period, and the longest loop left."""
-    rng, network = generator(job), specimen(job.family, job.seed)
+def period(run: Ending, window: float) -> float | None:
+    """That of the firings from 0.6 to 1.6 windows, if some come in the last tenth of a window."""
+    settled = run.cycle and run.times[-1] - 2 * run.cycle < 0.6 * window and run.cycle < window / 4
+    if settled and np.bincount(run.nodes[-run.repeated :]).max() == 1:
+        return run.cycle
+    times, nodes = run.between(0.6 * window, 1.6 * window)
+    return firing_period(times, nodes) if times.max(initial=0) >= 1.5 * window else None
+
+
+def inhibit(parts: Sequence[Inhibition]) -> list[tuple[float | None, int | None]]:
+    """For each random choice of nodes and start: the period, and the longest loop left.
+
+    The parts are on one network, and share their patience.
+    """
+    network, size = specimen(parts[0].family, parts[0].seed), parts[0].family.size
     # Four laps of the longest loops, which grow with the network.
-    window = (100 + 0.75 * job.family.size) * job.patience
-    size, loops = job.family.size, []
-    states = np.empty((job.starts, 2, size))
-    couplings = np.full((job.starts, size), NEURONS[FHN].coupling)
-    for state, coupling in zip(states, couplings, strict=True):
-        nodes = rng.permutation(network.nodes if job.targeted else size)[: job.count]
-        coupling[nodes], state[:] = job.coupling, rng.random(state.shape)
-        loop = longest_pacemaker_loop(network.graph.without(nodes)) if job.loops else None
-        loops.append(len(loop.nodes) if loop else None)
-    runs = late_firings(network.graph, states, couplings, 0.6 * window, 1.6 * window)
-    # A run is sustained if it fires in the last tenth of the window.
-    periods = (
-        firing_period(times, nodes) if times.max(initial=0) >= 1.5 * window else None
-        for times, nodes in runs
-    )
-    return list(zip(periods, loops, strict=True))
+    window = (100 + 0.75 * size) * parts[0].patience
+    loops: list[int | None] = []
+
+    def starts() -> Iterator[tuple[Floats, Floats]]:
+        for part in parts:
+            rng = generator(part)
+            for _ in range(part.starts):
+                nodes = rng.permutation(network.nodes if part.targeted else size)[: part.count]
+                coupling = np.full(size, NEURONS[FHN].coupling)
+                coupling[nodes] = part.coupling
+                loop = longest_pacemaker_loop(network.graph, without=nodes) if part.loops else None
+                loops.append(len(loop.nodes) if loop else None)
+                yield rng.random((2, size)), coupling
+
+    runs = run_until_settled(network.graph, starts(), 1.6 * window)
+    periods = sorted((run.number, period(run, window)) for run in runs)
+    # Further digits mean nothing, and would double the journal.
+    return [(found and round(found, 4), loops[number]) for number, found in periods]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +106,8 @@ class Periods:
 
     def draw(self, panels: Sequence[Axes], letters: str) -> None:
         known = _periodic(np.concatenate(self.targeted + self.random))
-        bins = np.linspace(0, 1.02 * known.max(initial=1), 31)
+        # A large sample reaches longer periods, and can fill finer rows.
+        bins = np.linspace(0, 1.02 * known.max(initial=1), 31 if len(known) < 20_000 else 81)
         # Each column reaches halfway to its neighbours.
         middles = (self.counts[1:] + self.counts[:-1]) / 2
         columns = np.concatenate([[self.counts[0] - 0.5], middles, [self.counts[-1] + 0.5]])
@@ -123,18 +140,21 @@ def measure(
     if scale.period_points > most:
         counts = np.arange(most + 1)
     starts = [scale.period_starts] * (len(counts) - 1) + [scale.last_period_starts]
-    jobs = [
-        Inhibition(
-            family, seed, int(count), targeted, coupling, runs, scale.patience, loops and targeted
-        )
-        for targeted in (True, False)
-        for count, runs in zip(counts, starts, strict=True)
-        for seed in seeds(networks)
-    ]
-    found = [np.array(runs, float) for runs in study.map(title, inhibit, jobs)]
-    pooled = [np.concatenate(found[i : i + networks]) for i in range(0, len(jobs), networks)]
-    targeted, random = pooled[: len(counts)], pooled[len(counts) :]
-    return Periods(family, coupling, counts.astype(np.int64), targeted, random)
+    jobs, together = [], max(1, _RUNS_A_JOB // scale.period_starts)
+    for targeted in (True, False):
+        for seed in seeds(networks):
+            measured = loops and targeted
+            parts = [
+                Inhibition(family, seed, n, targeted, coupling, runs, scale.patience, measured)
+                for n, runs in zip(counts.astype(int).tolist(), starts, strict=True)
+            ]
+            jobs += [parts[i : i + together] for i in range(0, len(parts), together)]
+    found = np.concatenate([np.array(runs, float) for runs in study.map(title, inhibit, jobs)])
+    targeted_runs, random_runs = (
+        [runs.reshape(-1, 2) for runs in np.split(way, np.cumsum(starts)[:-1], axis=1)]
+        for way in found.reshape(2, networks, -1, 2)
+    )
+    return Periods(family, coupling, counts.astype(np.int64), targeted_runs, random_runs)
 
 
 def figure_5(study: Study, scale: Scale) -> None:

@@ -1,10 +1,10 @@
 """FitzHugh–Nagumo runs that differ in their start and their couplings, in single precision.
 
-The equations and the RK4 step are those of `models.fitzhugh_nagumo`.
+A run ends as soon as it is at rest or its firings repeat, and the next one takes its lane.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -13,134 +13,203 @@ from numpy.typing import NDArray
 from ....protocols.arrays import Floats, Ints
 from ....protocols.errors import InputError
 from ....protocols.network.graphs import Graph
-from ..fitzhugh_nagumo import EPSILON, NEURON, A, B, K
 from ..inlining import OPTIONS, inlined, trailing_zeros
-from .lanes import LANES, if_below, lanes_below, load, store
+from .lanes import LANES
+from .stepping import BEFORE, COUPLING, ROWS, THRESHOLD, Indices, Memory, U, V, take_step, wire
 
-# The rows of a batch's memory: the state, the coupling, RK4's sum, and its stages. A stage's u is
-# read by the neighbours while the next is written, so it has two rows.
-_U, _V, _COUPLING, _SUM_U, _SUM_V, _STAGE_V, _STAGE_U, _OTHER_U = range(8)
-# A resting node decays towards zero for ever, and arithmetic on subnormal numbers is very slow.
-_NEGLIGIBLE = 1e-15
+# At this step, 99.5% of runs reach the period that RK4 gives them at 0.05. At 0.125, 99% do.
+STEP = 0.1
+# Firings repeat if each is this close to its due time. Looser, it would stop more runs in
+# which two rhythms are still slowly drifting apart.
+TOLERANCE = 0.02
 # No variable below this, in any node, can still lead to a firing.
 _AT_REST = 1e-5
-# Steps between two looks for rest, and for room for the firings.
-_PIECE = 100
+# Steps between two looks for an end.
+_PIECE = 8
+# The most firings of one node in a cycle that is looked for.
+_LONGEST_CYCLE = 6
+# Firings that a node has room for in each time unit. The quickest rhythms have under a third.
+_ROOM = 0.5
+# Two cycles hold different firings if their lengths differ by more than this.
+_PARTED = 0.2
 _CACHE_LINE_FLOATS = 16
-
-Memory = NDArray[np.float32]
-Indices = NDArray[np.uint32]
+_RUNNING, _OVER, _UNSTABLE = 0.0, -1.0, -2.0
 
 
-def late_firings(
-    graph: Graph, states: Floats, couplings: Floats, start: float, end: float
-) -> Iterator[tuple[Floats, Ints]]:
-    """For each run, the times and nodes of its firings from `start` to `end`, node by node.
+class Ending(NamedTuple):
+    """The firings of the run with this `number`, roughly in order of time.
 
-    `states` is [run, variable, node] at time 0, and `couplings` is [run, node].
+    With a `cycle`, the run was stopped because its last `repeated` firings came again after that
+    time. Without one, it came to rest or reached the end.
     """
-    first, others = (array.astype(np.uint32) for array in graph.adjacency)
-    silent, steps = round(start / NEURON.step), round(end / NEURON.step)
+
+    number: int
+    times: Floats
+    nodes: NDArray[np.int32]
+    cycle: float = 0.0
+    repeated: int = 0
+
+    def between(self, start: float, end: float) -> tuple[Floats, Ints]:
+        """The times and nodes of the firings in this stretch, with the cycle carried on."""
+        times, nodes = self.times, self.nodes
+        if self.cycle:
+            laps = np.arange(1, (end - times[-1]) / self.cycle + 2)[:, None]
+            times = np.append(times, times[-self.repeated :] + laps * self.cycle)
+            nodes = np.append(nodes, np.tile(nodes[-self.repeated :], len(laps)))
+        kept = (times >= start) & (times < end)
+        return times[kept], nodes[kept].astype(np.int64)
+
+
+class _Log(NamedTuple):
+    """The firings, as [lane, firing]. `earlier` is the same node's firing before it, or −1."""
+
+    times: Floats
+    nodes: NDArray[np.int32]
+    earlier: NDArray[np.int32]
+    # [lane, node]: its last firing, or −1.
+    latest: NDArray[np.int32]
+    # For each lane: its firings, its steps (−1 with no run), and the firings of its cycle.
+    counts: Ints
+    steps: Ints
+    repeated: Ints
+
+
+def run_until_settled(
+    graph: Graph,
+    starts: Iterable[tuple[Floats, Floats]],
+    end: float,
+    tolerance: float = TOLERANCE,
+) -> Iterator[Ending]:
+    """Runs each start, which is a state[variable, node] and a coupling[node], until it settles.
+
+    One that does not stops at `end`, or under a time unit later. The runs are given in the order
+    in which they stop. Times are in the model's units. With a `tolerance` of 0, only rest stops a
+    run early.
+    """
+    size, (table, others) = graph.size, wire(*graph.adjacency)
     # Vectors that straddle cache lines are loaded at half the speed.
-    block = np.empty(8 * graph.size * LANES + _CACHE_LINE_FLOATS, np.float32)
+    floats = ROWS * (size + 1) * LANES
+    block = np.zeros(floats + _CACHE_LINE_FLOATS, np.float32)
     aligned = block[-block.ctypes.data // 4 % _CACHE_LINE_FLOATS :]
-    memory = aligned[: 8 * graph.size * LANES].reshape(8, graph.size, LANES)
-    # A node rises through the threshold at most in every other step.
-    times = np.empty(graph.size * LANES * _PIECE // 2)
-    places = np.empty(len(times), np.uint32)
-    for begin in range(0, len(states), LANES):
-        runs = slice(begin, begin + LANES)
-        count = len(states[runs])
-        memory[:] = 0
-        memory[:_COUPLING, :, :count] = states[runs].transpose(1, 2, 0)
-        memory[_COUPLING, :, :count] = couplings[runs].T
-        found = [(times[:0], places[:0])]
-        for done in range(0, steps, _PIECE):
-            until = min(done + _PIECE, steps)
-            fired = _advance(memory, first, others, done, until, silent, times, places)
-            found.append((times[:fired].copy(), places[:fired].copy()))
-            largest = np.abs(memory[:_COUPLING]).max()
-            if not np.isfinite(largest):
+    memory = aligned[:floats].reshape(ROWS, size + 1, LANES)
+    room = (LANES, size * (int(_ROOM * end) + 2 * _PIECE))
+    log = _Log(
+        np.empty(room),
+        np.empty(room, np.int32),
+        np.empty(room, np.int32),
+        np.empty((LANES, size), np.int32),
+        np.zeros(LANES, np.int64),
+        np.full(LANES, -1),
+        np.zeros(LANES, np.int64),
+    )
+    fired, outcomes = np.empty((size + 1, 2), np.uint32), np.zeros(LANES)
+    waiting, running, free = enumerate(starts), {}, list(range(LANES))
+    while True:
+        for lane, (number, (state, coupling)) in zip(free, waiting, strict=False):
+            memory[:COUPLING, :size, lane], memory[COUPLING, :size, lane] = state, coupling
+            running[lane], log.latest[lane], log.counts[lane], log.steps[lane] = number, -1, 0, 0
+        if not running:
+            return
+        _advance(memory, table, others, round(end / STEP), tolerance, fired, outcomes, *log)
+        free = outcomes.nonzero()[0].tolist()
+        for lane in free:
+            if outcomes[lane] == _UNSTABLE:
                 raise InputError("The simulation became unstable. Lower the coupling.")
-            if largest < _AT_REST:
+            own, cycle = (lane, slice(log.counts[lane])), max(float(outcomes[lane]), 0.0)
+            times, nodes = log.times[own].copy(), log.nodes[own].copy()
+            yield Ending(running.pop(lane), times, nodes, cycle, int(log.repeated[lane]))
+
+
+@inlined
+def _cycle(
+    times: Floats, earlier: NDArray[np.int32], count: int, tolerance: float
+) -> tuple[float, int]:
+    """The time after which the firings have just repeated, and how many did. Zeros if none."""
+    back = count - 1
+    for _ in range(_LONGEST_CYCLE):
+        back = earlier[back]
+        if back < 0:
+            break
+        cycle, repeated = times[count - 1] - times[back], count - 1 - back
+        if repeated > back:
+            break
+        # No firing may have dropped out: the cycle before holds as many.
+        if abs(times[back] - times[back - repeated] - cycle) > _PARTED:
+            continue
+        firing, total = count - 1, 0.0
+        while firing > back:
+            twin, due = earlier[firing], times[firing] - cycle
+            while twin >= 0 and times[twin] > due + tolerance:
+                twin = earlier[twin]
+            if twin < 0 or twin > back or times[twin] < due - tolerance:
                 break
-        when, where = (np.concatenate(part) for part in zip(*found, strict=True))
-        # NumPy sorts small integers by counting.
-        order = np.argsort(where.astype(np.min_scalar_type(graph.size * LANES)), kind="stable")
-        when, where = when[order], where[order].astype(np.int64)
-        ends = np.searchsorted(where, np.arange(count + 1) * graph.size)
-        for lane in range(count):
-            own = slice(ends[lane], ends[lane + 1])
-            yield when[own], where[own] - lane * graph.size
+            firing, total = firing - 1, total + times[firing] - times[twin]
+        if firing == back:
+            return total / repeated, repeated
+    return 0.0, 0
 
 
 @inlined
-def _rates(u_row: Any, v: Any, coupling: Any, first: Indices, others: Indices, node: Any) -> Any:
-    u = load(u_row, node)
-    drive = u * 0.0
-    for link in range(first[node], first[node + 1]):
-        drive = drive + load(u_row, others[link])
-    reaction = u * (1 - u) * (u * (1 / EPSILON) - (v + B) * (1 / (A * EPSILON)))
-    below_one = if_below(u, 1.0, u, 1.0) - 1
-    recovery = if_below(u, 1 / 3, 0.0, 1 - 6.75 * u * below_one * below_one)
-    return reaction + coupling * (drive / (drive + K) - u), recovery - v
-
-
-@inlined
-def _flushed(value: Any) -> Any:
-    return if_below(value, _NEGLIGIBLE, if_below(-_NEGLIGIBLE, value, 0.0, value), value)
-
-
-_STEP, _THRESHOLD = NEURON.step, NEURON.threshold
+def _largest(memory: Memory, lane: int) -> float:
+    largest = 0.0
+    for node in range(memory.shape[1]):
+        both = abs(memory[U, node, lane]), abs(memory[V, node, lane])
+        if not np.isfinite(both[0] + both[1]):
+            return np.inf
+        largest = max(largest, both[0], both[1])
+    return largest
 
 
 @njit(cache=True, nogil=True, **OPTIONS)  # type: ignore[untyped-decorator]
 def _advance(
     memory: Memory,
-    first: Indices,
+    table: Indices,
     others: Indices,
-    done: int,
-    until: int,
-    silent: int,
+    last_step: int,
+    tolerance: float,
+    fired: Indices,
+    outcomes: Floats,
     times: Floats,
-    places: Indices,
-) -> int:
-    """Lists the firings after step `silent`, each at lane × size + node. Returns their number."""
-    u, v, coupling = memory[_U], memory[_V], memory[_COUPLING]
-    sum_u, sum_v, stage_v = memory[_SUM_U], memory[_SUM_V], memory[_STAGE_V]
-    stage_u, other_u = memory[_STAGE_U], memory[_OTHER_U]
-    size, fired = memory.shape[1], 0
-    for step in range(done, until):
-        for i in range(size):
-            du, dv = _rates(u, load(v, i), load(coupling, i), first, others, np.uint32(i))
-            store(sum_u, i, du)
-            store(sum_v, i, dv)
-            store(stage_u, i, load(u, i) + du * (_STEP / 2))
-            store(stage_v, i, load(v, i) + dv * (_STEP / 2))
-        for old, new, ahead in ((stage_u, other_u, _STEP / 2), (other_u, stage_u, _STEP)):
-            for i in range(size):
-                du, dv = _rates(
-                    old, load(stage_v, i), load(coupling, i), first, others, np.uint32(i)
-                )
-                store(sum_u, i, load(sum_u, i) + 2 * du)
-                store(sum_v, i, load(sum_v, i) + 2 * dv)
-                store(new, i, load(u, i) + du * ahead)
-                store(stage_v, i, load(v, i) + dv * ahead)
-        for i in range(size):
-            du, dv = _rates(
-                stage_u, load(stage_v, i), load(coupling, i), first, others, np.uint32(i)
-            )
-            before = load(u, i)
-            after = _flushed(before + (load(sum_u, i) + du) * (_STEP / 6))
-            store(u, i, after)
-            store(v, i, _flushed(load(v, i) + (load(sum_v, i) + dv) * (_STEP / 6)))
-            if step >= silent:
-                risen = lanes_below(before, _THRESHOLD) & ~lanes_below(after, _THRESHOLD)
-                store(other_u, i, before)
+    nodes: NDArray[np.int32],
+    earlier: NDArray[np.int32],
+    latest: NDArray[np.int32],
+    counts: Ints,
+    steps: Ints,
+    repeated: Ints,
+) -> None:
+    """Until a run ends. `outcomes` then has each lane's cycle, or one of the codes."""
+    hubs, ended = False, False
+    for node in range(len(table)):
+        hubs |= table[node, 3] < table[node, 4]
+    while not ended:
+        for taken in range(_PIECE):
+            for row in range(take_step(memory, table, others, hubs, STEP, fired)):
+                node, risen = fired[row, 0], np.int64(fired[row, 1])
                 while risen:
                     lane = trailing_zeros(risen)
                     risen &= risen - 1
-                    share = (_THRESHOLD - other_u[i, lane]) / (u[i, lane] - other_u[i, lane])
-                    times[fired], places[fired] = _STEP * (step + share), lane * size + i
-                    fired += 1
-    return fired
+                    before, count = memory[BEFORE, row, lane], counts[lane]
+                    share = (THRESHOLD - before) / (memory[U, node, lane] - before)
+                    times[lane, count] = STEP * (steps[lane] + taken + share)
+                    nodes[lane, count], earlier[lane, count] = node, latest[lane, node]
+                    latest[lane, node], counts[lane] = count, count + 1
+        for lane in range(LANES):
+            outcomes[lane], repeated[lane] = _RUNNING, 0
+            if steps[lane] < 0:
+                continue
+            steps[lane] += _PIECE
+            count, now = counts[lane], steps[lane] * STEP
+            quiet = count == 0 or times[lane, count - 1] < now - _PIECE * STEP
+            largest = _largest(memory, lane) if quiet or steps[lane] >= last_step else 1.0
+            if largest == np.inf or count + _PIECE * len(table) > times.shape[1]:
+                outcomes[lane] = _UNSTABLE
+            elif largest < _AT_REST or steps[lane] >= last_step:
+                outcomes[lane] = _OVER
+            elif tolerance > 0 and not quiet:
+                outcomes[lane], repeated[lane] = _cycle(
+                    times[lane], earlier[lane], count, tolerance
+                )
+            if outcomes[lane] != _RUNNING:
+                ended, steps[lane] = True, -1
+                for node in range(len(table)):
+                    memory[U, node, lane] = memory[V, node, lane] = 0
