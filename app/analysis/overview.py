@@ -98,7 +98,7 @@ def activity_bin_s(session: Session, asked_s: float | None = None) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Activity:
+class BinnedFirings:
     """The firings of one segment, in whole bins from `start_s` to `end_s`."""
 
     segment: int
@@ -110,7 +110,7 @@ class Activity:
 
 def activity(
     session: Session, bin_s: float, within_s: tuple[float, float] | None = None
-) -> list[Activity]:
+) -> list[BinnedFirings]:
     """Of each segment that holds a whole bin; a single empty one if none does.
 
     `within_s` is a start and an end, by default the session's. Bins are laid from that start,
@@ -124,17 +124,17 @@ def activity(
         times_s = firings["time_s"][slice(*np.searchsorted(firings["cycle"], cycles))]
         centres_s, counts = binned_activity(times_s, first_s, last_s, bin_s)
         if len(counts):
-            parts.append(Activity(segment, first_s, last_s, centres_s, counts))
-    return parts or [Activity(0, start_s, start_s, np.empty(0), np.empty(0, np.int64))]
+            parts.append(BinnedFirings(segment, first_s, last_s, centres_s, counts))
+    return parts or [BinnedFirings(0, start_s, start_s, np.empty(0), np.empty(0, np.int64))]
 
 
-def activity_curve(session: Session, parts: list[Activity]) -> tuple[Floats, Floats]:
+def activity_curve(session: Session, parts: list[BinnedFirings]) -> tuple[Floats, Floats]:
     """Bin centres in seconds, and counts, with NaN at each break."""
     centres_s = np.concatenate([part.centres_s for part in parts])
     return breaks_of(session).cut(centres_s, np.concatenate([part.counts for part in parts]))
 
 
-def busiest(parts: list[Activity]) -> Activity:
+def busiest(parts: list[BinnedFirings]) -> BinnedFirings:
     """The segment whose spectrum stands for the session: the one with the most firings."""
     return max(parts, key=lambda part: (part.counts.sum(), len(part.counts)))
 

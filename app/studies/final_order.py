@@ -8,7 +8,9 @@ from ..analysis.oscillators.order import arrangement_of
 from ..analysis.oscillators.phases import Phases
 
 
-def final_state(protocol: Protocol, network: Network, times_s: Floats, beads: Ints) -> states.State:
+def final_state(
+    protocol: Protocol, network: Network, times_s: Floats, beads: Ints
+) -> states.CollectiveState:
     """From firings that reach to the protocol's end."""
     watched_s = float(times_s.min(initial=protocol.timing.duration_s)), protocol.timing.duration_s
     phases = Phases(times_s, beads, network.size, watched_s)

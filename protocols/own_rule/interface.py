@@ -77,7 +77,7 @@ class Setup:
 
 
 @dataclass(frozen=True, eq=False)
-class Cycle:
+class RuleCycle:
     """Each array has one value for each bead, but `weights` has one for each link.
 
     `time_s` counts from the run's start. `gray` is the gray level, NaN for a bead that was not

@@ -13,7 +13,7 @@ from ..control.signals import BeadSignals
 from ..errors import InputError
 from ..rules import LightSettings
 from ..schema import Protocol
-from .interface import Cycle, LiveValues, Setup
+from .interface import LiveValues, RuleCycle, Setup
 from .runner import CodeRunner
 
 # Importing a large library, or compiling, can take this long.
@@ -48,7 +48,7 @@ class OwnRule:
         signals = self._signals
         signals.update(cycle.time_s, cycle.gray, cycle.fired)
         # Copies, so that the rule can keep or alter them without harm.
-        seen = Cycle(
+        seen = RuleCycle(
             cycle.time_s,
             cycle.gray.copy(),
             signals.signal.copy(),

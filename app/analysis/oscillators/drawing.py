@@ -18,7 +18,7 @@ from ..session_figures import noun, time_units
 from . import order
 from .phases import Phases, frequency_limits
 from .recorded import Recorded
-from .state import UNDEFINED, State
+from .state import UNDEFINED, CollectiveState
 
 # A figure is sampled at so many times, fewer for very many beads.
 _TIMES, _MOST_VALUES = 900, 1_500_000
@@ -35,7 +35,7 @@ def _sampled(phases: Phases, start_s: float, end_s: float) -> tuple[Floats, Floa
     return times_s, phases.at(times_s)
 
 
-def order_against_time(session: Session, phases: Phases, state: State) -> Figure:
+def order_against_time(session: Session, phases: Phases, state: CollectiveState) -> Figure:
     """R of all the beads and of each group, above the higher harmonics."""
     figure, unit, breaks = figures.new_figure(7, 3.8), time_units(session)[0], breaks_of(session)
     top, bottom = figure.subplots(2, sharex=True)
@@ -123,7 +123,7 @@ def _strips(
     figures.mark_breaks(axes, breaks_of(session).each, unit)
 
 
-def final_state(session: Session, phases: Phases, state: State) -> Figure:
+def final_state(session: Session, phases: Phases, state: CollectiveState) -> Figure:
     """Each bead's phase, frequency and local R: as maps for a grid, else against its number."""
     unit, shape = time_units(session)[1], Recorded(session).arrangement.shape
     last = phases.at(np.array([state.end_s - _INSIDE_S]))[0]

@@ -13,7 +13,7 @@ from ..breaks import breaks_of
 from .firing_times import FiringTimes, block_cycles
 from .order import Arrangement, arrangement_of
 from .phases import SILENT_PERIODS, Phases
-from .state import MIN_PERIODS, PERIODS, State, state_of
+from .state import MIN_PERIODS, PERIODS, CollectiveState, state_of
 
 # Firings are first sought this far beyond the cycles asked for, and never further than the second.
 _FIRST_MARGIN_CYCLES, _MAX_MARGIN_CYCLES = 100, 3000
@@ -93,7 +93,7 @@ class Recorded:
             return stop <= count
         return bool(phases.spans_s and phases.spans_s[-1][1] > session.times_s[stop - 1])
 
-    def state(self, cycle: int | None = None) -> State:
+    def state(self, cycle: int | None = None) -> CollectiveState:
         """The state just before this cycle. By default the last one that can be judged."""
         session = self.session
         prepared_s = session.protocol.rule.prepare_s if session.has_light else 0.0

@@ -12,7 +12,7 @@ from ..session_figures import noun, time_units
 from . import drawing, order
 from .phases import SILENT_PERIODS
 from .recorded import Recorded, has_phases
-from .state import UNDEFINED, UNNAMED, State
+from .state import UNDEFINED, UNNAMED, CollectiveState
 
 # With fewer pictures in a period, the camera's clock alone can make clusters.
 _FEWEST_CYCLES_A_PERIOD = 10
@@ -42,7 +42,7 @@ def synchrony_findings(session: Session) -> dict[str, Any] | None:
     }
 
 
-def _plain(state: State) -> dict[str, Any]:
+def _plain(state: CollectiveState) -> dict[str, Any]:
     values = None if state.kind == UNDEFINED else state.order.tolist()
     return {"state": state.name, "test": state.test, "order": values}
 
@@ -103,7 +103,7 @@ def add_synchrony_section(page: HtmlPage, session: Session) -> None:
         )
 
 
-def _state(page: HtmlPage, session: Session, state: State) -> None:
+def _state(page: HtmlPage, session: Session, state: CollectiveState) -> None:
     unit, fine = time_units(session)
     span = f"From {state.start_s / unit.seconds:.5g} to {state.end_s / unit.seconds:.5g}"
     name = "has no simple name" if state.kind == UNNAMED else f"is: {state.name}"
@@ -127,7 +127,9 @@ def _state(page: HtmlPage, session: Session, state: State) -> None:
         page.table(("Part", f"{noun(session)}s", period), rows)
 
 
-def _row(title: str, beads: np.ndarray, own: State, whole: State, unit: TimeUnit) -> list[object]:
+def _row(
+    title: str, beads: np.ndarray, own: CollectiveState, whole: CollectiveState, unit: TimeUnit
+) -> list[object]:
     values = [f"{r:.2f}" if np.isfinite(r) else None for r in own.order]
     return [title, own.name, *values, _period(whole.frequencies_hz[beads], unit)]
 

@@ -37,7 +37,7 @@ _MOST = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class CollectiveState:
     """What was measured from `start_s` to `end_s`. `test` says why it has its `kind`.
 
     `order` is the mean of R₁…R₆, and `local_order` that of each bead's local R; silent beads add
@@ -59,7 +59,7 @@ class State:
     coherent: Bools | None = None
     incoherent: Bools | None = None
     winding: int | None = None
-    groups: tuple["State", ...] = ()
+    groups: tuple["CollectiveState", ...] = ()
 
     @property
     def cluster_sizes(self) -> list[int]:
@@ -83,18 +83,22 @@ class State:
 
 def state_of(
     phases: Phases, arrangement: Arrangement, until_s: float = np.inf, prepared_s: float = -np.inf
-) -> State:
+) -> CollectiveState:
     """The state in the last 20 periods before `until_s` (5 on a grid) that no break divides.
 
     Until `prepared_s` pulses imposed the phases, which is no state of the beads' own.
     """
     if not phases.spans_s:
-        return State(UNDEFINED, "A phase needs two firings in a row, with no break between them.")
+        return CollectiveState(
+            UNDEFINED, "A phase needs two firings in a row, with no break between them."
+        )
     spans_s = [(max(a, prepared_s), min(b, until_s)) for a, b in phases.spans_s]
     long_s = [(a, b) for a, b in spans_s if b - a >= MIN_PERIODS * phases.period_s]
     if not long_s:
         test = f"The phases are not known for {MIN_PERIODS} periods in a row"
-        return State(UNDEFINED, test + " after the preparing pulses" * (prepared_s > 0) + ".")
+        return CollectiveState(
+            UNDEFINED, test + " after the preparing pulses" * (prepared_s > 0) + "."
+        )
     start_s, end_s = long_s[-1]
     periods = MIN_PERIODS if arrangement.kind == "grid" else PERIODS
     start_s = max(start_s, end_s - periods * phases.period_s)
@@ -105,15 +109,15 @@ def state_of(
     return replace(state, start_s=start_s, end_s=end_s, frequencies_hz=frequencies_hz)
 
 
-def classify(phases: Floats, arrangement: Arrangement) -> State:
+def classify(phases: Floats, arrangement: Arrangement) -> CollectiveState:
     """The state of these phases (times × beads, in cycles), which should cover several periods."""
     silent = np.isfinite(phases).mean(axis=0) < _MOST
     phases = phases[np.isfinite(phases).any(axis=1)]
     if (~silent).sum() < max(2, len(silent) / 2):
         test = f"Only {(~silent).sum()} of {len(silent)} beads oscillate all the time."
-        return State(UNDEFINED, test, silent=silent)
+        return CollectiveState(UNDEFINED, test, silent=silent)
     plain, near = Arrangement("network", None), arrangement.neighbours
-    state = State(
+    state = CollectiveState(
         UNNAMED,
         "",
         order=order.order_parameters(phases).mean(axis=0),
@@ -133,11 +137,11 @@ def classify(phases: Floats, arrangement: Arrangement) -> State:
     return named or _incoherent(local, r, arrangement)
 
 
-def _order_of_oscillating(state: State, phases: Floats) -> Floats:
+def _order_of_oscillating(state: CollectiveState, phases: Floats) -> Floats:
     return np.asarray(np.nanmean(order.order_parameters(phases[:, ~state.silent]), axis=0))
 
 
-def _pair(state: State, phases: Floats) -> State:
+def _pair(state: CollectiveState, phases: Floats) -> CollectiveState:
     lags = phases[:, 0] - phases[:, 1]
     mean, drift = order.phasors(lags[np.isfinite(lags)]).mean(), _drift_cycles(lags)
     lag, steady = float(np.angle(mean) / (2 * np.pi)), abs(mean) > COHERENT
@@ -157,12 +161,14 @@ def _pair(state: State, phases: Floats) -> State:
     return replace(state, kind=kind, test=f"{test} {seen}", lag_cycles=lag)
 
 
-def _in_step(state: State, r: Floats) -> State | None:
+def _in_step(state: CollectiveState, r: Floats) -> CollectiveState | None:
     test = f"R = {r[0]:.2f} is above {COHERENT}."
     return replace(state, kind=IN_STEP, test=test) if r[0] > COHERENT else None
 
 
-def _group_chimera(state: State, phases: Floats, arrangement: Arrangement) -> State | None:
+def _group_chimera(
+    state: CollectiveState, phases: Floats, arrangement: Arrangement
+) -> CollectiveState | None:
     coherent, incoherent = np.zeros((2, len(state.silent)), bool)
     words = {}
     for number, (beads, group) in enumerate(zip(arrangement.groups, state.groups, strict=True)):
@@ -181,7 +187,7 @@ def _group_chimera(state: State, phases: Floats, arrangement: Arrangement) -> St
     return replace(state, kind=CHIMERA, test=test, coherent=coherent, incoherent=incoherent)
 
 
-def _clustered(state: State, phases: Floats, r: Floats) -> State | None:
+def _clustered(state: CollectiveState, phases: Floats, r: Floats) -> CollectiveState | None:
     count = int((~state.silent).sum())
     # Few beads gather by chance: random phases pass √(6/N) about once in 400 (Rayleigh's test).
     limit = float(np.clip(np.sqrt(6 / count), ORDERED, _TIGHT))
@@ -206,7 +212,7 @@ def _clustered(state: State, phases: Floats, r: Floats) -> State | None:
     return replace(state, kind=CLUSTERS, test=test, cluster=cluster)
 
 
-def _local(state: State, phases: Floats, arrangement: Arrangement) -> State:
+def _local(state: CollectiveState, phases: Floats, arrangement: Arrangement) -> CollectiveState:
     near, alive = arrangement.neighbours, ~state.silent
     if near is None:
         return state
@@ -258,7 +264,7 @@ def _steady_winding(phases: Floats, path: Ints) -> int | None:
     return int(usual) if (turns == usual).mean() >= _MOST else None
 
 
-def _incoherent(state: State, r: Floats, arrangement: Arrangement) -> State:
+def _incoherent(state: CollectiveState, r: Floats, arrangement: Arrangement) -> CollectiveState:
     # N random phases give R = 0.89/√N on average, and seldom more than 2.2/√N.
     limit = float(np.clip(2.2 / np.sqrt((~state.silent).sum()), 0.3, ORDERED))
     highest = f"The highest of R₁…R₆ is {r.max():.2f}"

@@ -11,7 +11,7 @@ from ....analysis.breaks import breaks_of
 from ....analysis.oscillators import order
 from ....analysis.oscillators.phases import SILENT_PERIODS
 from ....analysis.oscillators.recorded import Recorded
-from ....analysis.oscillators.state import UNDEFINED, State
+from ....analysis.oscillators.state import UNDEFINED, CollectiveState
 from ....session.cycle_view import CycleView
 from ....session.reader import Session
 from . import colours
@@ -54,7 +54,7 @@ class PhaseRecord:
         # The session's length when each block was worked out, or None once that cannot matter.
         self._filled: dict[int, int | None] = {}
         self._snapshot: tuple[tuple[int, int], Snapshot | None] | None = None
-        self._state: tuple[tuple[int, int], State] | None = None
+        self._state: tuple[tuple[int, int], CollectiveState] | None = None
         self.period_s = np.nan
 
     def fill(self, session: Session, first: int, last: int) -> bool:
@@ -116,7 +116,7 @@ class PhaseRecord:
         stale = then != now or now_s - time_s > (SILENT_PERIODS + 1) * phases.period_s
         return None if stale or np.isnan(found).all() else Snapshot(found, now_s - time_s)
 
-    def state(self, view: CycleView) -> State:
+    def state(self, view: CycleView) -> CollectiveState:
         """The state up to this cycle, and since the latest break."""
         session = view.session
         key = view.cycle // _STATE_CYCLES, len(session.cycles) // _STATE_CYCLES
@@ -126,7 +126,7 @@ class PhaseRecord:
         if state.kind != UNDEFINED and (
             self.snapshot(view) is None or breaks_of(session).between(state.end_s, view.time_s)
         ):
-            return State(UNDEFINED, "The phases have not been known for long enough.")
+            return CollectiveState(UNDEFINED, "The phases have not been known for long enough.")
         return state
 
 
