@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QPainter
 
@@ -12,7 +11,7 @@ from ....protocols.errors import InputError
 from ....protocols.schema import Protocol
 from ...analysis.annotations.marks import STYLES, Mark, marks_between
 from ...session.cycle_view import CycleView
-from ..widgets.plots import Plot
+from ..widgets.plots import Plot, ViewOverlay
 from .time_axis import BreakMarks, time_text, unit_of
 
 # In view until the user zooms: the whole of a usual run.
@@ -150,7 +149,7 @@ def nearest_value(curve: Any, time_s: float) -> str:
     return f"{value:.4g}" if np.isfinite(value) else "no"
 
 
-class _EventMarks(pg.GraphicsObject):  # type: ignore[misc]
+class _EventMarks(ViewOverlay):
     """A band for a stretch and a line for a moment, each under its letter."""
 
     def __init__(self) -> None:
@@ -162,13 +161,6 @@ class _EventMarks(pg.GraphicsObject):  # type: ignore[misc]
     def set_marks(self, marks: list[Mark], now_s: float) -> None:
         self.marks, self._now_s = marks, now_s
         self.update()
-
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewTransformChanged(self) -> None:
-        self.prepareGeometryChange()
-        super().viewTransformChanged()
 
     def paint(self, painter: QPainter, *_: Any) -> None:
         to_screen = painter.transform()

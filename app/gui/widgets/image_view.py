@@ -11,7 +11,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
 
 from ....protocols.arrays import Floats
 from ... import palette
-from .plots import Plot
+from .plots import Plot, ViewOverlay
 
 # With more beads than this in view, their labels would cover each other.
 _MAX_LABELS = 120
@@ -92,7 +92,7 @@ class ImageView(Plot):
         self.clicked.emit(point.x(), point.y(), event)
 
 
-class ScaleBar(pg.GraphicsObject):  # type: ignore[misc]
+class ScaleBar(ViewOverlay):
     """A bar of a round length in the view's corner: in µm or mm if it can be, else in pixels."""
 
     def __init__(self) -> None:
@@ -113,13 +113,6 @@ class ScaleBar(pg.GraphicsObject):  # type: ignore[misc]
         if self._pixel_size_um is None:
             return length, f"{length:g} px"
         return length / each, f"{length / 1000:g} mm" if length >= 1000 else f"{length:g} µm"
-
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewTransformChanged(self) -> None:
-        self.prepareGeometryChange()
-        super().viewTransformChanged()
 
     def paint(self, painter: QPainter, *_: Any) -> None:
         to_screen, (length, words) = painter.transform(), self.length()

@@ -28,6 +28,17 @@ def empty(curve: Any) -> None:
     curve.setData([], [], stepMode=None)
 
 
+class ViewOverlay(pg.GraphicsObject):  # type: ignore[misc]
+    """An item that may paint anywhere in its view, however that is zoomed."""
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewTransformChanged(self) -> None:
+        self.prepareGeometryChange()
+        super().viewTransformChanged()
+
+
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """The value under the cursor goes to the status bar. `titled` gives each new title as text."""
 
