@@ -144,7 +144,9 @@ def _data_rows(rows: list[list[str]]) -> list[bool]:
             # Above the data, dashes stand for no unit; among it, for no value.
             found.append(index > 0 and found[-1])
         elif leads[index] or not valued[index]:
-            found.append(leads[index] or all(cell.lower() in MISSING for cell in row))
+            # Where each row starts with a name, that is no sign of a header.
+            cells = row[1:] if labelled and index and len(row) == usual > 1 else row
+            found.append(leads[index] or all(cell.lower() in MISSING for cell in cells))
         elif labelled:
             found.append(2 * len(row) > usual)
         elif row[0].lower() in MISSING:
