@@ -85,7 +85,7 @@ def _matches(gray: Image, distances: Floats, profile: Floats, size: float) -> Ci
     level = total(gray, inside) / count
     contrast = total(gray, pattern) / count - level * offset
     variance = np.maximum(total(gray * gray, inside) / count - level**2, float(0.1 * spread) ** 2)
-    likeness = contrast / np.sqrt(variance * own_variance)
+    likeness = np.asarray(contrast / np.sqrt(variance * own_variance), np.float32)
     row, column = peaks(likeness, _LEAST_LIKENESS, _MOST_MATCHES)
     strong = contrast[row, column] > _LEAST_CONTRAST * spread
     row, column = row[strong] + 1, column[strong] + 1

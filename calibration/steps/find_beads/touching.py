@@ -61,4 +61,4 @@ def merged_spots(gray: Image, beads: Circles) -> Floats:
     merged = (
         ((long > _LONG**2 * short) | (marked > 1)) & (size > held + spare) & (size < _MOST_AREA)
     )
-    return np.column_stack([middle_x, middle_y, 2 * np.sqrt(long)])[merged]
+    return np.column_stack([middle_x[merged], middle_y[merged], 2 * np.sqrt(long[merged])])
