@@ -89,7 +89,9 @@ class MainWindow(QMainWindow):
         self.project.rig_changed.connect(self._follow_rig)
         self.project.rig_replaced.connect(guarded(self, "bzloop", self._visit))
         self.tabs.currentChanged.connect(lambda index: self.timing.setVisible(index == 0))
-        self.experiment.may_start = lambda: self._despite_readings("Start without them")
+        self.experiment.may_start = lambda: (
+            self.series.may_break_off() and self._despite_readings("Start without them")
+        )
         self.experiment.starting.connect(self._release_pages)
         self.experiment.wants_picture.connect(lambda: self.go_to("Calibrate"))
         for signal in (

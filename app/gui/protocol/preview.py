@@ -13,6 +13,7 @@ from ....protocols.schema import Protocol
 from ..widgets.messages import explain
 
 _POLL_MS = 10
+_MORE_LINKS_THAN_A_PRESET = 200
 
 
 @dataclass
@@ -63,8 +64,10 @@ def work_out(protocol: Protocol, earlier: ProtocolPreview | None = None) -> Prot
 
 
 def _is_outdated(protocol: Protocol) -> bool:
-    # One link tells a list from a preset's network, and comparing them all would be felt.
-    network = protocol.network.model_copy(update={"links": protocol.network.links[:1]})
+    # Comparing all the links of a long list would be felt.
+    network = protocol.network.model_copy(
+        update={"links": protocol.network.links[:_MORE_LINKS_THAN_A_PRESET]}
+    )
     brief = protocol.model_copy(update={"network": network})
     return description_in_force(brief) != protocol.description
 

@@ -152,7 +152,7 @@ def keep_series_sample(parent: QWidget, project: ProjectState, own: SampleSettin
         return True
     text = (
         f"The series has a sample of its own:\n\n{sample_lines(own)}\n\nThe Experiment tab has:"
-        f"\n\n{sample_lines(project.protocol.sample) or 'No sample'}"
+        f"\n\n{sample_lines(project.protocol.sample) or 'No sample'}\n\nWhich is in the dish?"
     )
     box = message_box(parent, "Which sample is in the dish?", text)
     box.setIcon(QMessageBox.Icon.Question)

@@ -93,6 +93,15 @@ class SeriesPage(SeriesView):
         """Start no further run."""
         self.sequencer.halt()
 
+    def may_break_off(self) -> bool:
+        """Whether another run may start. In a rest, Start is free and would stop the series."""
+        text = (
+            "The series is resting before its next run. Starting the Protocol tab's run stops the "
+            "series; you can continue it later. To go on with the series at once, press 'End the "
+            "rest now' on the Series tab."
+        )
+        return not self.active or confirm(self, "Stop the series?", text, "Stop the series")
+
     def run_file(self, file: Path, rig: Path, out: Path, speed: float, stimulate: bool) -> None:
         """Start or carry on a series, as the command line gives it."""
 

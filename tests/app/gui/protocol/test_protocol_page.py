@@ -3,6 +3,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from bzloop.app.gui.protocol.own_rule import rule_classes
 from bzloop.app.gui.protocol.presets import obstacle
+from bzloop.app.gui.protocol.preview import _is_outdated
 from bzloop.app.gui.protocol.schedule_view import value_course
 from bzloop.app.loop.launch import demo_rig
 from bzloop.calibration.rig.status import other_kind_of_bead
@@ -189,3 +190,8 @@ def test_an_own_rule_is_browsed_for_and_read_again_but_never_run(
     page.form.fill(project.protocol)
     enter(page, "rule.file", str(tmp_path / "other.py"))
     assert page.form.marked == [field(page, "rule.file")]
+
+
+def test_no_preset_is_said_to_have_been_changed_until_it_is():
+    assert not [name for name in preset_names() if _is_outdated(load_protocol(name))]
+    assert _is_outdated(load_protocol("pair", ["network.links=[[0, 1, 1], [1, 0, 0.5]]"]))

@@ -95,6 +95,8 @@ def test_a_queue_is_edited_skipped_stopped_and_taken_up_by_a_new_window(
     click(qtbot, page.skip)
     wait_until(qtbot, lambda: "Rest in the safe light" in page.words.text())
     assert not runner.busy
+    answer(monkeypatch, "Cancel")
+    assert not page.may_break_off()
     click(qtbot, page.skip)
     click(qtbot, page.stop)
     wait_until(qtbot, lambda: not runner.busy)
