@@ -1,6 +1,7 @@
 """The protocol in force at each time of a run."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,9 @@ from ..errors import InputError
 from ..schema import Protocol
 from ..units import TIME_TOLERANCE_S
 from .changes import ScheduledChange, dotted, value_of, with_values
+
+# For each key that has been changed: its latest change, and the value that it had when that began.
+_InForce = dict[str, tuple[ScheduledChange, Any]]
 
 
 class ProtocolTimeline:
@@ -20,9 +24,13 @@ class ProtocolTimeline:
     def __init__(self, protocol: Protocol) -> None:
         self._start, self.changes = protocol, list(protocol.changes)
         self._latest: tuple[dict[str, Any], Protocol] = ({}, protocol)
+        # Entry n holds after the first n changes. Entries are added when they are first needed.
+        self._in_force: list[_InForce] = [{}]
 
     def at(self, time_s: float) -> Protocol:
         """The same object is given for as long as nothing changes."""
+        if not self.changes:
+            return self._start
         values = self._values_at(time_s)
         if values != self._latest[0]:
             self._latest = values, with_values(self._start, values)
@@ -30,7 +38,8 @@ class ProtocolTimeline:
 
     def change(self, time_s: float, values: Mapping[str, Any]) -> None:
         """Set these values from `time_s` on. If that raises InputError, nothing has changed."""
-        self.changes = self.after_change(time_s, values).changes
+        changed = self.after_change(time_s, values)
+        self.changes, self._in_force = changed.changes, changed._in_force
 
     def after_change(self, time_s: float, values: Mapping[str, Any]) -> "ProtocolTimeline":
         """A copy with this change. Raises InputError if it clashes with a later one, too."""
@@ -42,6 +51,7 @@ class ProtocolTimeline:
         # After those that fall due in the same cycle, so that the operator's wins.
         past = sum(other.at_s <= time_s + TIME_TOLERANCE_S for other in self.changes)
         changed.changes = [*self.changes[:past], change, *self.changes[past:]]
+        changed._in_force = self._in_force[: past + 1]
         changed.turning_points(time_s)
         return changed
 
@@ -67,26 +77,27 @@ class ProtocolTimeline:
         return sorted(edges_s)
 
     def _values_at(self, time_s: float) -> dict[str, Any]:
-        # For each key: its latest change, and the value that it had when that began.
-        latest: dict[str, tuple[ScheduledChange, Any]] = {}
+        count = bisect_right(self.changes, time_s + TIME_TOLERANCE_S, key=lambda c: c.at_s)
+        # A copy is extended, because the window may ask from two threads.
+        if count >= len(known := self._in_force):
+            known = known.copy()
+            for change in self.changes[len(known) - 1 : count]:
+                begun = {k: (change, self._value(known[-1], k, change.at_s)) for k in change.set}
+                known.append(known[-1] | begun)
+            self._in_force = known
+        return {key: self._value(known[count], key, time_s) for key in known[count]}
 
-        def value(key: str, time_s: float) -> Any:
-            if key not in latest:
-                return value_of(self._start, key)
-            change, start = latest[key]
-            period_s = self._start.timing.period_s
-            cycle_s = math.floor((time_s + TIME_TOLERANCE_S) / period_s) * period_s
-            if cycle_s + TIME_TOLERANCE_S >= change.at_s + change.over_s or not change.over_s:
-                return change.set[key]
-            if not isinstance(start, int | float):
-                raise InputError(
-                    f"{key} must be a number, because the protocol ramps it at {change.at_s:g} s."
-                )
-            share = max(0.0, cycle_s - change.at_s) / change.over_s
-            return start + share * (change.set[key] - start)
-
-        for change in self.changes:
-            if change.at_s > time_s + TIME_TOLERANCE_S:
-                break
-            latest |= {key: (change, value(key, change.at_s)) for key in change.set}
-        return {key: value(key, time_s) for key in latest}
+    def _value(self, in_force: _InForce, key: str, time_s: float) -> Any:
+        if key not in in_force:
+            return value_of(self._start, key)
+        change, start = in_force[key]
+        period_s = self._start.timing.period_s
+        cycle_s = math.floor((time_s + TIME_TOLERANCE_S) / period_s) * period_s
+        if cycle_s + TIME_TOLERANCE_S >= change.at_s + change.over_s or not change.over_s:
+            return change.set[key]
+        if not isinstance(start, int | float):
+            raise InputError(
+                f"{key} must be a number, because the protocol ramps it at {change.at_s:g} s."
+            )
+        share = max(0.0, cycle_s - change.at_s) / change.over_s
+        return start + share * (change.set[key] - start)

@@ -9,6 +9,7 @@ from bzloop.protocols.control.stimuli import Stimulus, missed_stimuli
 from bzloop.protocols.control.timeline import ProtocolTimeline
 from bzloop.protocols.errors import InputError
 from bzloop.protocols.files.yamlfiles import dump_yaml, parse_yaml
+from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
 
@@ -140,3 +141,23 @@ def test_the_operator_cannot_empty_a_value_that_is_to_be_ramped():
     with pytest.raises(InputError, match=r"safe_mw_cm2 must be a number.* at 100 s"):
         timeline.change(10, {"light.safe_mw_cm2": None})
     assert timeline.at(120).light.safe_mw_cm2 == pytest.approx(1.08)
+
+
+def test_a_long_schedule_gives_the_same_values_in_any_order_and_after_an_operators_change():
+    # Every ramp is cut off half way by the next, so each value depends on all before it.
+    ramps = [
+        {"at_s": 30 * k, "over_s": 60, "set": {"stdp.tau_s": 100 + 50 * (k % 3)}} for k in range(40)
+    ]
+    timeline = ProtocolTimeline(load_protocol("demo", ["stdp.tau_s=80"]).replace(changes=ramps))
+
+    def check(set_at):
+        expected = [80.0]
+        for k in range(39):
+            halfway = (expected[-1] + 100 + 50 * (k % 3)) / 2
+            expected.append(900.0 if k == set_at else halfway)
+        for k in (20, 3, 39, 0, 12, 11, 38):
+            assert timeline.at(30 * k).stdp.tau_s == pytest.approx(expected[k], rel=1e-12)
+
+    check(None)
+    timeline.change(30 * 10 + 15, {"stdp.tau_s": 900})
+    check(10)
