@@ -1,5 +1,7 @@
 """The one controller: gray levels in; firings, weights and light out. It is deterministic."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -141,6 +143,10 @@ class Controller:
         by_hand = self._operator_holds.phi(time_s)
         return np.where(np.isnan(by_hand), phi, by_hand)
 
+    def _any_held(self, time_s: float) -> bool:
+        holds = (*self._repeated_holds, *self._holds)
+        return self._operator_holds.any_at(time_s) or any(hold.covers(time_s) for hold in holds)
+
     def step(self, time_s: float, gray: Floats) -> Decision:
         """One cycle. A bead that was not seen has the gray level NaN."""
         return self.respond(time_s, self.detect(time_s, gray), gray)
@@ -155,7 +161,7 @@ class Controller:
 
     def respond(self, time_s: float, fired: Bools, gray: Floats) -> Decision:
         """The second half: STDP, then the rule, then the holds."""
-        protocol, beads = self.timeline.at(time_s), np.flatnonzero(fired)
+        protocol, beads = self.timeline.at(time_s), fired.nonzero()[0]
         changed = np.empty(0, np.int64)
         if beads.size:
             self._plasticity.settings = protocol.stdp
@@ -167,10 +173,11 @@ class Controller:
             self._rule = None
             seen.warnings.append("The polarity has changed, so the rule is started afresh.")
         light, self._rule_has_stepped = self.prepare_rule(time_s).step(seen), True
-        held = self.held_phi(time_s)
-        light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
         if self.paused:
-            light[:] = protocol.light.safe_level_mw_cm2
+            light = np.full(len(light), protocol.light.safe_level_mw_cm2, float)
+        elif self._any_held(time_s):
+            held = self.held_phi(time_s)
+            light = np.where(np.isnan(held), light, protocol.light.irradiance(held))
         notices = [("change", text) for text in self._scheduled_changes(time_s, protocol)]
         notices += [("warning", text) for text in seen.warnings]
         if self._silence_says_nothing(time_s, gray):
@@ -184,11 +191,14 @@ class Controller:
     def _scheduled_changes(self, time_s: float, protocol: Protocol) -> list[str]:
         """Those that have fallen due since the cycle before, in words."""
         before_s, self._latest_s = self._latest_s + TIME_TOLERANCE_S, time_s
-        due = (c for c in protocol.changes if before_s < c.at_s <= time_s + TIME_TOLERANCE_S)
-        return [change.describe() for change in due]
+        first, last = (
+            bisect_right(protocol.changes, edge_s, key=lambda change: change.at_s)
+            for edge_s in (before_s, time_s + TIME_TOLERANCE_S)
+        )
+        return [change.describe() for change in protocol.changes[first:last]]
 
     def _silence_says_nothing(self, time_s: float, gray: Floats) -> bool:
-        if self.paused or np.isnan(gray).all():
+        if self.paused or (math.isnan(gray[0]) and np.isnan(gray).all()):
             return True
         if self.steering is None:
             return False

@@ -1,22 +1,20 @@
 """Rules in which light follows the beads' signals, and not their firings."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..network.network import Network
+from ..arrays import Floats
+from ..schema import Protocol
 from ..units import TIME_TOLERANCE_S
 from .rule import RuleInput, RuleSetup
 from .signals import BeadSignals
 from .timeline import ProtocolTimeline
+from .weight_matrix import WeightMatrix
 
 MEAN_SIGNAL = "rule.mean signal"
 # Beyond the longest delay that is scheduled, so that the operator can lengthen it without a break.
 _SPARE_CYCLES, _SPARE_BYTES = 200, 2**23
-# Diagonals are stored whole if that takes at most this many places for each link.
-_FILL = 2.2
 
 
 class _History:
@@ -43,6 +41,23 @@ class _History:
         return newer + rest_s / self._period_s * (older - newer)
 
 
+class _Light:
+    """Turns each bead's drive into its light in mW/cm²."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        # Imported here so that reading a protocol does not load numba.
+        from .coupling_kernel import light
+
+        self._light = light
+        # Compile now, and not in the first cycle.
+        self(protocol, np.empty(0))
+
+    def __call__(self, protocol: Protocol, drive: Floats) -> Floats:
+        rule, light = protocol.rule, protocol.light
+        values = rule.base, rule.gain, rule.ceiling, light.low_mw_cm2, light.high_mw_cm2
+        return self._light(drive, *map(float, values))
+
+
 class DelayedCoupling:
     """Bead i gets base + gain · Σⱼ wⱼᵢ · (sⱼ(t − delay) − sᵢ(t)), clipped.
 
@@ -50,25 +65,29 @@ class DelayedCoupling:
     """
 
     def __init__(self, setup: RuleSetup) -> None:
-        network = setup.network
+        from .coupling_kernel import delayed_drive
+
+        network, self._drive, self._light = setup.network, delayed_drive, _Light(setup.protocol)
+        # Compile now, and not in the first cycle.
+        delayed_drive(none := np.empty(0), none, 0.0, none, none)
         self._signals, self._history = BeadSignals(setup.signs), _History(setup, network.size)
-        self._matrix, self._places = _weight_matrix(network)
+        self._matrix = WeightMatrix(network)
         # Each bead's summed weight. None until the first cycle has shown the weights in force.
         self._totals: Floats | None = None
 
     def step(self, cycle: RuleInput) -> Floats:
         rule, matrix = cycle.protocol.rule, self._matrix
         if self._totals is None or cycle.protocol.stdp.enabled:
-            matrix.data.flat = np.bincount(self._places, cycle.weights, matrix.data.size)
+            matrix.set(cycle.weights, lasting=not cycle.protocol.stdp.enabled)
             self._totals = matrix @ np.ones(len(cycle.gray))
         now = _seen_signals(self._signals, cycle)
         before = self._history.delayed(cycle.time_s, now, rule.delay_s)
-        totals, known = self._totals + rule.self_weight, np.isfinite(before)
-        if not known.all():
-            before = np.where(known, before, 0.0)
-            totals = matrix @ known.astype(float) + rule.self_weight * known
-        drive = matrix @ before + rule.self_weight * before - totals * now
-        return _light(cycle, np.where(self._signals.seen, drive, 0.0))
+        totals, finite = self._totals, before
+        if math.isnan(before.sum()):
+            known = ~np.isnan(before)
+            totals, finite = matrix @ known.astype(float), np.where(known, before, 0.0)
+        drive = self._drive(matrix @ finite, totals, float(rule.self_weight), before, now)
+        return self._light(cycle.protocol, drive)
 
 
 class MeanField:
@@ -76,38 +95,20 @@ class MeanField:
 
     def __init__(self, setup: RuleSetup) -> None:
         self._signals, self._history = BeadSignals(setup.signs), _History(setup, 1)
+        self._light = _Light(setup.protocol)
 
     def step(self, cycle: RuleInput) -> Floats:
         rule, now = cycle.protocol.rule, _seen_signals(self._signals, cycle)
         mean = self._history.delayed(cycle.time_s, cycle.measurements[MEAN_SIGNAL], rule.delay_s)
-        return _light(cycle, np.full_like(now, np.nan_to_num(mean[0] - rule.neutral_signal)))
-
-
-def _weight_matrix(network: Network) -> tuple[Any, Ints]:
-    """A sparse matrix of targets by sources, and each link's place in its data, which is empty."""
-    from scipy import sparse
-
-    size, source, target = network.size, network.source, network.target
-    offsets, diagonal = np.unique(source - target, return_inverse=True)
-    # The links of a grid or a ring lie on few diagonals, along which the product is much faster.
-    if 0 < len(offsets) * size <= _FILL * len(source):
-        data = np.zeros((len(offsets), size))
-        return sparse.dia_array((data, offsets), (size, size)), diagonal * size + source
-    order = np.argsort(target, kind="stable")
-    starts = np.searchsorted(target[order], np.arange(size + 1)).astype(np.int32)
-    parts = np.zeros(len(order)), source[order].astype(np.int32), starts
-    return sparse.csr_array(parts, (size, size)), np.argsort(order)
+        drive = np.full_like(now, np.nan_to_num(mean[0] - rule.neutral_signal))
+        return self._light(cycle.protocol, drive)
 
 
 def _seen_signals(signals: BeadSignals, cycle: RuleInput) -> Floats:
     """This cycle's signals, NaN where unseen. Their mean is recorded."""
     signals.update(cycle.time_s, cycle.gray, cycle.fired)
-    seen = signals.signal[signals.seen]
+    now = seen = signals.signal
+    if np.count_nonzero(signals.seen) < len(now):
+        now, seen = np.where(signals.seen, now, np.nan), now[signals.seen]
     cycle.measurements[MEAN_SIGNAL] = np.array([seen.sum() / len(seen) if len(seen) else np.nan])
-    return np.where(signals.seen, signals.signal, np.nan)
-
-
-def _light(cycle: RuleInput, drive: Floats) -> Floats:
-    rule = cycle.protocol.rule
-    share = np.minimum(np.maximum(rule.base + rule.gain * drive, 0.0), rule.ceiling)
-    return cycle.protocol.light.at_share(share)
+    return now

@@ -1,11 +1,11 @@
-"""The compiled part of `BeadSignals`."""
+"""The compiled parts of the coupling rules, their signals and their weight matrix."""
 
 import math
 
 import numpy as np
 from numba import njit
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 
 # Until a bead has fired, its range is taken to be at least this share of its gray level, so that
 # the noise of a resting bead is not stretched into a signal.
@@ -66,3 +66,39 @@ def _end_period(bead: Floats, time_s: float) -> None:
         bead[_PRESENT + end] = np.nan
     bead[PERIOD_S], bead[LAST_FIRING_S], bead[_UNSEEN] = period_s, time_s, 0
     bead[_RESTS_FROM_S] = time_s + _REST_PERIODS * np.fmax(period_s, _USUAL_PERIOD_S)
+
+
+@njit(cache=True, nogil=True)
+def diagonal_product(offsets: Ints, weights: Floats, linked: Bools, values: Floats) -> Floats:
+    """SciPy's product of a matrix of diagonals, where diagonal k is `weights[k] * linked[k]`."""
+    size = len(values)
+    sums = np.zeros(size)
+    for k, offset in enumerate(offsets):
+        source, target, weight = np.uint64(max(0, offset)), np.uint64(max(0, -offset)), weights[k]
+        for i in range(np.uint64(size - abs(offset))):
+            term = weight * values[source + i]
+            sums[target + i] += term if linked[k, source + i] else 0.0
+    return sums
+
+
+@njit(cache=True, nogil=True)
+def delayed_drive(sums: Floats, totals: Floats, own: float, before: Floats, now: Floats) -> Floats:
+    """`sums` and `totals` are over each bead's links whose `before` is known; `own` is one more."""
+    drive = np.empty(len(now))
+    for i in range(len(now)):
+        known = not math.isnan(before[i])
+        term = sums[i] + own * (before[i] if known else 0.0) - (totals[i] + own * known) * now[i]
+        drive[i] = 0.0 if math.isnan(now[i]) else term
+    return drive
+
+
+@njit(cache=True, nogil=True)
+def light(
+    drive: Floats, base: float, gain: float, ceiling: float, low_mw_cm2: float, high_mw_cm2: float
+) -> Floats:
+    """`LightSettings.at_share` of base + gain · drive, clipped."""
+    light_mw_cm2 = np.empty(len(drive))
+    for i in range(len(drive)):
+        share = min(max(base + gain * drive[i], 0.0), ceiling)
+        light_mw_cm2[i] = (1 - share) * low_mw_cm2 + share * high_mw_cm2
+    return light_mw_cm2

@@ -65,6 +65,7 @@ class OperatorHolds:
     def __init__(self, size: int, light_fires: bool = False) -> None:
         self._bright_kind = "stimulate" if light_fires else "silence"
         self._phi, self._until_s = np.zeros(size), np.full(size, -np.inf)
+        self._last_end_s = -np.inf
 
     def act(self, time_s: float, action: Action, beads: Ints) -> None:
         if action.kind in ("stimulate", "silence"):
@@ -72,6 +73,10 @@ class OperatorHolds:
             self._until_s[beads] = time_s + (action.duration_s or np.inf)
         elif action.kind == "free":
             self._until_s[beads] = -np.inf
+        self._last_end_s = self._until_s.max()
+
+    def any_at(self, time_s: float) -> bool:
+        return bool(time_s + TIME_TOLERANCE_S < self._last_end_s)
 
     def phi(self, time_s: float) -> Floats:
         """The model's φ for each held bead, and NaN for the rest."""

@@ -89,8 +89,9 @@ class Zbke:
 
     def phi(self, irradiance_mw_cm2: Floats) -> Floats:
         dim, bright = self.levels_mw_cm2
-        share = (irradiance_mw_cm2 - dim) / (bright - dim)
-        return np.clip(share * (zbke.PHI_0 / BASE_SHARE), 0.0, zbke.MAX_PHI)
+        phi = (irradiance_mw_cm2 - dim) / (bright - dim) * (zbke.PHI_0 / BASE_SHARE)
+        # Several times as quick as np.clip.
+        return np.minimum(np.maximum(phi, 0.0), zbke.MAX_PHI)
 
     def advance(self, state: Floats, phi: Floats, span: Floats) -> Floats:
         steps = max(1, math.ceil(span.max() / self._step - 1e-9))

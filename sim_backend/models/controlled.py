@@ -16,13 +16,20 @@ from ...protocols.schema import Protocol
 from ...protocols.simulation import SimulationSettings
 from ...protocols.units import PHI_HIGH, TIME_TOLERANCE_S
 from . import Numerics
-from .chemistry import CHEMISTRIES, model_light
+from .chemistry import CHEMISTRIES, Chemistry, model_light
 
 # What a rule sees as gray levels: those of a typical bead at rest, and the height of its firing.
 _GRAY, _FIRING_GRAY = 100.0, 30.0
 # A long cycle runs in pieces so short that no bead fires twice in one.
 _PIECES_PER_PERIOD = 4
 _UNUSED_SETTINGS = ("firing_variable", "firing_threshold", "precision", "coupling")
+
+
+def drawn_beads(protocol: Protocol, chemistry: Chemistry, count: int) -> tuple[Floats, Floats]:
+    """The beads' state at time 0, and each one's period as a multiple of the model's."""
+    rng = np.random.default_rng([protocol.seed, 7])
+    state = chemistry.start(count, rng)
+    return state, 1 + protocol.simulation.bead_period_spread * rng.uniform(-1, 1, count)
 
 
 class ControlledBeads:
@@ -40,9 +47,7 @@ class ControlledBeads:
         self._chemistry = chemistry = CHEMISTRIES[settings.model](
             numerics.step, settings.stepping == "adaptive"
         )
-        rng = np.random.default_rng([protocol.seed, 7])
-        self._state = chemistry.start(network.size, rng)
-        periods = 1 + settings.bead_period_spread * rng.uniform(-1, 1, network.size)
+        self._state, periods = drawn_beads(protocol, chemistry, network.size)
         self._pieces = math.ceil(self._period_s * _PIECES_PER_PERIOD / chemistry.period_s)
         self._span = self._period_s / self._pieces / chemistry.time_unit_s / periods
         self._sign = -1.0 if protocol.detection.polarity == "dark" else 1.0
@@ -58,7 +63,8 @@ class ControlledBeads:
             phi, fired = chemistry.phi(light), np.zeros(len(light), bool)
             for piece in range(self._pieces):
                 fired_at = chemistry.advance(self._state, phi, self._span)
-                some = np.flatnonzero(fired_at)
+                # Flags are searched several times as fast as numbers.
+                (some,) = (fired_at > 0).nonzero()
                 times_s.append((self._cycle + (piece + fired_at[some]) / self._pieces) * period_s)
                 beads.append(some)
                 fired[some] = True

@@ -27,6 +27,8 @@ FIRING_V, PEAK_V = 0.4, 0.9
 _TABLE_ROWS = 1000
 # Below these, u follows v closely and v falls slowly.
 _SLOW_U, _SLOW_V, _LONG_STEP = 5.5e-4, 0.8, 10
+# The most beads that a processor steps in one instruction.
+_VECTOR = 8
 
 
 @njit(inline="always", error_model="numpy")
@@ -60,8 +62,8 @@ def advance(u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at:
             before = v[bead]
             u[bead], after = step(u[bead], before, phi[bead], dt[bead])
             v[bead] = after
-            fires = (before < FIRING_V) & (after >= FIRING_V)
-            fired_at[bead] = max(fired_at[bead], share * fires)
+            if (before < FIRING_V) & (after >= FIRING_V):
+                fired_at[bead] = share
 
 
 @njit(cache=True, error_model="numpy", nogil=True)
@@ -76,12 +78,17 @@ def advance_adaptively(
         for bead in range(len(u)):
             slow_u[bead], slow_v[bead] = step(slow_u[bead], slow_v[bead], phi[bead], long_dt[bead])
             highest[bead] = max(highest[bead], slow_u[bead])
-    fast = np.flatnonzero(~((highest < _SLOW_U) & (v < _SLOW_V) & (slow_v < v)))
+    fast, count = np.zeros(len(u) + _VECTOR, np.int64), 0
+    for bead in range(len(u)):
+        fast[count] = bead
+        count += not (highest[bead] < _SLOW_U) & (v[bead] < _SLOW_V) & (slow_v[bead] < v[bead])
+    # Some beads are stepped in vain, because a whole vector takes less time than two single ones.
+    fast = fast[: -(-count // _VECTOR) * _VECTOR]
     fast_u, fast_v, fast_fired_at = u[fast], v[fast], np.zeros(len(fast))
     advance(fast_u, fast_v, phi[fast], dt[fast], steps, fast_fired_at)
     for bead in range(len(u)):
         u[bead], v[bead] = slow_u[bead], slow_v[bead]
-    for place, one in enumerate(fast):
+    for place, one in enumerate(fast[:count]):
         u[one], v[one], fired_at[one] = fast_u[place], fast_v[place], fast_fired_at[place]
 
 
