@@ -1,10 +1,12 @@
 """ZBKE beads under delayed coupling: speed beside Brian2, and cost against the number of links.
 
 Brian2 gets an environment of its own, as described in simulation.py. Times are CPU time.
+Beside Brian2 they are medians: the best time would favour the shorter run on a busy computer.
 """
 
 import argparse
 import json
+import math
 import subprocess
 import tempfile
 import time
@@ -12,15 +14,27 @@ from pathlib import Path
 
 import numpy as np
 
+from bzloop.app.studies.page import markdown_table
+from bzloop.protocols.arrays import Floats, Ints
 from bzloop.protocols.library import load_protocol
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
 from bzloop.sim_backend.models import start_simulation, zbke
 from bzloop.sim_backend.models.chemistry import Zbke
+from bzloop.sim_backend.models.controlled import drawn_beads
 
-REPEATS = 3
-# A sampled firing is mostly seen after its peak, so the range that bzloop finds is about this.
-SAMPLED_HEIGHT = 0.72
+REPEATS = 9
+WAYS = {
+    "bzloop, default settings": (),
+    "bzloop, every step": ("simulation.stepping=plain",),
+    "bzloop, step 0.02": ("simulation.step=0.02",),
+}
+REFERENCE = ("simulation.stepping=plain", "simulation.step=0.0005")
+# The network is chaotic, so only each bead's first firings can be compared one by one.
+COMPARED_FIRING = 3
+
+# Times in seconds, rising, and beads.
+Firings = tuple[Floats, Ints]
 
 
 def spiral(*sets: str) -> Protocol:
@@ -28,34 +42,45 @@ def spiral(*sets: str) -> Protocol:
     return load_protocol("spiral-chimera", ["rule.prepare_s=0", *sets])
 
 
-def ours(protocol: Protocol) -> tuple[float, int]:
-    """Seconds and firings, without compiling and building the network."""
+def ours(protocol: Protocol) -> tuple[float, Firings]:
+    """Seconds and firings, without building the network and the controller."""
     simulation = start_simulation(protocol, build_network(protocol.network, protocol.seed))
-    simulation.advance(protocol.timing.period_s)
     started = time.process_time()
-    firings = len(simulation.advance(protocol.timing.duration_s)[0])
+    firings = simulation.advance(protocol.timing.duration_s)
     return time.process_time() - started, firings
 
 
-def beside_brian2(python: str) -> None:
-    protocol, rng, unit_s = spiral(), np.random.default_rng(1), Zbke.time_unit_s
+def compared_times_s(firings: Firings) -> Floats:
+    times_s, beads = firings
+    return np.array([times_s[beads == bead][COMPARED_FIRING - 1] for bead in np.unique(beads)])
+
+
+def save_for_brian2(protocol: Protocol, path: Path) -> None:
+    """The same beads from the same start, in as many steps as ours take at most."""
     network = build_network(protocol.network, protocol.seed)
-    u, v = Zbke().start(network.size, rng)
+    (u, v), periods = drawn_beads(protocol, Zbke(), network.size)
+    frame = protocol.timing.period_s / Zbke.time_unit_s
+    step = frame / math.ceil(frame / periods.min() / zbke.STEP)
+    np.savez(
+        path,
+        source=network.source,
+        target=network.target,
+        weights=network.weights,
+        u=u,
+        v=v,
+        own_step=step / periods,
+        step=step,
+        frame=frame,
+        duration=protocol.timing.duration_s / Zbke.time_unit_s,
+        gain=protocol.rule.gain,
+    )
+
+
+def beside_brian2(python: str) -> None:
+    seconds: dict[str, list[float]] = {}
+    firings = {"Reference": ours(spiral(*REFERENCE))[1]}
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(
-            Path(folder, "network.npz"),
-            source=network.source,
-            target=network.target,
-            weights=network.weights,
-            u=u,
-            v=v,
-            own_step=zbke.STEP / rng.uniform(0.98, 1.02, network.size),
-            step=zbke.STEP,
-            frame=protocol.timing.period_s / unit_s,
-            duration=protocol.timing.duration_s / unit_s,
-            gain=protocol.rule.gain,
-            height=SAMPLED_HEIGHT,
-        )
+        save_for_brian2(spiral(), Path(folder, "network.npz"))
         command = [python, str(Path(__file__).with_name("coupling_brian2.py")), folder]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
@@ -63,20 +88,36 @@ def beside_brian2(python: str) -> None:
             for _ in range(REPEATS):
                 print(file=peer.stdin, flush=True)
                 theirs = json.loads(next(line for line in peer.stdout if line.startswith("{")))
-                seconds, firings = ours(protocol)
-                print(
-                    f"Brian2 {theirs['version']}: {theirs['seconds']:.2f} s, {theirs['firings']} "
-                    f"firings. bzloop: {seconds:.2f} s, {firings} firings. "
-                    f"{theirs['seconds'] / seconds:.1f} times as fast.",
-                    flush=True,
-                )
+                brian2 = f"Brian2 {theirs['version']}"
+                seconds.setdefault(brian2, []).append(theirs["seconds"])
+                for name, sets in WAYS.items():
+                    taken, firings[name] = ours(spiral(*sets))
+                    seconds.setdefault(name, []).append(taken)
+        with np.load(Path(folder, "firings.npz")) as saved:
+            firings[brian2] = saved["times"] * Zbke.time_unit_s, saved["beads"]
+    exact_s, count, rows = compared_times_s(firings["Reference"]), len(firings["Reference"][0]), []
+    for name, taken_s in seconds.items():
+        errors_s = np.percentile(np.abs(compared_times_s(firings[name]) - exact_s), (50, 90))
+        ratios, found = np.divide(seconds[brian2], taken_s), len(firings[name][0])
+        rows.append(
+            (
+                name,
+                f"{np.median(taken_s):.3f}",
+                f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})",
+                f"{errors_s[0]:.2f}; {errors_s[1]:.2f}",
+                f"{found} ({found / count - 1:+.1%})",
+            )
+        )
+    error = f"Error of firing {COMPARED_FIRING} (s): median; 90%"
+    print(markdown_table(("Way", "Seconds", "Times as fast", error, "Firings"), rows))
+    print(f"\nThe reference has {count} firings.")
 
 
 def against_links() -> None:
     print("| Beads | Links | ms a cycle |\n|---|---|---|")
     for side, reach in ((40, 1), (40, 4), (40, 8), (40, 12), (80, 4), (160, 4)):
         sets = f"network.rows={side}", f"network.columns={side}", f"network.reach_cells={reach}"
-        protocol = spiral(*sets, "timing.duration_s=303")
+        protocol = spiral(*sets, "timing.duration_s=300")
         links = len(build_network(protocol.network, protocol.seed).weights)
         best_s = min(ours(protocol)[0] for _ in range(REPEATS))
         print(f"| {side * side:,} | {links:,} | {10 * best_s:.2f} |", flush=True)

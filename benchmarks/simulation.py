@@ -6,7 +6,7 @@ Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of it
     ../brian2/bin/pip install "brian2==2.9.*" "numpy<2.3" setuptools
     python benchmarks/simulation.py --brian2-python ../brian2/bin/python
 
-Both run on one core in double precision, in turns. Times are processor time, the best of five.
+Both run on one core in double precision, in turns. Times are processor time, the median of five.
 """
 
 import argparse
@@ -122,7 +122,7 @@ def speed(python: str, folder: str, duration: float) -> str:
                 plain_firings, plain_s = stepping(plain, network, 0, duration)
                 alone_s = stepping(protocol, network, 0, duration)[1]
                 turns.append((peer["seconds"], saved_s, *seconds, alone_s, plain_s))
-        peer_s, saved_s, sampled_s, whole_s, alone_s, plain_s = np.min(turns, axis=0)
+        peer_s, saved_s, sampled_s, whole_s, alone_s, plain_s = np.median(turns, axis=0)
         computing.append(
             (
                 name,
