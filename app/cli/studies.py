@@ -185,7 +185,12 @@ def sweep(
         progress_bar("Sweeping") as bar,
     ):
         results = Results(axes, numbers, sweeps.sweep(protocols, numbers, mapper, bar))
-    results.write(folder, loaded)
+    unfinished = (
+        f"All runs are kept in {folder / JOURNAL}, but the tables and the plot are not complete. "
+        "Repeat the same command to write them."
+    )
+    with _stoppable(lambda: unfinished):
+        results.write(folder, loaded)
     result = {"folder": folder, "runs": runs, "computed": mapper.computed, "points": results.rows()}
     note = "Brackets hold 95% confidence intervals. Means are of the sustained runs."
     emit(result, as_json, f"{results.text()}\n\n{note}\nTables and plot: {folder}")

@@ -6,9 +6,10 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache, partial
@@ -104,15 +105,20 @@ class Mapper:
         self._pool = pool = self._pool or self._start_pool()
         waiting = iter(todo.items())
         running: set[Future[Done]] = set()
+
+        def submit() -> None:
+            more = islice(waiting, 4 * self._workers - len(running))
+            running.update(pool.submit(partial(_run, function, key, job)) for key, job in more)
+
         try:
-            while True:
-                more = islice(waiting, 4 * self._workers - len(running))
-                running |= {pool.submit(partial(_run, function, key, job)) for key, job in more}
-                if not running:
-                    return
+            # The pool starts its workers when it is given their first jobs.
+            with _children_ignore_ctrl_c():
+                submit()
+            while running:
                 # On Windows, Ctrl-C does not interrupt a wait that has no timeout.
                 done, running = wait(running, 0.5, FIRST_COMPLETED)
                 yield from (future.result() for future in done)
+                submit()
         except BrokenProcessPool:
             raise InputError(
                 f"A worker process died, perhaps for lack of memory; try fewer --workers. {_KEPT}"
@@ -231,6 +237,27 @@ def _run_on_worker(expected: str, function: Callable[[Job], Any], key: str, job:
     if (found := version("bzloop")) != expected:
         raise InputError(f"A Dask worker has bzloop {found}, not {expected}. Install {expected}.")
     return _run(function, key, job)
+
+
+@contextlib.contextmanager
+def _children_ignore_ctrl_c() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal. A worker that is still importing cannot yet
+    ignore it by itself, and would print a traceback. So it inherits that from this process.
+    """
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(lifeline: Any) -> None:

@@ -138,7 +138,6 @@ class Results:
             for point in self.points
             for seed, outcome in zip(self.seeds, point.outcomes, strict=True)
         )
-        _write_csv(folder / "runs.csv", list(runs))
         table = []
         for point in self.points:
             row = {**self._fields(point), "runs": len(point.outcomes)}
@@ -146,7 +145,9 @@ class Results:
             for name, e in found.items():
                 row |= {name: e.value, f"{name}_low": e.low, f"{name}_high": e.high}
             table.append(row)
+        # This one first: a repeated command knows its own folder by it, wherever it was stopped.
         _write_csv(folder / "table.csv", table)
+        _write_csv(folder / "runs.csv", list(runs))
         figures.save_figure(self.figure(), folder / "sweep.png")
 
     def figure(self) -> Figure:

@@ -1,13 +1,18 @@
 import csv
+import os
+import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from typer.testing import CliRunner
 
-from bzloop.app.studies import estimates
+from bzloop.app.cli import studies
+from bzloop.app.studies import estimates, jobs, sweep_results
 from bzloop.app.studies.jobs import Mapper
 from bzloop.app.studies.runs import run_seed
 from bzloop.app.studies.sweep import parse_axis, sweep, varied
@@ -141,3 +146,24 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_results(tmp_pat
 def test_a_vague_estimate_agrees_with_nothing():
     assert estimates.Estimate(0.14, 0.10, 0.18, 9).agrees(0.11)
     assert not estimates.Estimate(1.1, -0.4, 2.7, 2).agrees(0.11)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="There, Ctrl-C cannot be sent to one process.")
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting():
+    starting = "import signal as s; s.signal(2, s.SIG_DFL); s.raise_signal(2)"
+    command = [sys.executable, "-S", "-c", starting]
+    with jobs._children_ignore_ctrl_c():
+        assert subprocess.run(command).returncode == 0
+    assert subprocess.run(command).returncode == -signal.SIGINT
+
+
+def test_a_sweep_stopped_between_its_tables_says_so_and_may_be_repeated(tmp_path, monkeypatch):
+    def stopped_after_one(path, rows, write=sweep_results._write_csv):
+        write(path, rows)
+        raise KeyboardInterrupt
+
+    arguments = ["sweep", "demo", "--seeds=1", "--duration=1", "--workers=1", f"--out={tmp_path}"]
+    monkeypatch.setattr(sweep_results, "_write_csv", stopped_after_one)
+    for _ in range(2):
+        done = CliRunner().invoke(studies.app, arguments)
+        assert done.exit_code == 130 and "Repeat the same command to write them" in done.output
