@@ -47,6 +47,14 @@ FAINT = 0.2
 RATIOS = {100: "100–200 times the noise", 50: "50–100 times the noise", 0: "25–50 times the noise"}
 # One hour at a cycle of 2 s.
 HOUR = 1800
+# Its first minute.
+OPENING = 30
+PERIODS_OF_SHORT = 20
+# Beside plain noise, the surveyed amplitude is this many times the noise.
+RESTING_RATIO = 25.0
+LONG = "An hour or 20 periods, every firing"
+SHORT = "20 periods, every firing"
+SETTLED = "20 periods, after the first"
 Finder = Callable[[Mixture], Bools]
 
 
@@ -128,12 +136,13 @@ def other_detector(checkout: Path, folder: Path) -> ModuleType:
     return importlib.import_module("other_protocols.detection" + ("" if single else ".detector"))
 
 
-def finder(module: ModuleType, **options: bool) -> Finder:
+def finder(module: ModuleType, surveyed: bool = False, **options: bool) -> Finder:
     timed = "times_s" in inspect.signature(module.detect).parameters
 
     def find(trace: Mixture) -> Bools:
-        times = {"times_s": trace.times} if timed else {}
-        fired = module.detect(trace.gray[:, None], np.array([trace.sign]), **times, **options)
+        told = {"times_s": trace.times} if timed else {}
+        told |= {"amplitudes": np.array([trace.surveyed])} if surveyed else {}
+        fired = module.detect(trace.gray[:, None], np.array([trace.sign]), **told, **options)
         return np.asarray(fired[:, 0])
 
     return find
@@ -146,15 +155,15 @@ def mixtures(seeds: range, finders: dict[str, Finder]) -> None:
     for column, periods in enumerate(PERIODS):
         for seed in seeds:
             rng = np.random.default_rng([seed, periods[0]])
-            trace = mixture(rng, np.exp(rng.uniform(*np.log(periods))))
+            period = np.exp(rng.uniform(*np.log(periods)))
+            trace = mixture(rng, period, periods=PERIODS_OF_SHORT)
+            hour = mixture(rng, period, periods=max(PERIODS_OF_SHORT, HOUR / period))
             for name, find in finders.items():
                 fired = find(trace)
-                totals[f"{name}: every firing"][column] += trace.score(fired)[0]
+                totals[f"{LONG}: {name}"][column] += hour.score(find(hour))[0]
+                totals[f"{SHORT}: {name}"][column] += trace.score(fired)[0]
                 counts = trace.score(fired, trace.period)[0]
-                totals[f"{name}: after the first period"][column] += counts
-                totals[f"{name}: after the third period"][column] += trace.score(
-                    fired, 3 * trace.period
-                )[0]
+                totals[f"{SETTLED}: {name}"][column] += counts
                 if name == ours:
                     contrast = "faint" if trace.contrast < FAINT else "strong"
                     ratio = next(name for least, name in RATIOS.items() if trace.noise * least < 1)
@@ -166,26 +175,24 @@ def mixtures(seeds: range, finders: dict[str, Finder]) -> None:
                     detector.guess_signs(trace.gray[:, None], trace.times)[0] != trace.sign
                 )
     titles = [f"Period {low}–{high} samples" for low, high in PERIODS]
-    for title, names in (
-        (
-            "Mixtures: precision, recall",
-            sorted((n for n in totals if ":" in n), key=lambda n: not n.startswith(ours)),
-        ),
-        (
-            "After the first period, by kind",
-            ["strong", "faint", *RATIOS.values(), *WAVEFORMS, *FAULTS],
-        ),
-    ):
+    tables = {
+        title: {name: f"{title}: {name}" for name in finders} for title in (LONG, SHORT, SETTLED)
+    }
+    kinds = ["strong", "faint", *RATIOS.values(), *WAVEFORMS, *FAULTS]
+    tables[f"{ours}, after the first period"] = {kind: kind for kind in kinds}
+    for title, rows in tables.items():
         head(title, *titles)
-        for name in names:
-            row(name, *(", ".join(rates(counts)) for counts in totals[name]))
+        for name, key in rows.items():
+            row(name, *(", ".join(rates(counts)) for counts in totals[key]))
     print(f"\nThe polarity was guessed wrongly for {wrong_signs} of {lopsided} that are no sines.")
 
 
 def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
     def noisy(level: float, correlated: bool) -> Callable[[np.random.Generator], Mixture]:
         times = np.arange(HOUR, dtype=float)
-        return lambda rng: Mixture(times, level + noise(rng, HOUR, correlated), 1.0, times[:0])
+        return lambda rng: Mixture(
+            times, level + noise(rng, HOUR, correlated), 1.0, times[:0], surveyed=RESTING_RATIO
+        )
 
     def mixed(bumps: bool) -> Callable[[np.random.Generator], Mixture]:
         def make(rng: np.random.Generator) -> Mixture:
@@ -194,7 +201,7 @@ def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
 
         return make
 
-    head(f"Of {len(seeds)} resting hours: hours with a firing (firings)", *finders)
+    head(f"Of {len(seeds)} resting hours: hours with a firing (after the first minute)", *finders)
     for name, make in {
         "Mixtures without bumps": mixed(False),
         "Mixtures with five bumps an hour": mixed(True),
@@ -204,19 +211,24 @@ def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
         "Correlated noise about zero": noisy(0, True),
     }.items():
         hours = [make(np.random.default_rng(seed)) for seed in seeds]
-        counts = [[find(hour).sum() for hour in hours] for find in finders.values()]
-        row(name, *(f"{np.count_nonzero(each)} ({sum(each)})" for each in counts))
+        cells = []
+        for find in finders.values():
+            fired = [hour.times[find(hour)] for hour in hours]
+            later = sum((times >= OPENING).any() for times in fired)
+            cells.append(f"{sum(len(times) > 0 for times in fired)} ({later})")
+        row(name, *cells)
 
 
 def speed(modules: dict[str, ModuleType], beads: int = 2500, cycles: int = 400) -> None:
     head("Speed", f"CPU ms a cycle for {beads} oscillating beads", "For resting beads")
     rng = np.random.default_rng(0)
-    gray = np.column_stack([mixture(rng, 40, None, (), cycles // 40).gray for _ in range(beads)])
+    made = [mixture(rng, 40, None, (), cycles // 40) for _ in range(beads)]
+    gray, signs = np.column_stack([each.gray for each in made]), [each.sign for each in made]
     resting = rng.normal(100, 0.3, gray.shape)
     for name, module in modules.items():
         cells = []
         for samples in (gray, resting):
-            timed = module.Detector(module.DetectionSettings(), np.ones(beads))
+            timed = module.Detector(module.DetectionSettings(), np.array(signs))
             start = time.process_time()
             for sample in samples:
                 timed.update(sample)
@@ -260,11 +272,12 @@ def main() -> None:
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     if options.only in (None, "traces"):
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            modules = {"This detector": detector}
+            modules = {"Live": detector}
             if options.against:
                 modules["The other"] = other_detector(options.against, Path(folder))
             many = range(options.first_seed, options.first_seed + options.traces)
             finders = {name: finder(module) for name, module in modules.items()}
+            finders["Live, surveyed"] = finder(detector, surveyed=True)
             finders["Learned first"] = finder(detector, learn_first=True)
             mixtures(many, finders)
             resting_traces(many, finders)

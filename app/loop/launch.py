@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.rig.rig import Rig, centres, polarity_signs
+from ...calibration.rig.control import controller_for
+from ...calibration.rig.rig import Rig, centres
 from ...calibration.rig.virtual import VirtualSettings
 from ...drivers.interfaces import DeviceError
 from ...protocols.arrays import Floats
@@ -126,7 +127,7 @@ def run_plan(
         rig = devices.rig = with_stand_ins(devices, network.size)
         beads = rig.beads_for(network.size)
         protocol = with_feedback_set(protocol, network)
-        controller = Controller(protocol, network, polarity_signs(beads))
+        controller = controller_for(protocol, network, beads)
         positions, done_s, warnings = centres(beads), 0.0, []
         if earlier and len(earlier.cycles):
             resumed, done_s = resumption(earlier, plan.stimulate), float(earlier.times_s[-1])

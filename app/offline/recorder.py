@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...calibration.imaging.photometer import BeadPhotometer, BeadReading, TrackingSettings
-from ...calibration.rig.rig import Bead, Rig, centres, polarity_signs, radii
+from ...calibration.rig.control import controller_for
+from ...calibration.rig.rig import Bead, Rig, centres, radii
 from ...drivers.interfaces import Pixels
 from ...protocols.arrays import Floats, Ints
-from ...protocols.control.controller import Controller
 from ...protocols.detection.detector import DetectionSettings
 from ...protocols.errors import InputError
 from ...protocols.network.network import Network, NetworkSettings
@@ -62,7 +62,7 @@ class OfflineRecorder:
     def __init__(self, writer: SessionWriter, protocol: Protocol, rig: Rig, network: Network):
         self._writer, self._rig, self._network = writer, rig, network
         self._beads = rig.beads_for(network.size)
-        self._controller = Controller(protocol, network, polarity_signs(self._beads))
+        self._controller = controller_for(protocol, network, self._beads)
         self._frame_every = protocol.recording.frame_every
         self._positions = centres(self._beads)
         self._photometer = BeadPhotometer(rig.tracking, self._positions, radii(self._beads))

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...calibration.imaging.photometer import gray_levels
 from ...calibration.projection.mask import MaskPainter
-from ...calibration.rig.rig import polarity_signs, radii
+from ...calibration.rig.control import controller_for
+from ...calibration.rig.rig import radii
 from ...protocols.arrays import Bools, Floats, Ints
 from ...protocols.control.controller import Controller
 from ...protocols.control.rule import Rule, RuleInput, RuleSetup
@@ -95,8 +96,10 @@ def fresh_controller(
     session: Session, rule_maker: Callable[[RuleSetup], Rule] = make_rule
 ) -> Controller:
     """The controller as it was before the session's first cycle."""
-    signs = polarity_signs(session.beads) if session.rig else None
-    return Controller(session.protocol_as_run, session.network, signs, rule_maker)
+    protocol, network = session.protocol_as_run, session.network
+    if session.rig is None:
+        return Controller(protocol, network, rule_maker=rule_maker)
+    return controller_for(protocol, network, session.beads, rule_maker)
 
 
 class _GrayLevels(Layer):

@@ -66,7 +66,8 @@ def _holds(protocol: Protocol, network: Network, steering: "SteeringSchedule | N
 
 
 class Controller:
-    """`rig_signs` is each bead's surveyed polarity: +1 fires bright, -1 dark.
+    """`rig_signs` is each bead's surveyed polarity: +1 fires bright, -1 dark. `rig_amplitudes`
+    is its surveyed amplitude in gray levels, or NaN, which helps to find its first firing.
 
     The rule is made by `rule_maker` only when it is first needed. So detecting, or taking
     actions, never runs a user's code.
@@ -78,12 +79,14 @@ class Controller:
         network: Network,
         rig_signs: Floats | None = None,
         rule_maker: Callable[[RuleSetup], Rule] = make_rule,
+        rig_amplitudes: Floats | None = None,
     ) -> None:
         self.timeline = ProtocolTimeline(protocol)
         self.network = network
         self.weights = network.weights.copy()
         self.paused = False
         self._rig_signs, self._rule_maker = rig_signs, rule_maker
+        self._rig_amplitudes = rig_amplitudes
         self._rule: Rule | None = None
         self._rule_has_stepped, self._rule_polarity = False, protocol.detection.polarity
         self.steering = steering_schedule(protocol, network)
@@ -95,10 +98,13 @@ class Controller:
     def _forget(self, protocol: Protocol, resumed: bool = False) -> None:
         self._death = DeathWatch(resumed)
         self._repeated_holds: list[Hold] = []
-        self._detector = Detector(protocol.detection, self._signs(protocol))
+        self._detector = self._new_detector(protocol)
         self._plasticity = Plasticity(protocol.stdp, self.network)
         if self._rule_has_stepped:
             self._rule, self._rule_has_stepped = None, False
+
+    def _new_detector(self, protocol: Protocol) -> Detector:
+        return Detector(protocol.detection, self._signs(protocol), self._rig_amplitudes)
 
     def _signs(self, protocol: Protocol) -> Floats:
         polarity = protocol.detection.polarity
@@ -155,7 +161,7 @@ class Controller:
         """The first half of a cycle: which beads fired."""
         protocol = self.timeline.at(time_s)
         if protocol.detection.polarity != self._detector.settings.polarity:
-            self._detector = Detector(protocol.detection, self._signs(protocol))
+            self._detector = self._new_detector(protocol)
         self._detector.settings = protocol.detection
         return self._detector.update(gray, time_s)
 

@@ -38,18 +38,24 @@ class DetectionSettings(Section):
 
 
 class Detector:
-    """A moving baseline with hysteresis. `signs` is +1 for a bright firing, -1 for a dark one.
+    """Finds firings as rises beyond the trend, with hysteresis.
 
-    Each bead learns its own noise and amplitude from its own past, and from nothing else.
+    `signs` is +1 for a bead that fires bright, and -1 for dark. Each bead learns its own noise and
+    amplitude from its own past. `amplitudes`, in gray levels, are what a survey found, or NaN.
+    They help only until a bead has fired, and may be well out.
     """
 
-    def __init__(self, settings: DetectionSettings, signs: Floats) -> None:
+    def __init__(
+        self, settings: DetectionSettings, signs: Floats, amplitudes: Floats | None = None
+    ) -> None:
         # Imported here so that reading a protocol does not load numba.
         from .kernel import new_state, run
 
         self._run, self.settings = run, settings
         self._signs = np.array(signs, float)
-        self._state = new_state(self._signs)
+        self._state = new_state(
+            self._signs, 0.0 if amplitudes is None else np.nan_to_num(amplitudes)
+        )
         # Compile now, and not in the first cycle.
         self._take(np.empty((0, len(signs))), None)
 
@@ -91,17 +97,18 @@ def detect(
     times_s: Floats | None = None,
     *,
     learn_first: bool = False,
+    amplitudes: Floats | None = None,
 ) -> Bools:
     """What the loop would have said at each row of `gray[sample, bead]`, taken at `times_s`.
 
     With `learn_first`, each bead's noise and amplitude are learned from the trace beforehand. That
-    finds more of the first firings than a live run can.
+    finds more of the first firings than a live run can. `amplitudes` are as for `Detector`.
     """
-    detector = Detector(settings or DetectionSettings(), signs)
+    detector = Detector(settings or DetectionSettings(), signs, amplitudes)
     if learn_first:
         from .look_ahead import look_ahead
 
-        scout = Detector(detector.settings, signs)
+        scout = Detector(detector.settings, signs, amplitudes)
 
         def take(rows: slice) -> Bools:
             return scout._take(gray[rows], None if times_s is None else times_s[rows])

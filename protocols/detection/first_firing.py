@@ -1,118 +1,122 @@
 """Knowing a firing while the bead's amplitude is not known yet.
 
-A few humps of correlated noise look just like a faint, smooth oscillation. So a rise has to be
-sudden, or stand clear of the slow noise, or be too large a share of the level for noise. One that
-is none of these is found out when it repeats itself, in repetition.py.
+A few humps of correlated noise look just like a faint, smooth oscillation. So a rise has to stand
+clear of the noise that has been measured, or be too large for any noise. One that is neither is
+found out when it repeats itself, in repetition.py.
 """
 
-from .noise import scatter, sudden_rise
-from .state import BLOCK, LONG_BEND, LONG_LAG, Bead, compiled
+import math
 
-# No first firing is lower than this many standard deviations of the noise.
-_FIRST_SIGMAS = 9.0
-# A slow one is this many of the noise at the long lag, and this many times the highest noisy hump.
-_CLEAR_SIGMAS = 12.0
-_CLEAR_OF_WANDER = 2.5
-# The least share of the level for a rise that is sudden, that is clear, and that is only large.
-# Lamps and cameras flicker and wander by less.
-_SUDDEN_SHARE = 0.004
-_CLEAR_SHARE = 0.05
-_LARGE_SHARE = 0.14
-# Every resting bead is noisy by less than this share of its level, and an early estimate of that
-# noise may be half the truth. So a fainter rise needs more evidence.
-FAINT_SHARE = 0.03
-_FAINT_SUDDEN_SIGMAS = 11.0
-# Size alone counts only until this many humps have shown what the noise can do.
+from .history import ago
+from .noise import faint_below, growth, step_spread
+from .rises import next_lag, rise_over
+from .state import BLOCK, LONG_LAG, STEP, Bead, compiled
+
+# A clear rise is this many standard deviations of the noise at its lag, or that many if it is
+# faint. The noise must be known from so many steps.
+_CLEAR_SIGMAS = 7.0
+_FAINT_SIGMAS = 10.0
+_FEWEST_STEPS = 5
+# Slow wander does not show in differences over a few cycles. So a rise that takes this long must
+# not be faint. A quicker one may be, in proportion, down to that many cycles, once the noise is
+# well known.
+_SLOW_CYCLES = 16.0
+_QUICK_CYCLES = 2.0
+# Any but a quick rise is also this many times as high as the humps of noise so far.
+_WANDER_TIMES = 2.2
+# Enough of those humps show the size of the noise by themselves. The factor is then raised by this
+# much over their number.
+_FEWEST_HUMPS = 4
+_FEW_HUMPS = 15.0
+# A rise that passes the threshold for the surveyed amplitude needs only this many standard
+# deviations of the noise.
+_SURVEYED_SIGMAS = 10.0
+# A rise is also large from this share of the level and that many standard deviations. That holds
+# for the first few humps, and not for so large a share that an offset must have been taken off.
+_LARGE_SHARE = 0.15
+_LARGE_SIGMAS = 16.0
 _LARGE_HUMPS = 3
-# Drift and settling rise straight or ever more slowly. A rise with an onset gathers speed, so its
-# mean is below this share of its height, unless it is over in a few cycles.
-_ONSET_SHARE = 0.45
-_QUICK_CYCLES = 8
-# The return from a dip follows a fall at least this share as steep as itself, and ends with no
-# more than that share of its rise, and so much noise, above the usual level.
-_DIP_STEEPNESS = 0.4
-_DIP_SHARE = 0.2
-_DIP_SIGMAS = 2.5
-# A climb is up to so many steps of at least this share of it, after some of at most that share.
-_CLIMB_STEPS, _QUIET_STEPS = 3, 4
-_EVEN_SHARE = 0.15
-_QUIET_SHARE = 0.22
-# It is at least this share of the level.
-_CLIMB_SHARE = 0.05
+_MOST_SHARE = 0.4
+# A still larger rise counts for up to this many times its height.
+_MOST_WEIGHT = 2.5
+# In the first cycles the noise is taken from a few steps just before the rise. A rise of so many
+# of their standard deviations then counts, down to this share of a large one, or so many quanta.
+_EARLY_CYCLES = 24
+_EARLY_STEPS = 8
+_EARLY_SIGMAS = 4.7
+_EARLY_SHARE = 0.28
+_EARLY_QUANTA = 4.0
 
 
 @compiled
-def rises_suddenly(bead: Bead) -> bool:
-    """Whether the last samples rise faster than the noise or the drift can."""
-    rise, level = sudden_rise(bead, 1.0), abs(bead.level)
-    if 0 < rise < FAINT_SHARE * level:
-        rise = sudden_rise(bead, 1.0, _FAINT_SUDDEN_SIGMAS) * (bead.counts[LONG_BEND] > LONG_LAG)
-    return bool(rise > _SUDDEN_SHARE * level)
-
-
-@compiled
-def returns_from_dip(bead: Bead) -> bool:
-    """Whether the rise only undoes a fall, as when a bubble has passed."""
-    steep = bead.fall > _DIP_STEEPNESS * (bead.recent[0] - bead.recent[LONG_LAG])
-    # An early estimate of the noise is too high, and would hide a bead's first firing.
-    noise = bead.level_noise if bead.counts[LONG_BEND] > BLOCK else 0.0
-    above = bead.level - bead.usual - _DIP_SIGMAS * noise
-    return bool(steep and above < _DIP_SHARE * (bead.level - bead.trough))
-
-
-@compiled
-def stands_out(bead: Bead, height: float) -> bool:
-    """Whether a rise of this height, however slow, is too much for noise."""
-    if height <= max(_FIRST_SIGMAS * bead.noise, _CLEAR_OF_WANDER * bead.wander):
+def is_clear(bead: Bead, longest: int) -> bool:
+    """Whether a rise over at most `longest` cycles is more than the measured noise can do."""
+    if bead.counts[STEP] < _FEWEST_STEPS:
         return False
-    clear = height > max(
-        _CLEAR_SIGMAS * scatter(bead, LONG_BEND, True), _CLEAR_SHARE * abs(bead.baseline)
-    )
-    return clear or (bead.humps < _LARGE_HUMPS and _share_of_level(bead, height) > _LARGE_SHARE)
-
-
-@compiled
-def has_onset(bead: Bead) -> bool:
-    """Whether the rise began at some moment, as drift and settling do not."""
-    if bead.age <= _QUICK_CYCLES:
-        return seen_whole(bead)
-    return bool(bead.area < _ONSET_SHARE * bead.age * (bead.level - bead.trough))
-
-
-@compiled
-def seen_whole(bead: Bead) -> bool:
-    """Whether the hump began after the first sample."""
-    return bool(bead.age + 1 < bead.unbroken)
-
-
-@compiled
-def climbs_early(bead: Bead) -> bool:
-    """An even climb from a quiet level: a bead that fires before its noise is known."""
-    if bead.unbroken > _CLIMB_STEPS + 1 and bead.counts[LONG_BEND] < BLOCK:
-        for steps in range(1, _CLIMB_STEPS + 1):
-            if _climbs(bead, steps):
-                return True
+    step, power, faint = step_spread(bead), growth(bead), faint_below(bead)
+    by_humps = math.inf
+    if bead.noisy_humps >= _FEWEST_HUMPS:
+        by_humps = (_WANDER_TIMES + _FEW_HUMPS / bead.noisy_humps) * bead.wander
+    quick = _QUICK_CYCLES if bead.counts[STEP] > BLOCK else _SLOW_CYCLES
+    lag, last = 0, min(bead.age, longest)
+    while lag < last:
+        lag = next_lag(lag, last)
+        rise, least = rise_over(bead, lag), faint * min(1.0, max(lag, quick) / _SLOW_CYCLES)
+        if rise <= least or (lag > LONG_LAG and rise <= _WANDER_TIMES * bead.wander):
+            continue
+        sigmas = _FAINT_SIGMAS if rise < faint else _CLEAR_SIGMAS
+        if rise > sigmas * step * lag**power or rise > max(faint, by_humps):
+            return True
     return False
 
 
 @compiled
-def _climbs(bead: Bead, steps: int) -> bool:
-    recent = bead.recent
-    climb = recent[0] - recent[steps]
-    share = _share_of_level(bead, climb)
-    if share < _CLIMB_SHARE or climb < bead.wander:
+def is_large(bead: Bead, rise: float, share: float) -> bool:
+    """Whether the `rise` is that `share` of the surveyed amplitude, or else much of the level."""
+    if rise < _WANDER_TIMES * bead.wander:
         return False
-    # The steps before it are all that is known of the noise. A fainter climb needs stiller ones.
-    quiet = _QUIET_SHARE * climb * min(1.0, share / _LARGE_SHARE)
-    for age in range(steps + _QUIET_STEPS):
-        step = recent[age] - recent[age + 1]
-        if step < _EVEN_SHARE * climb if age < steps else abs(step) > quiet:
-            return False
-    return True
+    large = share * bead.surveyed
+    if rise > large > 0:
+        # A survey made at another exposure may give an amplitude that is now within the noise.
+        if min(rise, bead.surveyed) > _SURVEYED_SIGMAS * bead.noise:
+            return True
+        if _starts_from_quiet(bead, large, max(large, faint_below(bead))):
+            return True
+    level = abs(bead.level - rise)
+    # A signal that goes below zero has had its level taken off, so no share of it means anything.
+    positive = min(bead.sign * bead.lowest, bead.sign * bead.highest) > 0
+    if not positive or rise > _MOST_SHARE * level or bead.humps >= _LARGE_HUMPS:
+        return False
+    large = _LARGE_SHARE * level
+    least = min(large, max(faint_below(bead), _EARLY_SHARE * large, _EARLY_QUANTA * bead.quantum))
+    if rise > large and _weighted(rise, large) > _LARGE_SIGMAS * bead.noise:
+        return True
+    return _starts_from_quiet(bead, large, least)
 
 
 @compiled
-def _share_of_level(bead: Bead, height: float) -> float:
-    # A signal that goes below zero has had its level taken off, so no share of it means anything.
-    positive = min(bead.sign * bead.lowest, bead.sign * bead.highest) > 0
-    return float(height / abs(bead.baseline)) if positive else 0.0
+def _weighted(rise: float, large: float) -> float:
+    """The rise as it is held against the noise: the larger it is, the less likely is such noise."""
+    return rise * min(_MOST_WEIGHT, rise / large)
+
+
+@compiled
+def _starts_from_quiet(bead: Bead, large: float, least: float) -> bool:
+    """Whether an early rise of at `least` this height follows steps that are small against it."""
+    if bead.unbroken >= _EARLY_CYCLES:
+        return False
+    for lag in range(1, min(bead.age, bead.unbroken - 2) + 1):
+        rise, steps = rise_over(bead, lag), min(_EARLY_STEPS, bead.unbroken - 1 - lag)
+        # The fewer steps there are, the less they prove.
+        if rise < max(least, large / (steps + 1)):
+            continue
+        # Two steps are too few to tell a slope from noise.
+        sloped = steps > 2
+        slope = sloped * (ago(bead, lag) - ago(bead, lag + steps)) / steps
+        squares = 0.0
+        for age in range(lag, lag + steps):
+            squares += (ago(bead, age) - ago(bead, age + 1) - slope) ** 2
+        noise = math.sqrt(lag * squares / (steps - sloped))
+        if _weighted(rise, large) > _EARLY_SIGMAS * noise:
+            return True
+    return False

@@ -18,13 +18,15 @@ from .state import STATE, Bead, compiled
 
 # The length of a cycle is the median of this many of the latest steps in time.
 _STEPS = 15
+# A firing that makes no more than this share of its rise in a gap shows enough of it afterwards.
+_UNSEEN_SHARE = 0.85
 CLOCK = np.dtype([("time_s", "f8"), ("count", "i8"), ("steps_s", "f8", _STEPS)], align=True)
 
 
-def new_state(signs: Floats) -> tuple[NDArray[np.void], NDArray[np.void]]:
+def new_state(signs: Floats, surveyed: Floats | float) -> tuple[NDArray[np.void], NDArray[np.void]]:
     """The clock and the beads, before their first sample."""
     clock, beads = np.zeros(1, CLOCK), np.zeros(len(signs), STATE)
-    clock["time_s"], beads["sign"] = math.nan, signs
+    clock["time_s"], beads["sign"], beads["surveyed"] = math.nan, signs, surveyed
     beads["noise"], beads["lowest"], beads["highest"] = math.inf, math.inf, -math.inf
     return clock, beads
 
@@ -57,7 +59,7 @@ def _take(bead: Bead, x: float, share: float, least: float, ignore_spikes: bool)
         forget_level(bead, x)
         bead.since_firing += cycles - 1
         bead.held_count, cycles = 0, 1
-    elif unseen and bead.steepest * (cycles + 1) <= bead.amplitude:
+    elif unseen and bead.steepest * cycles <= _UNSEEN_SHARE * bead.amplitude:
         # A firing rises for longer than this gap lasted, so the rest of its rise will be seen.
         bead.gate = x
     bead.held[bead.held_count], bead.held_cycles[bead.held_count] = x, cycles
@@ -76,10 +78,11 @@ def _take(bead: Bead, x: float, share: float, least: float, ignore_spikes: bool)
                 count_spike(bead, bead.held[place] - bead.recent[0])
         else:
             # Cycles that are missing are filled in along a straight line.
+            bead.bridged = bead.held_cycles[0] > 1
             for left in range(bead.held_cycles[0] - 1, -1, -1):
                 value = bead.held[0] - (bead.held[0] - bead.recent[0]) * left / (left + 1)
                 remember(bead, value, left == 0)
-                fired |= follow(bead, share, least)
+                fired |= follow(bead, share, least, left == 0)
         done = max(verdict, 1)
         bead.held_count -= done
         for place in range(bead.held_count):

@@ -1,15 +1,13 @@
 """What each finished hump teaches: the look of the bead's firings, or the size of its wander."""
 
-import math
-
-from .first_firing import FAINT_SHARE, seen_whole, stands_out
-from .noise import spread
-from .state import HEIGHT, INTERVAL, REMEMBERED, STEEPNESS, STEP, WIDTH, Bead, compiled
+from .noise import faint_below, spread
+from .state import BLOCK, HEIGHT, INTERVAL, REMEMBERED, RISE, STEEPNESS, STEP, WIDTH, Bead, compiled
 
 # A hump below this many standard deviations is white noise, and one below this share of the
-# amplitude is a ripple. Neither teaches anything.
+# amplitude, or so many steps of rounding, is a ripple. Neither teaches anything.
 _HUMP_SIGMAS = 6.5
 _RIPPLE_SHARE = 0.15
+_RIPPLE_QUANTA = 2.5
 # A hump of this many standard deviations may be one of an oscillation that passes for noise,
 # unless it is faint as well.
 _COMPARED_SIGMAS = 3.0
@@ -29,29 +27,35 @@ _FOR_LIKE, _FOR_UNLIKE, _FOR_RIVAL = 1, -2, -1
 # Where the support starts and stops, so that a few humps are enough to drop an outdated amplitude.
 _FIRST_SUPPORT, _MOST_SUPPORT = 2, 6
 # The resting level is expected to sink by at most this share of the amplitude in a period.
-_MOST_SUNK = 0.3
+MOST_SUNK = 0.3
 # What is left of the wander after each later hump.
-_WANDER_KEPT = 0.98
+_WANDER_KEPT = 0.99
 
 
 @compiled
-def learn_from_hump(bead: Bead, fell: bool) -> None:
-    """Learn from the hump that ends here. If it never `fell`, it was a change of level."""
-    bead.humps += fell
-    faint = bead.height < FAINT_SHARE * abs(bead.baseline)
+def learn_from_hump(bead: Bead) -> None:
+    """Learn from the hump that ends here."""
+    swing = bead.peak - bead.trough
+    faint = swing < faint_below(bead)
+    bead.humps += not faint
     sigmas = _HUMP_SIGMAS if faint else _COMPARED_SIGMAS
-    if bead.firing or (fell and bead.height > sigmas * bead.level_noise):
-        bead.last_height, bead.since_peak = bead.height, bead.age - bead.peak_at
+    ripple = max(_RIPPLE_SHARE * bead.amplitude, _RIPPLE_QUANTA * bead.quantum)
+    if bead.firing or swing > max(sigmas * bead.level_noise, ripple):
+        bead.last_height, bead.since_peak = swing, bead.age - bead.peak_at
         bead.unreported = not bead.firing
-    least = max(_HUMP_SIGMAS * bead.level_noise, _RIPPLE_SHARE * bead.amplitude)
     if bead.firing:
         _weigh_firing(bead)
         _learn_firing(bead, bead.since_firing)
-    elif fell and bead.height > least and seen_whole(bead):
-        _learn_unreported(bead)
+    elif bead.height > max(_HUMP_SIGMAS * bead.level_noise, ripple):
+        bead.wander = max(min(bead.height, bead.highest_hump), _WANDER_KEPT * bead.wander)
+        bead.noisy_humps += 1
+        bead.highest_hump = max(bead.height, _WANDER_KEPT * bead.highest_hump)
+        bead.support += _FOR_RIVAL if bead.height > _RIVAL_SHARE * bead.amplitude > 0 else 0
     else:
         return
-    if bead.support < 0 or 0 < bead.amplitude < _HUMP_SIGMAS * bead.level_noise < math.inf:
+    # An early estimate of the noise is too high.
+    drowned = bead.counts[STEP] > BLOCK and 0 < bead.amplitude < _HUMP_SIGMAS * bead.level_noise
+    if bead.support < 0 or drowned:
         # What passed for firings was noise.
         bead.wander = max(bead.wander, min(bead.height, bead.amplitude))
         bead.amplitude, bead.firings, bead.support = 0.0, 0, 0
@@ -62,7 +66,7 @@ def _weigh_firing(bead: Bead) -> None:
     last = bead.past[HEIGHT, (bead.firings - 1) % REMEMBERED]
     if not bead.firings:
         bead.support = _FIRST_SUPPORT
-    elif bead.sudden or _is_like(bead, bead.amplitude) or _is_like(bead, last):
+    elif bead.clear or _is_like(bead, bead.amplitude) or _is_like(bead, last):
         bead.support = min(bead.support + _FOR_LIKE, _MOST_SUPPORT)
     else:
         bead.support += _FOR_UNLIKE
@@ -73,19 +77,6 @@ def _is_like(bead: Bead, height: float) -> bool:
     least = max(_SHARP_SHARE * bead.height, _SHARP_SIGMAS * spread(bead, STEP, False))
     factor = _ALIKE_IF_SHARP if bead.steepness > least else _ALIKE
     return bool(max(height, bead.height) < factor * min(height, bead.height) + bead.level_noise)
-
-
-@compiled
-def _learn_unreported(bead: Bead) -> None:
-    rival = bead.height > _RIVAL_SHARE * bead.amplitude > 0
-    if not bead.amplitude and bead.emerged and stands_out(bead, bead.height):
-        # A first firing that stood out only once it was over.
-        bead.firings, bead.support, bead.wander = 0, _FIRST_SUPPORT, 0.0
-        bead.since_firing = bead.age - bead.grown_at
-        _learn_firing(bead, bead.since_firing)
-    elif bead.emerged:
-        bead.wander = max(bead.height, _WANDER_KEPT * bead.wander)
-        bead.support += _FOR_RIVAL if rival else 0
 
 
 @compiled
@@ -106,13 +97,14 @@ def learn_interval(bead: Bead) -> None:
 def _learn_firing(bead: Bead, width: int) -> None:
     bead.amplitude = _median_with(bead, HEIGHT, bead.height, bead.firings)
     bead.width = _median_with(bead, WIDTH, width, bead.firings)
+    bead.rise_cycles = _median_with(bead, RISE, bead.grown_at, bead.firings)
     bead.steepest = _median_with(bead, STEEPNESS, bead.steepness, bead.firings)
     if not bead.firings:
         bead.interval = 0.0
     # Under bleaching the next firing starts lower by as much again.
-    sunk = bead.last_baseline - bead.baseline if bead.firings else 0.0
-    bead.rest = bead.baseline - min(max(sunk, 0.0), _MOST_SUNK * bead.amplitude)
-    bead.last_baseline = bead.baseline
+    sunk = bead.last_trough - bead.trough if bead.firings else 0.0
+    bead.rest = bead.trough - min(max(sunk, 0.0), MOST_SUNK * bead.amplitude)
+    bead.last_trough = bead.trough
     bead.firings += 1
 
 

@@ -17,8 +17,29 @@ _GROWTH = 1.15
 # After a firing that opens a trace, it is back within this share of the amplitude at some time
 # between those shares of the interval.
 _RETURN_SHARE, _RETURN_INTERVALS = 0.15, (0.5, 1.3)
-_NOISE = ("quantum", "counts", "scatter", "noise", "blocks", "lowest", "highest", "wander", "humps")
-_FIRING = ("firings", "past", "amplitude", "width", "steepest", "interval", "support")
+_NOISE = (
+    "quantum",
+    "counts",
+    "scatter",
+    "noise",
+    "blocks",
+    "lowest",
+    "highest",
+    "wander",
+    "humps",
+    "noisy_humps",
+    "highest_hump",
+)
+_FIRING = (
+    "firings",
+    "past",
+    "amplitude",
+    "width",
+    "rise_cycles",
+    "steepest",
+    "interval",
+    "support",
+)
 
 
 def look_ahead(

@@ -1,10 +1,12 @@
-"""A bead's noise, from differences of its samples, and the changes that stand out from it.
+"""A bead's noise, from differences of its samples.
 
 Second and third differences are blind to drift. Whatever the spectrum of Gaussian noise, they are
 Gaussian too, so one that is many times their usual size is not noise.
 """
 
 import math
+
+import numpy as np
 
 from .state import (
     BEND,
@@ -14,6 +16,7 @@ from .state import (
     LONG_BEND,
     LONG_LAG,
     LONG_STEP,
+    LONG_THIRD,
     RANK,
     RANKED,
     STEP,
@@ -22,11 +25,13 @@ from .state import (
     compiled,
 )
 
-# The size of a unit Gaussian at RANK.
-_RANK_SIGMAS = 0.524
+# The differences from this rank up to RANK are averaged. One rank alone would jump with the
+# steps of a rounded trace. For a unit Gaussian their mean is the second number.
+_LOWEST_RANK = 0.2
+_RANK_SIGMAS = 0.53
 # How much each kind of difference magnifies white noise.
-_GAINS = tuple(math.sqrt(variance) for variance in (2, 6, 2, 6, 20))
-_LAGS = ((STEP, BEND, 1), (LONG_STEP, LONG_BEND, LONG_LAG))
+_GAINS = tuple(math.sqrt(variance) for variance in (2, 6, 2, 6, 20, 20))
+_LAGS = ((STEP, BEND, THIRD, 1), (LONG_STEP, LONG_BEND, LONG_THIRD, LONG_LAG))
 _BLOCKS_AVERAGED = 8
 # A rounded trace can lie still for long and then flip, so its noise is at least this many steps.
 QUANTUM_SIGMAS = 0.35
@@ -36,9 +41,17 @@ _HELD_QUANTA = 4
 _MOST_REPEATS = 16
 # An estimate from few differences may be far too low. With this many it is raised by half, and for
 # a strict test by its whole size more.
-_FEW = 8
-# A rise of this many standard deviations of the differences at its lag is sudden.
-SUDDEN_SIGMAS = 6.5
+_FEW = 4.0
+# The bounds on the power of the lag with which noise grows, and how much of the power for third
+# differences holds for the second ones.
+_LEAST_GROWTH = 0.1
+_MOST_GROWTH = 2.0
+_THIRDS_GROWTH = 0.6
+# The wander of any resting bead may reach the first share of its level. After a survey it is taken
+# to reach the second share of the amplitude, up to the third share of the level.
+_FAINT_SHARE = 0.035
+_SURVEYED_SHARE = 0.2
+_MOST_FAINT_SHARE = 0.1
 # Floating-point rounding, as a share of the level.
 _ROUNDING = 1e-12
 
@@ -62,13 +75,13 @@ def remember(bead: Bead, x: float, measured: bool) -> None:
         bead.repeats += 1
         if bead.repeats <= _MOST_REPEATS and bead.change > _HELD_QUANTA * bead.quantum:
             return
-    for step, bend, lag in _LAGS:
+    for step, bend, third, lag in _LAGS:
         if bead.unbroken > lag:
             _rank(bead, step, x - recent[lag])
         if bead.unbroken > 2 * lag:
             _rank(bead, bend, x - 2 * recent[lag] + recent[2 * lag])
-    if bead.unbroken > 3:
-        _rank(bead, THIRD, x - 3 * recent[1] + 3 * recent[2] - recent[3])
+        if bead.unbroken > 3 * lag:
+            _rank(bead, third, x - 3 * recent[lag] + 3 * recent[2 * lag] - recent[3 * lag])
     # A firing's corners disturb fewer second differences, and a smooth wave smaller third ones.
     bead.noise = min(scatter(bead, BEND, False), scatter(bead, THIRD, False))
 
@@ -86,12 +99,19 @@ def _rank(bead: Bead, kind: int, difference: float) -> None:
     full, filled = divmod(bead.counts[kind], BLOCK)
     bead.counts[kind] += 1
     # Only the smallest are kept, in order. Sorting them without branches is much the quickest.
-    size = abs(difference)
+    size, below = np.float32(abs(difference)), np.float32(0)
+    if not filled:
+        for place in range(RANKED):
+            bead.blocks[kind, place] = math.inf
     for place in range(RANKED):
-        other = bead.blocks[kind, place] if filled else math.inf
-        bead.blocks[kind, place], size = min(size, other), max(size, other)
+        other = bead.blocks[kind, place]
+        moved = size if size > below else below
+        bead.blocks[kind, place], below = moved if moved < other else other, other
     if full == 0 or filled == BLOCK - 1:
-        sigma = bead.blocks[kind, int(RANK * (filled + 1))] / (_RANK_SIGMAS * _GAINS[kind])
+        first, last, total = int(_LOWEST_RANK * (filled + 1)), int(RANK * (filled + 0.5)), 0.0
+        for place in range(first, last + 1):
+            total += bead.blocks[kind, place]
+        sigma = total / (last + 1 - first) / (_RANK_SIGMAS * _GAINS[kind])
         bead.scatter[kind] += (sigma - bead.scatter[kind]) / min(full + 1, _BLOCKS_AVERAGED)
 
 
@@ -115,16 +135,26 @@ def spread(bead: Bead, kind: int, strict: bool) -> float:
 
 
 @compiled
-def sudden_rise(bead: Bead, way: float, sigmas: float = SUDDEN_SIGMAS) -> float:
-    """The size of a sudden rise that ends at this sample, or else 0. With `way` -1, of a fall.
+def step_spread(bead: Bead) -> float:
+    """The standard deviation of a step beyond the trend, erring on the high side."""
+    return min(spread(bead, STEP, True), spread(bead, BEND, True))
 
-    It is the rise over a lag, less whatever the trend before it accounts for.
-    """
-    recent, largest = bead.recent, 0.0
-    for step, bend, lag in _LAGS:
-        if bead.unbroken > 2 * lag:
-            rise = way * (recent[0] - recent[lag]) - max(0.0, way * (recent[lag] - recent[2 * lag]))
-            usual = min(spread(bead, step, True), spread(bead, bend, True))
-            if rise > sigmas * usual:
-                largest = max(largest, rise)
-    return largest
+
+@compiled
+def growth(bead: Bead) -> float:
+    """The power of the lag with which the noise grows: about 0 if it is white, and 2 if smooth."""
+    long = min(spread(bead, LONG_STEP, True), spread(bead, LONG_BEND, True))
+    power = min(_MOST_GROWTH, math.log(long / step_spread(bead)) / math.log(LONG_LAG))
+    # A slow oscillation bends the trace as smooth noise does, but shows less in third differences.
+    thirds = scatter(bead, LONG_THIRD, True) / scatter(bead, THIRD, True)
+    if thirds < math.inf:
+        power = min(power, _THIRDS_GROWTH * math.log(thirds) / math.log(LONG_LAG))
+    return max(power, _LEAST_GROWTH)
+
+
+@compiled
+def faint_below(bead: Bead) -> float:
+    """The height of the wander that any resting bead may have. A lower rise needs more evidence."""
+    level = abs(bead.level)
+    by_survey = min(_SURVEYED_SHARE * bead.surveyed, _MOST_FAINT_SHARE * level)
+    return float(max(_FAINT_SHARE * level, by_survey))

@@ -6,11 +6,10 @@ than those half a period earlier, which drift and settling would match as well.
 
 import math
 
-from .first_firing import FAINT_SHARE
+from .history import COARSER
+from .noise import faint_below
 from .state import KEPT, SCALES, Bead, compiled
 
-# Each scale of the past averages this many values of the one before.
-_COARSER = 4
 # The periods that one scale serves, in its own values, and the steps in which they are tried.
 _SHORTEST, _LONGEST, _PERIOD_STEP = 4, 32, 1 / 3
 # The period is from once to this many times the time since the last peak.
@@ -18,7 +17,7 @@ _LATEST = 1.6
 # Changes are taken over this share of the period, which holds most of a rise.
 _CHANGE_SHARE = 0.2
 # A match closer than this share of the hump's height says no more: flat stretches always match.
-_CLOSEST = 0.03
+_CLOSEST = 0.035
 # The evidence that is needed, from at least half a period. Noise has many tries at repeating for a
 # while, so as much again is needed for each factor of e by which the trace is longer than that.
 _EVIDENCE = 1.5
@@ -27,25 +26,11 @@ _FAINT_EVIDENCE = 4.0
 
 
 @compiled
-def keep(bead: Bead) -> None:
-    """Add the newest sample to the past, at each scale."""
-    value, count = bead.recent[0], bead.unbroken
-    for scale in range(SCALES):
-        bead.kept[scale, (count - 1) % KEPT] = value
-        if count % _COARSER:
-            break
-        value = 0.0
-        for age in range(_COARSER):
-            value += bead.kept[scale, (count - 1 - age) % KEPT] / _COARSER
-        count //= _COARSER
-
-
-@compiled
 def repeats_itself(bead: Bead) -> bool:
     """Whether the trace up to now is too much like itself one hump earlier to be noise."""
     scale, count, since = 0, bead.unbroken, float(bead.since_peak)
     while since > _LONGEST and scale < SCALES - 1:
-        scale, count, since = scale + 1, count // _COARSER, since / _COARSER
+        scale, count, since = scale + 1, count // COARSER, since / COARSER
     period = max(since, _SHORTEST)
     while period < min(_LATEST * since + 1, KEPT / 2):
         if _repeats(bead, scale, count, period):
@@ -63,7 +48,7 @@ def _repeats(bead: Bead, scale: int, count: int, period: float) -> bool:
     """
     whole, part, lag = int(period), period % 1, max(1, round(_CHANGE_SHARE * period))
     mismatch = swing = cubes = cubed_sizes = 0.0
-    faint = bead.last_height < FAINT_SHARE * abs(bead.baseline)
+    faint = bead.last_height < faint_below(bead)
     needed = _FAINT_EVIDENCE if faint else _EVIDENCE
     length = min(count, KEPT) - whole - 1 - lag
     for compared in range(1, length + 1):

@@ -22,14 +22,14 @@ def compiled(step: _Step) -> _Step:
 # The longer of the two lags at which noise is measured. Noise that is correlated over a few
 # cycles shows its whole size there, and a firing's rise fits into it.
 LONG_LAG = 4
-HISTORY = 2 * LONG_LAG + 1
-# The measures of noise: first and second differences at lags of 1 and LONG_LAG, and third ones.
-KINDS = 5
-STEP, BEND, LONG_STEP, LONG_BEND, THIRD = range(KINDS)
+HISTORY = 3 * LONG_LAG + 1
+# The measures of noise: first, second and third differences at lags of 1 and LONG_LAG.
+KINDS = 6
+STEP, BEND, LONG_STEP, LONG_BEND, THIRD, LONG_THIRD = range(KINDS)
 # Differences are ranked in blocks of this many.
 BLOCK = 32
-# Firings may fill more than half of a trace, so a rank below the median is used.
-RANK = 0.4
+# Firings make the largest differences, so those above this rank are not used.
+RANK = 0.6
 RANKED = int(RANK * BLOCK) + 1
 # A jump that may be a spike is held back for at most this many cycles.
 MOST_HELD = 4
@@ -37,14 +37,18 @@ MOST_HELD = 4
 REMEMBERED = 3
 # The past is kept at this many scales of time, with so many values at each.
 SCALES, KEPT = 4, 128
-HEIGHT, WIDTH, STEEPNESS, INTERVAL = range(4)
+MEASURES = 5
+HEIGHT, RISE, WIDTH, STEEPNESS, INTERVAL = range(MEASURES)
 
 STATE = np.dtype(
     [
         ("sign", "f8"),
+        ("surveyed", "f8"),  # The amplitude that a survey found, or zero.
         # kernel.py: cycles since the last sample, and how many of them showed no bead.
         ("missing", "i8"),
         ("unseen", "i8"),
+        ("bridged", "?"),  # The newest sample came after a gap.
+        ("gate", "f8"),  # After a short gap, the level from which a firing must be seen to rise.
         # noise.py
         ("recent", "f8", HISTORY),  # Newest first.
         ("unbroken", "i8"),  # Cycles since the start, or since the level was last forgotten.
@@ -62,49 +66,45 @@ STATE = np.dtype(
         ("held_cycles", "i8", MOST_HELD + 1),  # How long after the sample before it each came.
         ("held_count", "i8"),
         ("shifted", "?"),  # A shift of level has been passed over since the last firing.
-        # baseline.py
+        # humps.py. A hump is any rise and fall, whether it is a firing or not.
         ("level", "f8"),  # The smoothed trace.
         ("level_noise", "f8"),
-        ("baseline", "f8"),
-        ("rest", "f8"),  # The baseline from which the last firing rose.
-        ("last_baseline", "f8"),
-        ("in_dip", "i8"),  # Cycles that the level has lain far below it.
-        ("usual", "f8"),  # A running mean that is slow to go down into a dip.
-        ("fall", "f8"),  # The steepest fall of late, over LONG_LAG.
-        ("gate", "f8"),  # After a short gap, the level from which a firing must be seen to rise.
-        # humps.py. A hump is any rise and fall, whether it is a firing or not.
-        ("peak", "f8"),  # Its highest level, and that less the baseline.
-        ("height", "f8"),
-        ("steepness", "f8"),
         ("trough", "f8"),
-        ("area", "f8"),  # Over the trough.
+        ("peak", "f8"),
+        ("height", "f8"),  # Without what drift or the return from a dip accounts for.
+        ("steepness", "f8"),
         ("age", "i8"),  # Since the trough.
         ("peak_at", "i8"),
         ("grown_to", "f8"),
         ("grown_at", "i8"),
-        ("emerged", "?"),  # It was more than the return from a dip.
         ("firing", "?"),
-        ("sudden", "?"),
+        ("clear", "?"),  # It would have been a firing if the amplitude were not known.
         # learning.py
         ("since_firing", "i8"),
         ("firings", "i8"),
-        ("past", "f8", (4, REMEMBERED)),
+        ("past", "f8", (MEASURES, REMEMBERED)),
         ("amplitude", "f8"),  # Zero while it is not known.
+        ("rise_cycles", "f8"),
         ("width", "f8"),  # From a firing's report to its end.
         ("steepest", "f8"),
         ("interval", "f8"),
+        ("last_trough", "f8"),
+        ("rest", "f8"),  # The level from which the next firing should rise.
         ("support", "i8"),  # How much more speaks for the amplitude than against it.
-        ("wander", "f8"),  # The largest of the recent humps that were noise.
-        ("humps", "i8"),  # How many have risen and fallen.
+        ("humps", "i8"),  # How many were not faint.
+        ("noisy_humps", "i8"),  # How many were more than white noise, but no firings.
+        ("highest_hump", "f8"),  # The highest of the recent ones of those,
+        ("wander", "f8"),  # and the second highest, because one may be a firing that was missed.
         # repetition.py: the last hump that was more than white noise, and the tests of this one.
         ("last_height", "f8"),
         ("since_peak", "i8"),
         ("unreported", "?"),
         ("tests", "i8"),
-        # look_ahead.py: the trace opens with a settling of its level, and that hump has not ended.
+        # look_ahead.py: the level settles at the start, so the first rise is no firing.
         ("opening", "?"),
         # The largest come last, to keep the rest close in memory.
-        ("blocks", "f8", (KINDS, RANKED)),
+        ("blocks", "f4", (KINDS, RANKED)),
+        ("origin", "f8"),  # history.py keeps levels less this, in single precision.
         ("kept", "f4", (SCALES, KEPT)),
     ],
     align=True,

@@ -16,6 +16,8 @@ FAULTS = ("correlated", "quantised", "bleaching", "warm-up", "bumps", "left out"
 FAULT_CHANCE = 0.35
 # The period grows, and the amplitude shrinks, by up to this share over a trace.
 AGEING = 0.3
+# A survey's amplitude is out by up to this factor, either way.
+SURVEY_ERROR = 1.4
 
 
 def _oregonator(state, _):
@@ -66,6 +68,7 @@ class Mixture:
     faults: tuple = ()
     contrast: float = 0.0  # The first amplitude, as a share of the level.
     noise: float = 0.0  # As a share of the first amplitude.
+    surveyed: float = np.nan  # The first amplitude, as a survey would have found it.
 
     def score(self, fired, start=0.0):
         """Hits, misses and false firings from the time `start` on, and the hits' delays.
@@ -137,4 +140,7 @@ def mixture(rng, period, shape=None, faults=None, periods=20, resting=False):
     if "left out" in faults:
         for first in np.flatnonzero(rng.uniform(size=len(times)) < rng.uniform(0.02, 0.1)):
             kept[first : first + rng.integers(1, 3)] = False
-    return Mixture(times[kept], gray[kept], sign, true, period, shape, faults, 1 / level, sigma)
+    surveyed = SURVEY_ERROR ** rng.uniform(-1, 1)
+    return Mixture(
+        times[kept], gray[kept], sign, true, period, shape, faults, 1 / level, sigma, surveyed
+    )

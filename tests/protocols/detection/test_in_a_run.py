@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from bzloop.calibration.rig.control import controller_for
+from bzloop.calibration.rig.rig import Bead
 from bzloop.protocols.control.controller import Controller
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
@@ -32,3 +34,15 @@ def test_a_changed_setting_holds_from_its_time():
 def test_a_jump_across_many_cycles_that_were_left_out_is_no_firing():
     cycles = np.arange(270) + 50 * (np.arange(270) >= 210)
     assert firings(100 + np.outer(LIFT, [1, 1]), cycles=cycles) == [[0, 1, 2]] * 2
+
+
+def test_the_amplitude_of_a_good_bead_helps_and_that_of_a_dead_one_does_not():
+    network = {"kind": "links", "rows": 1, "columns": 2, "links": [(0, 1, 0.2)]}
+    protocol = Protocol(network=network, stimuli=[])
+    beads = tuple(Bead(x=9, y=9, radius=3, amplitude=3, status=each) for each in ("good", "dead"))
+    controller = controller_for(protocol, build_network(protocol.network, 1), beads)
+    # 3% of the level, in 15 cycles: any resting bead may wander so.
+    hump = 100 + 3 * np.exp(-0.5 * ((np.arange(120) - 80) / 7) ** 2)
+    gray = hump + np.random.default_rng(1).normal(0, 0.1, 120)
+    fired = [controller.detect(2.0 * cycle, np.full(2, level)) for cycle, level in enumerate(gray)]
+    assert np.sum(fired, axis=0).tolist() == [1, 0]

@@ -102,15 +102,15 @@ def test_it_tells_the_amplitude_and_the_noise_that_it_has_learned(seed):
     assert detector.noise == pytest.approx([0.3, np.nan], rel=0.3, nan_ok=True)
 
 
-def test_random_mixtures_once_three_periods_have_passed(seed):
+def test_random_mixtures_after_their_first_period(seed):
     rng, total = np.random.default_rng(500 + seed), 0
     for period in np.geomspace(16, 300, 60):
         trace = mixture(rng, period)
         fired = detect(trace.gray[:, None], np.array([trace.sign]), times_s=trace.times)
-        total += trace.score(fired[:, 0], 3 * period)[0]
+        total += trace.score(fired[:, 0], period)[0]
     hits, misses, false = total
     assert hits / (hits + false) >= 0.99
-    assert hits / (hits + misses) >= 0.97
+    assert hits / (hits + misses) >= 0.98
 
 
 def faint_sines(rng, periods):
@@ -143,3 +143,32 @@ def test_learning_first_takes_neither_warming_up_nor_noise_for_a_firing(seed):
     assert np.flatnonzero(fired[:, 0]) == pytest.approx(starts + 1, abs=1)
     # Live, noise of 3% of the level makes about one bead in twelve fire.
     assert fired[:, 1:].any(axis=0).sum() <= 5
+
+
+def test_a_survey_finds_the_first_firing_of_a_faint_smooth_oscillation(seed):
+    gray, phase = faint_sines(np.random.default_rng(seed), np.geomspace(16, 40, 50))
+    # A rise that began before the trace did is no different from a lamp that warms up.
+    first = (np.abs(phase - 1) < 0.25) & (phase[0] < 0.6)
+    surveyed = detect(gray, np.ones(50), amplitudes=np.ptp(gray, axis=0))
+    assert (surveyed & first).sum() >= 0.9 * first.any(axis=0).sum()
+    assert (detect(gray, np.ones(50)) & first).sum() < 0.6 * first.any(axis=0).sum()
+
+
+@pytest.mark.parametrize("factor", [np.nan, 1 / 256, 1 / 4, 3, 256])
+def test_a_survey_at_another_exposure_neither_hides_nor_fakes_a_firing(seed, factor):
+    rng, starts = np.random.default_rng(seed), [60, 160, 260]
+    gray = 70 + 30 * pulses(360, starts, 3, 14)[:, None] + rng.normal(0, 0.3, (360, 100))
+    fired = detect(gray, np.ones(100), amplitudes=np.full(100, 30 * factor))
+    assert fired.sum() == 300
+    assert all(fired[start : start + 4].sum() == 100 for start in starts)
+
+
+@SIGNS
+def test_two_bubbles_in_a_row_on_a_drifting_resting_bead(seed, sign):
+    rng, cycles = np.random.default_rng(seed), np.arange(400)[:, None]
+    dips = sum(
+        rng.uniform(10, 30, 100) * np.exp(-0.5 * ((cycles - at) / rng.uniform(1.5, 4, 100)) ** 2)
+        for at in (200, 200 + rng.uniform(5, 25, 100))
+    )
+    gray = 100 + sign * (0.05 * cycles - dips) + rng.normal(0, 0.3, dips.shape)
+    assert not detect(gray, np.full(100, sign)).any()
