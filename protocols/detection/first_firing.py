@@ -46,6 +46,8 @@ _EARLY_STEPS = 8
 _EARLY_SIGMAS = 4.7
 _EARLY_SHARE = 0.28
 _EARLY_QUANTA = 4.0
+# After only one or two steps, a rise must be this many times as steep as they were.
+_OPENING_TIMES = 2.3
 
 
 @compiled
@@ -106,17 +108,22 @@ def _starts_from_quiet(bead: Bead, large: float, least: float) -> bool:
     if bead.unbroken >= _EARLY_CYCLES:
         return False
     for lag in range(1, min(bead.age, bead.unbroken - 2) + 1):
-        rise, steps = rise_over(bead, lag), min(_EARLY_STEPS, bead.unbroken - 1 - lag)
-        # The fewer steps there are, the less they prove.
-        if rise < max(least, large / (steps + 1)):
-            continue
-        # Two steps are too few to tell a slope from noise.
+        steps = min(_EARLY_STEPS, bead.unbroken - 1 - lag)
+        start, squares = ago(bead, lag), 0.0
+        # Two steps are too few to tell a slope from noise, so all of them is taken as noise.
         sloped = steps > 2
-        slope = sloped * (ago(bead, lag) - ago(bead, lag + steps)) / steps
-        squares = 0.0
+        slope = sloped * (start - ago(bead, lag + steps)) / steps
         for age in range(lag, lag + steps):
             squares += (ago(bead, age) - ago(bead, age + 1) - slope) ** 2
-        noise = math.sqrt(lag * squares / (steps - sloped))
-        if _weighted(rise, large) > _EARLY_SIGMAS * noise:
+        step = math.sqrt(squares / (steps - sloped))
+        if sloped:
+            rise = rise_over(bead, lag)
+            quiet = _weighted(rise, large) > _EARLY_SIGMAS * step * math.sqrt(lag)
+        else:
+            rise = bead.level - start
+            pace = min(rise, _weighted(rise, large)) / lag
+            quiet = lag <= LONG_LAG and pace > _OPENING_TIMES * max(step, bead.quantum)
+        # The fewer steps there are, the less they prove.
+        if quiet and rise > max(least, large / (steps + 1)):
             return True
     return False

@@ -186,3 +186,9 @@ def test_a_real_reaction_gives_the_dips_that_scipy_finds(real_data):
     for start in range(0, 64, 5):
         found = fired(trace[start:], sign=-1.0) + start
         assert not score(dips, found, 2, 2, start + 16, len(trace))[1:].any()
+
+
+@pytest.mark.parametrize("first_step", [0, 0.03, 0.06, 0.09])
+def test_a_firing_that_has_begun_by_the_second_frame(first_step):
+    rise = np.r_[0, first_step + np.array([0, 0.28, 0.55, 0.75, 0.9, 0.92, 0.88, 0.8, 0.73])]
+    assert_on_time(fired(70 + 16 * rise + np.random.default_rng(0).normal(0, 0.1, 10)), [1])
