@@ -16,6 +16,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -132,15 +133,20 @@ def main(arguments: list[str]) -> int:
         print(__doc__)
         return 0
     testing = arguments[:1] in (["test"], ["setup"])
-    if missing := missing_packages(testing):
-        install_system_packages(missing)
-    install_environment(testing)
+    with ThreadPoolExecutor(1) as beside:
+        # The two need nothing of each other, and each takes a minute or more.
+        missing = missing_packages(testing)
+        system = beside.submit(install_system_packages, missing) if missing else None
+        install_environment(testing)
+    if system:
+        system.result()
     if arguments[:1] == ["setup"]:
         return 0
     command = [str(PYTHON), "-m", "bzloop.app.cli", *arguments]
     if testing:
         os.chdir(ROOT)
-        workers = str(min(os.cpu_count() or 1, 4))
+        # One more than the cores, because the tests of real devices mostly wait.
+        workers = str(min((os.cpu_count() or 1) + 1, 4))
         command = [str(PYTHON), "-m", "pytest", "-n", workers, "--dist=worksteal", *arguments[1:]]
     if os.name != "nt":
         os.execv(command[0], command)
