@@ -8,6 +8,7 @@ found out when it repeats itself, in repetition.py.
 import math
 
 from .history import ago
+from .limits import WANDER_TIMES
 from .noise import faint_below, growth, step_spread
 from .rises import next_lag, rise_over
 from .state import BLOCK, LONG_LAG, STEP, Bead, compiled
@@ -22,10 +23,8 @@ _FEWEST_STEPS = 5
 # well known.
 _SLOW_CYCLES = 16.0
 _QUICK_CYCLES = 2.0
-# Any but a quick rise is also this many times as high as the humps of noise so far.
-_WANDER_TIMES = 2.2
-# Enough of those humps show the size of the noise by themselves. The factor is then raised by this
-# much over their number.
+# Enough humps of noise show its size by themselves. WANDER_TIMES is then raised by this much over
+# their number.
 _FEWEST_HUMPS = 4
 _FEW_HUMPS = 15.0
 # A rise that passes the threshold for the surveyed amplitude needs only this many standard
@@ -58,13 +57,13 @@ def is_clear(bead: Bead, longest: int) -> bool:
     step, power, faint = step_spread(bead), growth(bead), faint_below(bead)
     by_humps = math.inf
     if bead.noisy_humps >= _FEWEST_HUMPS:
-        by_humps = (_WANDER_TIMES + _FEW_HUMPS / bead.noisy_humps) * bead.wander
+        by_humps = (WANDER_TIMES + _FEW_HUMPS / bead.noisy_humps) * bead.wander
     quick = _QUICK_CYCLES if bead.counts[STEP] > BLOCK else _SLOW_CYCLES
     lag, last = 0, min(bead.age, longest)
     while lag < last:
         lag = next_lag(lag, last)
         rise, least = rise_over(bead, lag), faint * min(1.0, max(lag, quick) / _SLOW_CYCLES)
-        if rise <= least or (lag > LONG_LAG and rise <= _WANDER_TIMES * bead.wander):
+        if rise <= least or (lag > LONG_LAG and rise <= WANDER_TIMES * bead.wander):
             continue
         sigmas = _FAINT_SIGMAS if rise < faint else _CLEAR_SIGMAS
         if rise > sigmas * step * lag**power or rise > max(faint, by_humps):
@@ -75,7 +74,7 @@ def is_clear(bead: Bead, longest: int) -> bool:
 @compiled
 def is_large(bead: Bead, rise: float, share: float) -> bool:
     """Whether the `rise` is that `share` of the surveyed amplitude, or else much of the level."""
-    if rise < _WANDER_TIMES * bead.wander:
+    if rise < WANDER_TIMES * bead.wander:
         return False
     large = share * bead.surveyed
     if rise > large > 0:

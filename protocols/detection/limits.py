@@ -8,6 +8,8 @@ BRIDGED_CYCLES = 2
 BRIDGED_LEFT_OUT = 9
 # A firing this many standard deviations of the noise high is found reliably, even a bead's first.
 RELIABLE_SIGMAS = 20.0
+# A first firing that is not quick must be this many times as high as the humps of noise before it.
+WANDER_TIMES = 2.2
 
 
 def least_amplitude(noise: float) -> float:

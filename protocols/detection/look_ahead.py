@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from .limits import WANDER_TIMES
 from .state import Bead
 
 # The amplitude is trusted once so many firings have given it that much support.
@@ -47,10 +48,12 @@ def look_ahead(
 ) -> None:
     """Give new `beads` what `scouts` learn, as `take` shows them rows of `gray`.
 
-    Each gets the earliest values that are sure, because beads age.
+    Each gets the earliest values that are sure, because beads age. But if its firings turn out to
+    be no higher than its noise, it gets that noise instead.
     """
     unsure, start = np.ones(len(beads), bool), 0
-    while start < len(gray) and unsure.any():
+    new = beads.copy()
+    while start < len(gray):
         end = int(_GROWTH * start) + 1
         take(slice(start, end))
         sure = unsure & (scouts["firings"] >= _SURE_FIRINGS) & (scouts["support"] >= _SURE_SUPPORT)
@@ -61,9 +64,13 @@ def look_ahead(
             for field in fields:
                 beads[field][chosen] = scouts[field][chosen]
         unsure, start = unsure & ~sure, end
+    noisy = (scouts["amplitude"] == 0) & (beads["amplitude"] < WANDER_TIMES * scouts["wander"])
+    for fields, source in ((_NOISE, scouts), (_FIRING, new)):
+        for field in fields:
+            beads[field][noisy] = source[field][noisy]
     # The first firing may come at once.
     beads["since_firing"] = beads["interval"]
-    for index in np.flatnonzero(~unsure):
+    for index in np.flatnonzero(beads["amplitude"]):
         beads["opening"][index] = _settles(gray[:, index], beads[index])
 
 

@@ -142,7 +142,7 @@ def test_learning_first_takes_neither_warming_up_nor_noise_for_a_firing(seed):
     fired = detect(gray, np.ones(202), learn_first=True)
     assert np.flatnonzero(fired[:, 0]) == pytest.approx(starts + 1, abs=1)
     # Live, noise of 3% of the level makes about one bead in twelve fire.
-    assert fired[:, 1:].any(axis=0).sum() <= 5
+    assert fired[:, 1:].any(axis=0).sum() <= 2
 
 
 def test_a_survey_finds_the_first_firing_of_a_faint_smooth_oscillation(seed):
@@ -172,3 +172,10 @@ def test_two_bubbles_in_a_row_on_a_drifting_resting_bead(seed, sign):
     )
     gray = 100 + sign * (0.05 * cycles - dips) + rng.normal(0, 0.3, dips.shape)
     assert not detect(gray, np.full(100, sign)).any()
+
+
+def test_learning_first_keeps_the_firings_of_a_bead_that_dies_in_correlated_noise(seed):
+    rng, starts = np.random.default_rng(seed), np.arange(50, 400, 60)
+    gray = noise(rng, 2000, True) + 30 * pulses(2000, starts, 8, 12)
+    found = np.flatnonzero(detect(gray[:, None], np.ones(1), learn_first=True))
+    assert found == pytest.approx(starts + 3, abs=2)
