@@ -201,7 +201,10 @@ def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
 
         return make
 
-    head(f"Of {len(seeds)} resting hours: hours with a firing (after the first minute)", *finders)
+    head(
+        f"Of {len(seeds)} resting hours: hours with a firing (of them, in the first minute)",
+        *finders,
+    )
     for name, make in {
         "Mixtures without bumps": mixed(False),
         "Mixtures with five bumps an hour": mixed(True),
@@ -214,8 +217,8 @@ def resting_traces(seeds: range, finders: dict[str, Finder]) -> None:
         cells = []
         for find in finders.values():
             fired = [hour.times[find(hour)] for hour in hours]
-            later = sum((times >= OPENING).any() for times in fired)
-            cells.append(f"{sum(len(times) > 0 for times in fired)} ({later})")
+            early = sum((times < OPENING).any() for times in fired)
+            cells.append(f"{sum(len(times) > 0 for times in fired)} ({early})")
         row(name, *cells)
 
 
@@ -264,7 +267,7 @@ def main() -> None:
         "--traces", type=int, default=500, help="mixtures for each range of periods"
     )
     parser.add_argument(
-        "--first-seed", type=int, default=10001, help="seeds below 1000 were used in development"
+        "--first-seed", type=int, default=60001, help="lower seeds were used in development"
     )
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", choices=("traces", "dish"))

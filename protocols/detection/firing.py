@@ -13,7 +13,7 @@ _SLOWEST_FIRST = 100
 # However faint, a firing passes this many standard deviations, or else that share of its height.
 _LEAST_SIGMAS = 8.0
 _MOST_SHARE = 0.7
-# A firing is due from this share of the usual interval.
+# A firing is due from this share of the usual interval, until it is overdue.
 _DUE = 0.85
 # If cycles were left out just when it was due, its peak may be among them, and this share will do.
 _LEFT_OUT_SHARE = 0.6
@@ -45,6 +45,7 @@ def firing_lag(bead: Bead, share: float, least: float) -> int:
     if rise <= least or not seen or _is_recovering(bead):
         return 0
     dip = returns_from_dip(bead)
+    bead.dipped |= dip
     # Noise has dips too, and their returns show its size. A bubble's must not.
     bead.height = max(bead.height, min(rise, _WANDER_DIPS * bead.wander) if dip else rise)
     own, own_lag = largest_rise(bead, usual) if lag > usual else (rise, lag)
@@ -69,7 +70,7 @@ def firing_lag(bead: Bead, share: float, least: float) -> int:
 def _is_like_its_own(bead: Bead, rise: float, dip: bool, share: float) -> bool:
     by_noise = min(_LEAST_SIGMAS * bead.level_noise, _MOST_SHARE * bead.amplitude)
     needed = max(share * bead.amplitude, by_noise)
-    due = bead.since_firing > _DUE * bead.interval
+    due = bead.since_firing > _DUE * bead.interval and not is_overdue(bead)
     if due and bead.bridged:
         needed *= _LEFT_OUT_SHARE
     # The trough of a smooth oscillation can look like a dip, but it lies at the resting level.

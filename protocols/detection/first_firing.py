@@ -19,10 +19,10 @@ _CLEAR_SIGMAS = 7.0
 _FAINT_SIGMAS = 10.0
 _FEWEST_STEPS = 5
 # Slow wander does not show in differences over a few cycles. So a rise that takes this long must
-# not be faint. A quicker one may be, in proportion, down to that many cycles, once the noise is
-# well known.
-_SLOW_CYCLES = 16.0
-_QUICK_CYCLES = 2.0
+# not be faint. Once the noise is well known, a quicker one may be lower by the cube of its lag,
+# down to that of so many cycles.
+_SLOW_CYCLES = 10.0
+_QUICK_CYCLES = 4.0
 # Enough humps of noise show its size by themselves. WANDER_TIMES is then raised by this much over
 # their number.
 _FEWEST_HUMPS = 4
@@ -62,7 +62,7 @@ def is_clear(bead: Bead, longest: int) -> bool:
     lag, last = 0, min(bead.age, longest)
     while lag < last:
         lag = next_lag(lag, last)
-        rise, least = rise_over(bead, lag), faint * min(1.0, max(lag, quick) / _SLOW_CYCLES)
+        rise, least = rise_over(bead, lag), faint * min(1.0, max(lag, quick) / _SLOW_CYCLES) ** 3
         if rise <= least or (lag > LONG_LAG and rise <= WANDER_TIMES * bead.wander):
             continue
         sigmas = _FAINT_SIGMAS if rise < faint else _CLEAR_SIGMAS

@@ -74,7 +74,7 @@ def _smooth(bead: Bead) -> None:
 
 @compiled
 def _start_hump(bead: Bead) -> None:
-    bead.firing = False
+    bead.firing = bead.dipped = False
     bead.trough = bead.peak = bead.level
     bead.height = bead.steepness = bead.grown_to = 0.0
     bead.age = bead.grown_at = bead.peak_at = bead.tests = 0
@@ -97,7 +97,7 @@ def _start_firing(bead: Bead, lag: int, share: float) -> None:
     bead.firing, bead.shifted, bead.since_firing = True, False, 0
     # Neither the drift nor a dip before it is part of its height.
     bead.trough = ago(bead, lag)
-    if bead.amplitude:
+    if bead.amplitude and bead.dipped:
         lowest = bead.rest - MOST_SUNK * bead.amplitude
         bead.trough = min(max(bead.trough, lowest), bead.level - share * bead.amplitude)
     bead.height = bead.grown_to = bead.level - bead.trough

@@ -35,6 +35,11 @@ _LAGS = ((STEP, BEND, THIRD, 1), (LONG_STEP, LONG_BEND, LONG_THIRD, LONG_LAG))
 _BLOCKS_AVERAGED = 8
 # A rounded trace can lie still for long and then flip, so its noise is at least this many steps.
 QUANTUM_SIGMAS = 0.35
+# After so many equal values at the start, the rounding is at most this share of the level, until a
+# fall shows it. A fall by more than that share is no rounding either.
+_STILL_REPEATS = 8
+_GUESSED_SHARE = 0.015
+_COARSEST_SHARE = 0.12
 # A value that repeats after a step of this many quanta comes from a logger that outruns its
 # sensor, unless it repeats for longer than any logger would.
 _HELD_QUANTA = 4
@@ -67,23 +72,36 @@ def remember(bead: Bead, x: float, measured: bool) -> None:
     bead.lowest, bead.highest = min(bead.lowest, x), max(bead.highest, x)
     if not measured:
         return
-    change, bead.measured = abs(x - bead.measured), x
-    if change > _ROUNDING * abs(x):
-        bead.repeats, bead.change = 0, change
-        bead.quantum = min(bead.quantum, bead.change) if bead.quantum else bead.change
+    step, bead.measured = x - bead.measured, x
+    if abs(step) > _ROUNDING * abs(x):
+        _learn_quantum(bead, step)
+        bead.repeats, bead.change = 0, abs(step)
     else:
         bead.repeats += 1
         if bead.repeats <= _MOST_REPEATS and bead.change > _HELD_QUANTA * bead.quantum:
             return
-    for step, bend, third, lag in _LAGS:
+    for first, bend, third, lag in _LAGS:
         if bead.unbroken > lag:
-            _rank(bead, step, x - recent[lag])
+            _rank(bead, first, x - recent[lag])
         if bead.unbroken > 2 * lag:
             _rank(bead, bend, x - 2 * recent[lag] + recent[2 * lag])
         if bead.unbroken > 3 * lag:
             _rank(bead, third, x - 3 * recent[lag] + 3 * recent[2 * lag] - recent[3 * lag])
     # A firing's corners disturb fewer second differences, and a smooth wave smaller third ones.
     bead.noise = min(scatter(bead, BEND, False), scatter(bead, THIRD, False))
+
+
+@compiled
+def _learn_quantum(bead: Bead, step: float) -> None:
+    """The smallest step is taken as the rounding."""
+    level = abs(bead.measured - step)
+    if not bead.quantum and bead.repeats >= _STILL_REPEATS and 0 < step < level:
+        # So still a trace may not have moved until its first firing, whose steps are no rounding.
+        bead.quantum, bead.guessed = min(step, _GUESSED_SHARE * level), True
+    elif not bead.quantum or (bead.guessed and 0 < -step < _COARSEST_SHARE * level):
+        bead.quantum, bead.guessed = abs(step), False
+    else:
+        bead.quantum = min(bead.quantum, abs(step))
 
 
 @compiled

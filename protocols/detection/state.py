@@ -56,6 +56,7 @@ STATE = np.dtype(
         ("repeats", "i8"),
         ("change", "f8"),  # The size of the latest step that was not zero.
         ("quantum", "f8"),  # The smallest such step.
+        ("guessed", "?"),
         ("counts", "i8", KINDS),
         ("scatter", "f8", KINDS),  # As the standard deviation of white noise that would give it.
         ("noise", "f8"),
@@ -77,6 +78,7 @@ STATE = np.dtype(
         ("peak_at", "i8"),
         ("grown_to", "f8"),
         ("grown_at", "i8"),
+        ("dipped", "?"),  # It began as the return from a dip.
         ("firing", "?"),
         ("clear", "?"),  # It would have been a firing if the amplitude were not known.
         # learning.py

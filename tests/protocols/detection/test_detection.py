@@ -192,3 +192,17 @@ def test_a_real_reaction_gives_the_dips_that_scipy_finds(real_data):
 def test_a_firing_that_has_begun_by_the_second_frame(first_step):
     rise = np.r_[0, first_step + np.array([0, 0.28, 0.55, 0.75, 0.9, 0.92, 0.88, 0.8, 0.73])]
     assert_on_time(fired(70 + 16 * rise + np.random.default_rng(0).normal(0, 0.1, 10)), [1])
+
+
+def test_a_bubble_long_after_the_last_firing_is_none_though_the_level_has_drifted():
+    cycles = np.arange(1500)
+    trace = bead([20, 80, 140], 1500) + 0.02 * cycles - 25 * np.exp(-(((cycles - 1400) / 4) ** 2))
+    assert_on_time(fired(trace), [20, 80, 140])
+
+
+@pytest.mark.parametrize("firing", [[15, 15, 15, 15], [7, 14, 12, 9, 5], [4, 8, 12, 15, 11, 6]])
+def test_the_first_firing_of_a_trace_that_has_not_moved_at_all(firing):
+    trace = np.tile(np.r_[[70] * 40, np.add(70, firing), [70] * (20 - len(firing))], 3)
+    assert_on_time(fired(trace), [40, 100, 160])
+    # One step of the rounding is none.
+    assert not len(fired(np.r_[[70] * 40, 72, 72, 72, 72, 70, 70, 72, 72, 72, [70] * 9]))

@@ -41,8 +41,8 @@ def test_the_amplitude_of_a_good_bead_helps_and_that_of_a_dead_one_does_not():
     protocol = Protocol(network=network, stimuli=[])
     beads = tuple(Bead(x=9, y=9, radius=3, amplitude=3, status=each) for each in ("good", "dead"))
     controller = controller_for(protocol, build_network(protocol.network, 1), beads)
-    # 3% of the level, in 15 cycles: any resting bead may wander so.
-    hump = 100 + 3 * np.exp(-0.5 * ((np.arange(120) - 80) / 7) ** 2)
+    # 3% of the level, in 25 cycles: any resting bead may wander so.
+    hump = 100 + 3 * np.exp(-0.5 * ((np.arange(120) - 80) / 12) ** 2)
     gray = hump + np.random.default_rng(1).normal(0, 0.1, 120)
     fired = [controller.detect(2.0 * cycle, np.full(2, level)) for cycle, level in enumerate(gray)]
     assert np.sum(fired, axis=0).tolist() == [1, 0]

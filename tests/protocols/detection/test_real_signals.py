@@ -179,3 +179,12 @@ def test_learning_first_keeps_the_firings_of_a_bead_that_dies_in_correlated_nois
     gray = noise(rng, 2000, True) + 30 * pulses(2000, starts, 8, 12)
     found = np.flatnonzero(detect(gray[:, None], np.ones(1), learn_first=True))
     assert found == pytest.approx(starts + 3, abs=2)
+
+
+def test_the_amplitude_is_kept_though_the_level_sinks_by_more_between_firings(seed):
+    gray = 400 - 0.2 * np.arange(1300) + 20 * pulses(1300, range(50, 1300, 150), 1, 8)
+    detector = Detector(DetectionSettings(), np.ones(1))
+    noisy = gray + np.random.default_rng(seed).normal(0, 0.2, 1300)
+    fired, learned = np.hstack([(detector.update(x), detector.amplitude) for x in noisy[:, None]])
+    assert fired.sum() == 9
+    assert learned[100:] == pytest.approx(20, rel=0.1)
