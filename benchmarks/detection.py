@@ -33,6 +33,7 @@ DISHES: dict[str, dict[str, float]] = {
     "Default": {},
     "Five times the noise": {"noise": 10},
     "Drift, flicker, bubbles, lost beads": DISTURBED,
+    "The same, surveyed": DISTURBED | {"surveyed": True},
 }
 TRACES: dict[str, dict[str, float]] = {
     "No noise": {"noise": 0},
@@ -267,7 +268,7 @@ def main() -> None:
         "--traces", type=int, default=500, help="mixtures for each range of periods"
     )
     parser.add_argument(
-        "--first-seed", type=int, default=60001, help="lower seeds were used in development"
+        "--first-seed", type=int, default=70001, help="lower seeds were used in development"
     )
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", choices=("traces", "dish"))

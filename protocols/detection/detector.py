@@ -42,7 +42,7 @@ class Detector:
 
     `signs` is +1 for a bead that fires bright, and -1 for dark. Each bead learns its own noise and
     amplitude from its own past. `amplitudes`, in gray levels, are what a survey found, or NaN.
-    They help only until a bead has fired, and may be well out.
+    They count only until a bead has fired. One that is far too high costs that first firing.
     """
 
     def __init__(

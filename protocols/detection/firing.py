@@ -23,6 +23,9 @@ _RECOVERY_SHARE = 1.3
 _RECOVERY_WIDTHS = 6.0
 # After a gap, this share of the rise has to be seen, for the level may have shifted meanwhile.
 _SEEN_SHARE = 0.3
+# A first firing passes this share of the threshold for the surveyed amplitude. Until then it may be
+# a growing bubble.
+_SURVEYED_SHARE = 0.8
 # A single firing may have been measured too high. The next need only be this share of it.
 _SECOND_SHARE = 0.25
 # The return from a dip counts as a hump of noise up to this many times the wander.
@@ -54,16 +57,19 @@ def firing_lag(bead: Bead, share: float, least: float) -> int:
         return own_lag
     if not doubted:
         return 0
+    too_low = not bead.amplitude and rise < _SURVEYED_SHARE * share * bead.surveyed
     if bead.unreported and bead.tests < _MOST_TESTS and rise > share * bead.last_height:
         bead.tests += 1
         if repeats_itself(bead):
-            # An oscillation was being missed: a new one, or one that has shrunk.
-            bead.firings, bead.amplitude, bead.wander = 0, 0.0, 0.0
-            return lag
+            bead.clear = True
+            if not too_low:
+                # An oscillation was being missed: a new one, or one that has shrunk.
+                bead.firings, bead.amplitude, bead.wander = 0, 0.0, 0.0
+                return lag
     if dip or rise < (share if bead.firings > 1 else _SECOND_SHARE) * bead.amplitude:
         return 0
-    bead.clear = is_clear(bead, longest)
-    return lag if bead.clear or is_large(bead, rise, share) else 0
+    bead.clear |= is_clear(bead, longest)
+    return lag if not too_low and (bead.clear or is_large(bead, rise, share)) else 0
 
 
 @compiled

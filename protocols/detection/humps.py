@@ -74,7 +74,7 @@ def _smooth(bead: Bead) -> None:
 
 @compiled
 def _start_hump(bead: Bead) -> None:
-    bead.firing = bead.dipped = False
+    bead.firing = bead.dipped = bead.clear = False
     bead.trough = bead.peak = bead.level
     bead.height = bead.steepness = bead.grown_to = 0.0
     bead.age = bead.grown_at = bead.peak_at = bead.tests = 0

@@ -43,6 +43,9 @@ def learn_from_hump(bead: Bead) -> None:
     if bead.firing or swing > max(sigmas * bead.level_noise, ripple):
         bead.last_height, bead.since_peak = swing, bead.age - bead.peak_at
         bead.unreported = not bead.firing
+    if bead.clear and not bead.firing:
+        # It stayed far below the surveyed amplitude, so the survey is out of date.
+        bead.surveyed = 0.0
     if bead.firing:
         _weigh_firing(bead)
         _learn_firing(bead, bead.since_firing)

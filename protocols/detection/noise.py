@@ -52,11 +52,8 @@ _FEW = 4.0
 _LEAST_GROWTH = 0.1
 _MOST_GROWTH = 2.0
 _THIRDS_GROWTH = 0.6
-# The wander of any resting bead may reach the first share of its level. After a survey it is taken
-# to reach the second share of the amplitude, up to the third share of the level.
+# The wander of any resting bead may reach this share of its level.
 _FAINT_SHARE = 0.035
-_SURVEYED_SHARE = 0.2
-_MOST_FAINT_SHARE = 0.1
 # Floating-point rounding, as a share of the level.
 _ROUNDING = 1e-12
 
@@ -173,6 +170,4 @@ def growth(bead: Bead) -> float:
 @compiled
 def faint_below(bead: Bead) -> float:
     """The height of the wander that any resting bead may have. A lower rise needs more evidence."""
-    level = abs(bead.level)
-    by_survey = min(_SURVEYED_SHARE * bead.surveyed, _MOST_FAINT_SHARE * level)
-    return float(max(_FAINT_SHARE * level, by_survey))
+    return float(_FAINT_SHARE * abs(bead.level))

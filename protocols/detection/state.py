@@ -80,7 +80,7 @@ STATE = np.dtype(
         ("grown_at", "i8"),
         ("dipped", "?"),  # It began as the return from a dip.
         ("firing", "?"),
-        ("clear", "?"),  # It would have been a firing if the amplitude were not known.
+        ("clear", "?"),  # It would be a firing if nothing were known of the amplitude.
         # learning.py
         ("since_firing", "i8"),
         ("firings", "i8"),

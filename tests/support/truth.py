@@ -24,6 +24,8 @@ DISTURBED = {
 }
 # A firing counts if it is reported within this many cycles of the true one.
 SLACK = 2
+# In gray levels.
+USUAL_AMPLITUDE = 25
 
 
 @dataclass
@@ -64,10 +66,16 @@ class Watched:
         return counts, np.array(delays)
 
 
-def watch(path, *sets, **dish):
-    """Run the demo protocol with these overrides, on a dish with these settings."""
+def watch(path, *sets, surveyed=False, **dish):
+    """Run the demo protocol with these overrides, on a dish with these settings.
+
+    If `surveyed`, the rig gives every bead the usual amplitude, which is right only on average.
+    """
     protocol = load_protocol("demo", sets)
     rig = ready_rig(VirtualSettings(**{"seed": protocol.seed, **dish}))
+    if surveyed:
+        found = {"amplitude": USUAL_AMPLITUDE, "status": "good"}
+        rig = rig.replace(beads=[bead.replace(**found) for bead in rig.beads])
     devices, truth = virtual_devices(rig)
     grab, marks, seen = devices.camera.grab, (centres(rig.beads), radii(rig.beads)), {}
 

@@ -154,13 +154,22 @@ def test_a_survey_finds_the_first_firing_of_a_faint_smooth_oscillation(seed):
     assert (detect(gray, np.ones(50)) & first).sum() < 0.6 * first.any(axis=0).sum()
 
 
-@pytest.mark.parametrize("factor", [np.nan, 1 / 256, 1 / 4, 3, 256])
-def test_a_survey_at_another_exposure_neither_hides_nor_fakes_a_firing(seed, factor):
+@pytest.mark.parametrize("factor", [np.nan, 1 / 256, 1 / 4, 2, 4, 256])
+def test_a_survey_at_another_exposure_fakes_no_firing_and_hides_at_most_one(seed, factor):
     rng, starts = np.random.default_rng(seed), [60, 160, 260]
     gray = 70 + 30 * pulses(360, starts, 3, 14)[:, None] + rng.normal(0, 0.3, (360, 100))
     fired = detect(gray, np.ones(100), amplitudes=np.full(100, 30 * factor))
-    assert fired.sum() == 300
-    assert all(fired[start : start + 4].sum() == 100 for start in starts)
+    counts = [fired[start : start + 4].sum() for start in starts]
+    assert counts == [0 if factor > 2 else 100, 100, 100]
+    assert fired.sum() == sum(counts)
+
+
+def test_after_a_survey_a_growing_bubble_is_no_first_firing(seed):
+    gray = 80 + np.random.default_rng(seed).normal(0, 0.2, (200, 2))
+    gray[100:102] -= [[3], [8]]
+    gray[102:120] = np.nan
+    fired = detect(gray, -np.ones(2), amplitudes=np.array([30, np.nan]))
+    assert fired.sum(axis=0).tolist() == [0, 1]
 
 
 @SIGNS
