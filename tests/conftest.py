@@ -1,3 +1,5 @@
+import gc
+import itertools
 import os
 from pathlib import Path
 
@@ -14,6 +16,17 @@ os.environ.setdefault("WAKEPY_FAKE_SUCCESS", "1")
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+_FULL_COLLECTION_EVERY = 100
+_tests_done = itertools.count(1)
+gc.disable()
+
+
+def pytest_runtest_logfinish():
+    """Garbage is collected in the main thread only, as in the window: Qt can crash otherwise."""
+    gc.disable()
+    gc.collect(1 if next(_tests_done) % _FULL_COLLECTION_EVERY else 2)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 from ...protocols.errors import InputError
 from ...protocols.files.account import collecting_accounts
+from ..config.garbage import collect_less_often
 from ..waiting import explaining_waits
 from . import (
     beads,
@@ -122,6 +123,7 @@ def _tell_in_a_box(text: str) -> None:
 
 
 def main(tell: Callable[[str], None] = say) -> None:
+    collect_less_often()
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows is in a code page that has no φ or ×.
         if isinstance(stream, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """Opening the window, and keeping tracebacks and Qt's aborts away from the user."""
 
+import gc
 import logging
 import os
 import signal
@@ -39,12 +40,17 @@ def show_window(
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
         raise InputError(f"Qt cannot be loaded ({error}). {_ADVICE}") from None
+    from pyqtgraph.util.garbage_collector import GarbageCollector
+
     from .main_window import MainWindow
     from .widgets.messages import show_error
     from .widgets.theme import apply_theme
 
     qInstallMessageHandler(_qt_message)
     application = QApplication.instance() or QApplication(["bzloop"])
+    # Python collects garbage in whichever thread is running, and Qt can crash if that destroys a
+    # closed dialog's plot. This collects in the window's thread only.
+    collector = GarbageCollector()
     apply_theme(recall().theme)
     window = MainWindow()
 
@@ -69,6 +75,8 @@ def show_window(
     finally:
         window.release_devices()
         qInstallMessageHandler(None)
+        collector.timer.stop()
+        gc.enable()
 
 
 def _qt_message(kind: object, context: object, text: str) -> None:

@@ -18,6 +18,7 @@ from ...drivers.interfaces import Clock, DeviceError, MainScreenError
 from ...drivers.projector.loan import Loan
 from ...protocols.control.actions import Action
 from ...protocols.errors import InputError
+from ..config.garbage import collect_less_often
 from ..config.paths import start_log
 from ..session.format import Ending
 from ..session.reader import Session
@@ -188,6 +189,7 @@ class _Line:
 
 
 def _serve(job: Callable[[Plan, _Line], None], plan: Plan, pipe: Connection) -> None:
+    collect_less_often()
     start_log()
     line = _Line(pipe)
     with line.controls.stopping_on_signals():

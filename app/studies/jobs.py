@@ -22,6 +22,7 @@ from pydantic import BaseModel
 
 from ...protocols.errors import InputError
 from ...protocols.schema import Protocol
+from ..config.garbage import collect_less_often
 from ..progress import Progress, no_progress
 from .code_version import code_version, runs_detector
 from .journal import Cost, Journal
@@ -268,5 +269,6 @@ def _start_worker(lifeline: Any) -> None:
             lifeline.recv()
         os._exit(0)
 
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
