@@ -268,7 +268,7 @@ def main() -> None:
         "--traces", type=int, default=500, help="mixtures for each range of periods"
     )
     parser.add_argument(
-        "--first-seed", type=int, default=70001, help="lower seeds were used in development"
+        "--first-seed", type=int, default=80001, help="lower seeds were used in development"
     )
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", choices=("traces", "dish"))

@@ -45,31 +45,33 @@ def firing_lag(bead: Bead, share: float, least: float) -> int:
     longest = max(usual, _SLOWEST_FIRST) if doubted else usual
     rise, lag = largest_rise(bead, longest)
     seen = bead.level - bead.gate >= _SEEN_SHARE * (share * bead.amplitude or rise)
-    if rise <= least or not seen or _is_recovering(bead):
+    # The whole rise is what repeats, however slow it is.
+    whole = bead.level - bead.trough
+    if whole <= least or not seen or _is_recovering(bead):
         return 0
     dip = returns_from_dip(bead)
     bead.dipped |= dip
     # Noise has dips too, and their returns show its size. A bubble's must not.
     bead.height = max(bead.height, min(rise, _WANDER_DIPS * bead.wander) if dip else rise)
     own, own_lag = largest_rise(bead, usual) if lag > usual else (rise, lag)
-    if bead.amplitude and _is_like_its_own(bead, own, dip, share):
+    if bead.amplitude and own > least and _is_like_its_own(bead, own, dip, share):
         bead.clear = is_clear(bead, own_lag)
         return own_lag
     if not doubted:
         return 0
-    too_low = not bead.amplitude and rise < _SURVEYED_SHARE * share * bead.surveyed
-    if bead.unreported and bead.tests < _MOST_TESTS and rise > share * bead.last_height:
+    lowest = 0.0 if bead.amplitude else _SURVEYED_SHARE * share * bead.surveyed
+    if bead.unreported and bead.tests < _MOST_TESTS and whole > share * bead.last_height:
         bead.tests += 1
         if repeats_itself(bead):
             bead.clear = True
-            if not too_low:
+            if whole >= lowest:
                 # An oscillation was being missed: a new one, or one that has shrunk.
                 bead.firings, bead.amplitude, bead.wander = 0, 0.0, 0.0
-                return lag
-    if dip or rise < (share if bead.firings > 1 else _SECOND_SHARE) * bead.amplitude:
+                return int(bead.age)
+    if dip or rise <= max(least, (share if bead.firings > 1 else _SECOND_SHARE) * bead.amplitude):
         return 0
     bead.clear |= is_clear(bead, longest)
-    return lag if not too_low and (bead.clear or is_large(bead, rise, share)) else 0
+    return lag if rise >= lowest and (bead.clear or is_large(bead, rise, share)) else 0
 
 
 @compiled

@@ -11,6 +11,9 @@ _RIPPLE_QUANTA = 2.5
 # A hump of this many standard deviations may be one of an oscillation that passes for noise,
 # unless it is faint as well.
 _COMPARED_SIGMAS = 3.0
+# A hump below this share of that one is noise on it, for so many times as long as it rose.
+_CARRIED_SHARE = 0.5
+_PERIOD_RISES = 4
 # Two humps are alike if their heights differ by less than the first factor. A sharp one makes this
 # share of its rise in one step of that many standard deviations. Its peak falls between samples,
 # so the second factor holds.
@@ -40,8 +43,12 @@ def learn_from_hump(bead: Bead) -> None:
     bead.humps += not faint
     sigmas = _HUMP_SIGMAS if faint else _COMPARED_SIGMAS
     ripple = max(_RIPPLE_SHARE * bead.amplitude, _RIPPLE_QUANTA * bead.quantum)
-    if bead.firing or swing > max(sigmas * bead.level_noise, ripple):
+    # A slow oscillation carries humps of noise, which must not take its place in the comparison.
+    waiting = bead.unreported and bead.since_peak < _PERIOD_RISES * bead.last_rise_cycles
+    carried = waiting and swing < _CARRIED_SHARE * bead.last_height
+    if bead.firing or (swing > max(sigmas * bead.level_noise, ripple) and not carried):
         bead.last_height, bead.since_peak = swing, bead.age - bead.peak_at
+        bead.last_rise_cycles = bead.peak_at
         bead.unreported = not bead.firing
     if bead.clear and not bead.firing:
         # It stayed far below the surveyed amplitude, so the survey is out of date.

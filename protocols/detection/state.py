@@ -99,6 +99,7 @@ STATE = np.dtype(
         ("wander", "f8"),  # and the second highest, because one may be a firing that was missed.
         # repetition.py: the last hump that was more than white noise, and the tests of this one.
         ("last_height", "f8"),
+        ("last_rise_cycles", "i8"),
         ("since_peak", "i8"),
         ("unreported", "?"),
         ("tests", "i8"),

@@ -197,3 +197,12 @@ def test_the_amplitude_is_kept_though_the_level_sinks_by_more_between_firings(se
     fired, learned = np.hstack([(detector.update(x), detector.amplitude) for x in noisy[:, None]])
     assert fired.sum() == 9
     assert learned[100:] == pytest.approx(20, rel=0.1)
+
+
+@pytest.mark.parametrize("period", [270, 330])
+def test_a_slow_smooth_oscillation_under_noise_is_found(seed, period):
+    rng = np.random.default_rng(seed)
+    phase = rng.uniform() + np.arange(8 * period) / period
+    gray = 3 + waveform("near-sine", phase) + rng.normal(0, 0.05, len(phase))
+    found = phase[detect(gray[:, None], np.ones(1))[:, 0]]
+    assert found[(found > 4.5) & (found < 7.5)] == pytest.approx([5, 6, 7], abs=0.1)
