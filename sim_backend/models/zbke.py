@@ -25,8 +25,10 @@ MAX_PHI = 20 * PHI_0
 STEP, PERIOD = 0.01, 34.59
 FIRING_V, PEAK_V = 0.4, 0.9
 _TABLE_ROWS = 1000
-# Below these, u follows v closely and v falls slowly.
-_SLOW_U, _SLOW_V, _LONG_STEP = 5.5e-4, 0.8, 10
+# Below these, a bead is between two firings, and `_slow_step` holds.
+_SLOW_U, _SLOW_V = 3e-3, 0.8
+# In steps: the length of a slow step, and the most after which the beads are sorted again.
+_LONG_STEP, _PIECE = 15, 75
 # The most beads that a processor steps in one instruction.
 _VECTOR = 8
 
@@ -50,6 +52,23 @@ def step(u: float, v: float, phi: float, dt: float) -> tuple[float, float]:
     return (explicit * a + b * MU) * below * inverse, v + dt * (2 * phi + made - h)
 
 
+@njit(inline="always", error_model="numpy")
+def _slow_step(u: float, v: float, phi: float, dt: float) -> tuple[float, float]:
+    """One long step between two firings, where (1−v)w is 2u to within 1 part in 100,000.
+
+    v takes a step of second order. So does u where it grows; where it is damped, its step is
+    implicit. A long `step` would hold u back in the slow passage before a firing.
+    """
+    k, inverse = dt * (1 / EPSILON_1), 1 / (EPSILON_3 + 1 - v)
+    h, slope = ALPHA * v * inverse, ALPHA * (1 + EPSILON_3) * inverse * inverse
+    dv = dt * (2 * phi + 2 * u - h) * (1 - 0.5 * dt * slope)
+    a, inhibition = MU + u, Q * (h + slope * dv) + BETA
+    # Times a², these are u's rate and the slope of that rate against u.
+    rate, growth = ((phi + u - u * u) * a - inhibition * (u - MU)) * a, a * a - 2 * MU * inhibition
+    du = k * rate * (a * a + 0.5 * k * max(growth, 0.0)) / (a * a * (a * a - k * min(growth, 0.0)))
+    return max(u + du, MU), v + dv + dt * du
+
+
 @njit(cache=True, error_model="numpy", nogil=True)
 def advance(u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at: Floats) -> None:
     """Advance uncoupled beads in place, each by its own step.
@@ -70,26 +89,31 @@ def advance(u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at:
 def advance_adaptively(
     u: Floats, v: Floats, phi: Floats, dt: Floats, steps: int, fired_at: Floats
 ) -> None:
-    """As `advance`, but a bead that only recovers meanwhile takes one step in `_LONG_STEP`."""
-    long_steps = -(-steps // _LONG_STEP)
-    slow_u, slow_v, long_dt = u.copy(), v.copy(), dt * (steps / long_steps)
-    highest = u.copy()
-    for _ in range(long_steps):
+    """As `advance`, but a bead takes one step in `_LONG_STEP` while it is between two firings."""
+    pieces = -(-steps // _PIECE)
+    piece_steps = -(-steps // pieces)
+    long_steps = -(-piece_steps // _LONG_STEP)
+    short_dt, long_dt = dt * (steps / pieces / piece_steps), dt * (steps / pieces / long_steps)
+    fast = np.zeros(len(u) + _VECTOR, np.int64)
+    for piece in range(pieces):
+        # Every bead tries the long steps. Those that they do not suit start again with short ones.
+        start_u, start_v, highest = u.copy(), v.copy(), u.copy()
+        for _ in range(long_steps):
+            for bead in range(len(u)):
+                u[bead], v[bead] = _slow_step(u[bead], v[bead], phi[bead], long_dt[bead])
+                highest[bead] = max(highest[bead], u[bead])
+        count = 0
         for bead in range(len(u)):
-            slow_u[bead], slow_v[bead] = step(slow_u[bead], slow_v[bead], phi[bead], long_dt[bead])
-            highest[bead] = max(highest[bead], slow_u[bead])
-    fast, count = np.zeros(len(u) + _VECTOR, np.int64), 0
-    for bead in range(len(u)):
-        fast[count] = bead
-        count += not (highest[bead] < _SLOW_U) & (v[bead] < _SLOW_V) & (slow_v[bead] < v[bead])
-    # Some beads are stepped in vain, because a whole vector takes less time than two single ones.
-    fast = fast[: -(-count // _VECTOR) * _VECTOR]
-    fast_u, fast_v, fast_fired_at = u[fast], v[fast], np.zeros(len(fast))
-    advance(fast_u, fast_v, phi[fast], dt[fast], steps, fast_fired_at)
-    for bead in range(len(u)):
-        u[bead], v[bead] = slow_u[bead], slow_v[bead]
-    for place, one in enumerate(fast[:count]):
-        u[one], v[one], fired_at[one] = fast_u[place], fast_v[place], fast_fired_at[place]
+            fast[count] = bead
+            count += not (highest[bead] < _SLOW_U) & (start_v[bead] < _SLOW_V)
+        # Some are stepped in vain, because a whole vector takes less time than two single beads.
+        listed = fast[: -(-count // _VECTOR) * _VECTOR]
+        fast_u, fast_v, shares = start_u[listed], start_v[listed], np.zeros(len(listed))
+        advance(fast_u, fast_v, phi[listed], short_dt[listed], piece_steps, shares)
+        for place, one in enumerate(fast[:count]):
+            u[one], v[one] = fast_u[place], fast_v[place]
+            if shares[place]:
+                fired_at[one] = (piece + shares[place]) / pieces
 
 
 @cache

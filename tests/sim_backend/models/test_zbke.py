@@ -41,7 +41,37 @@ def test_the_period_and_the_peak_agree_with_radau(phi):
         assert peak == pytest.approx(exact.y[1].max(), abs=0.01)
 
 
-def test_long_steps_in_the_recovery_are_as_accurate_as_plain_ones():
+@pytest.mark.parametrize("phi", [0, zbke.PHI_0, 4 * zbke.PHI_0])
+def test_the_period_with_long_steps_is_within_one_percent_of_radau(phi):
+    exact = solve_ivp(
+        rates, (0, 76), (3e-4, 0.3), "Radau", events=rising, args=(phi,), rtol=1e-6, atol=1e-9
+    )
+    # Cycles of one piece, of several, and of steps that do not divide into them.
+    for steps in (7, 100, 157):
+        u, v, times, span = np.array([3e-4]), np.array([0.3]), [], steps * zbke.STEP
+        for cycle in range(int(76 / span)):
+            fired_at = np.zeros(1)
+            zbke.advance_adaptively(u, v, np.full(1, phi, float), np.full(1, 0.01), steps, fired_at)
+            times += [span * (cycle + fired_at[0])] if fired_at[0] else []
+        assert np.diff(times[:2]) == pytest.approx(np.diff(exact.t_events[0][:2]), rel=0.01)
+
+
+@pytest.mark.parametrize("step", [0.01, 0.02])
+def test_long_steps_follow_plain_ones_when_the_light_jumps_between_its_limits(step):
+    rng, start = np.random.default_rng(1), zbke.limit_cycle()[:, ::10]
+    lights = zbke.MAX_PHI * (rng.random((200, 100)) < 0.2)
+    counts = []
+    for advance in (zbke.advance, zbke.advance_adaptively):
+        (u, v), fired_at = start.copy(), np.zeros(lights.shape)
+        for phi, row in zip(lights, fired_at, strict=True):
+            advance(u, v, phi, np.full(100, step), round(1.5 / step), row)
+            assert ((u > 0) & (v > 0) & (v < 1)).all()
+        counts.append(np.count_nonzero(fired_at))
+    assert counts[1] == pytest.approx(counts[0], rel=0.02)
+    assert counts[0] > 1000
+
+
+def test_long_steps_between_firings_are_as_accurate_as_plain_ones():
     start = zbke.limit_cycle()[:, ::25]
     pulse = np.arange(70) == 9
 
