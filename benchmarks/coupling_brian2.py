@@ -87,8 +87,7 @@ def main(folder: Path) -> None:
         # Brian2's own std::clock around its run: processor time, with no loading or saving.
         seconds = b2.device._last_run_time
         np.savez(folder / "firings.npz", times=monitor.t_[:] + names["step"], beads=monitor.i[:])
-        result = {"version": b2.__version__, "seconds": seconds}
-        print(json.dumps(result), flush=True)
+        print(json.dumps({"seconds": seconds}), flush=True)
 
 
 if __name__ == "__main__":

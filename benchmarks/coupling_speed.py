@@ -5,11 +5,14 @@ Beside Brian2 they are medians: the best time would favour the shorter run on a 
 """
 
 import argparse
+import contextlib
 import json
 import math
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +30,9 @@ REPEATS = 9
 WAYS = {
     "bzloop, default settings": (),
     "bzloop, every step": ("simulation.stepping=plain",),
-    "bzloop, step 0.02": ("simulation.step=0.02",),
 }
+# Our default step, and shorter ones, to find that at which Brian2 is as accurate as we are.
+BRIAN2_STEPS = (zbke.STEP, 0.0075, 0.005)
 REFERENCE = ("simulation.stepping=plain", "simulation.step=0.0005")
 # The network is chaotic, so only each bead's first firings can be compared one by one.
 COMPARED_FIRING = 3
@@ -55,12 +59,12 @@ def compared_times_s(firings: Firings) -> Floats:
     return np.array([times_s[beads == bead][COMPARED_FIRING - 1] for bead in np.unique(beads)])
 
 
-def save_for_brian2(protocol: Protocol, path: Path) -> None:
-    """The same beads from the same start, in as many steps as ours take at most."""
+def save_for_brian2(protocol: Protocol, longest_step: float, path: Path) -> None:
+    """The same beads from the same start, in as many steps as our plain stepping would take."""
     network = build_network(protocol.network, protocol.seed)
     (u, v), periods = drawn_beads(protocol, Zbke(), network.size)
     frame = protocol.timing.period_s / Zbke.time_unit_s
-    step = frame / math.ceil(frame / periods.min() / zbke.STEP)
+    step = frame / math.ceil(frame / periods.min() / longest_step)
     np.savez(
         path,
         source=network.source,
@@ -76,40 +80,49 @@ def save_for_brian2(protocol: Protocol, path: Path) -> None:
     )
 
 
-def beside_brian2(python: str) -> None:
-    seconds: dict[str, list[float]] = {}
-    firings = {"Reference": ours(spiral(*REFERENCE))[1]}
+@contextlib.contextmanager
+def brian2(python: str, step: float) -> Iterator[Callable[[], tuple[float, Firings]]]:
+    """Gives a function that runs the network once in Brian2, as `ours` does in bzloop."""
     with tempfile.TemporaryDirectory() as folder:
-        save_for_brian2(spiral(), Path(folder, "network.npz"))
+        save_for_brian2(spiral(), step, Path(folder, "network.npz"))
         command = [python, str(Path(__file__).with_name("coupling_brian2.py")), folder]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
-            assert peer.stdin and peer.stdout
-            for _ in range(REPEATS):
+
+            def run() -> tuple[float, Firings]:
+                assert peer.stdin and peer.stdout
                 print(file=peer.stdin, flush=True)
                 theirs = json.loads(next(line for line in peer.stdout if line.startswith("{")))
-                brian2 = f"Brian2 {theirs['version']}"
-                seconds.setdefault(brian2, []).append(theirs["seconds"])
-                for name, sets in WAYS.items():
-                    taken, firings[name] = ours(spiral(*sets))
-                    seconds.setdefault(name, []).append(taken)
-        with np.load(Path(folder, "firings.npz")) as saved:
-            firings[brian2] = saved["times"] * Zbke.time_unit_s, saved["beads"]
-    exact_s, count, rows = compared_times_s(firings["Reference"]), len(firings["Reference"][0]), []
-    for name, taken_s in seconds.items():
-        errors_s = np.percentile(np.abs(compared_times_s(firings[name]) - exact_s), (50, 90))
-        ratios, found = np.divide(seconds[brian2], taken_s), len(firings[name][0])
+                with np.load(Path(folder, "firings.npz")) as saved:
+                    return theirs["seconds"], (saved["times"] * Zbke.time_unit_s, saved["beads"])
+
+            yield run
+
+
+def beside_brian2(python: str) -> None:
+    reference = ours(spiral(*REFERENCE))[1]
+    with contextlib.ExitStack() as stack:
+        runs = {name: partial(ours, spiral(*sets)) for name, sets in WAYS.items()} | {
+            f"Brian2, step {step}": stack.enter_context(brian2(python, step))
+            for step in BRIAN2_STEPS
+        }
+        turns = [{name: run() for name, run in runs.items()} for _ in range(REPEATS)]
+    exact_s, count, rows = compared_times_s(reference), len(reference[0]), []
+    seconds = {name: np.array([turn[name][0] for turn in turns]) for name in runs}
+    for name, (_, firings) in turns[0].items():
+        errors_s = np.percentile(np.abs(compared_times_s(firings) - exact_s), (50, 90))
+        ratios, found = seconds[name] / seconds[next(iter(WAYS))], len(firings[0])
         rows.append(
             (
                 name,
-                f"{np.median(taken_s):.3f}",
+                f"{np.median(seconds[name]):.3f}",
                 f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})",
                 f"{errors_s[0]:.2f}; {errors_s[1]:.2f}",
                 f"{found} ({found / count - 1:+.1%})",
             )
         )
     error = f"Error of firing {COMPARED_FIRING} (s): median; 90%"
-    print(markdown_table(("Way", "Seconds", "Times as fast", error, "Firings"), rows))
+    print(markdown_table(("Way", "Seconds", "Times as long", error, "Firings"), rows))
     print(f"\nThe reference has {count} firings.")
 
 

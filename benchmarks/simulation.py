@@ -6,7 +6,7 @@ Brian2 2.9 needs NumPy < 2.3 and a C++ compiler, so it gets an environment of it
     ../brian2/bin/pip install "brian2==2.9.*" "numpy<2.3" setuptools
     python benchmarks/simulation.py --brian2-python ../brian2/bin/python
 
-Both run on one core in double precision, in turns. Times are processor time, the median of five.
+Both run on one core in double precision, in turns. Times are processor time, the median of 11.
 """
 
 import argparse
@@ -35,7 +35,7 @@ from bzloop.protocols.units import MODEL_TIME_UNIT_S as TU
 from bzloop.sim_backend.models import start_simulation
 from bzloop.sim_backend.models.oregonator import EPSILON, REST, STEP, F, Q
 
-REPEATS = 5
+REPEATS = 11
 NETWORKS = 30
 STIMULUS = 0.25
 STDP = ("stdp.enabled=true", "stdp.potentiation=0.019", "stdp.depression=0.2", "stdp.tau_s=4 tu")
