@@ -203,7 +203,7 @@ def _sample_weights(nodes: Nodes, links: Links, log: Log, samples: SampleBuffers
 
 @inlined
 def _list_if_changed(links: Links, samples: SampleBuffers, link: Any, number: Any, end: Any) -> Any:
-    """Returns the list's new end. Writing in vain is quicker than a branch that is hard to guess."""
+    """Returns the list's new end. Writing in vain is quicker than an uncertain branch."""
     weight, sampled = links.weight[link], samples.weights[link]
     samples.changed_links[end] = number
     samples.changed_weights[end] = samples.weights[link] = weight
