@@ -12,8 +12,8 @@ from .library import load_protocol, preset_names
 from .schema import Protocol
 
 NOT_SET = "–"
-# A longer list is summed up, not written out.
-_MAX_ENTRIES = 12
+# A list that fills more than a line is summed up if it has more entries, or rows of more digits.
+_LINE, _MAX_ENTRIES, _MAX_ROW = 80, 12, 40
 # No description speaks of these.
 _UNDESCRIBED = ("name", "description", "sample", "recording")
 
@@ -28,8 +28,14 @@ def settings_of(section: BaseModel) -> dict[str, str]:
     return dict(_flat("", section.model_dump(mode="json")))
 
 
+def _is_too_long(entries: list[Any]) -> bool:
+    rows = (json.dumps(entry) for entry in entries if isinstance(entry, list))
+    many = len(entries) > _MAX_ENTRIES or any(len(row) > _MAX_ROW for row in rows)
+    return many and len(json.dumps(entries)) > _LINE
+
+
 def _flat(key: str, value: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(value, list) and len(json.dumps(value)) > 80 and len(value) > _MAX_ENTRIES:
+    if isinstance(value, list) and _is_too_long(value):
         yield key, f"{len(value)} entries (code {fingerprint(json.dumps(value).encode())})"
     elif isinstance(value, dict) or (value and isinstance(value, list) and type(value[0]) is dict):
         for name, item in value.items() if isinstance(value, dict) else enumerate(value):

@@ -12,7 +12,11 @@ from bzloop.app.library.comparison import compare
 from bzloop.app.library.listing import list_sessions
 from bzloop.app.session.format import Cycle, Ending, Event, EventKind, Sample
 from bzloop.app.session.writer import add_note
+from bzloop.calibration.rig.virtual import VirtualSettings
 from bzloop.protocols.control.actions import Action
+from bzloop.protocols.differences import settings_of
+from bzloop.protocols.schema import Protocol
+from bzloop.sim_backend.virtual_rig.devices import ready_rig
 from support.runs import run_virtual
 from support.sessions import start_simulation, write_simulation
 
@@ -56,6 +60,15 @@ def test_only_what_has_changed_is_read_again(tmp_path, monkeypatch):
     cache = next(cache_folder().rglob("*.json"))
     cache.write_bytes(cache.read_bytes()[:-9])
     assert listed(tmp_path) == runs
+
+
+def test_a_map_is_summed_up_in_a_comparison_but_a_few_links_are_written_out():
+    maps = [settings_of(ready_rig(VirtualSettings(seed=s)))["map.homography"] for s in (1, 2)]
+    assert maps[0] != maps[1]
+    assert all(text.startswith("3 entries (code ") for text in maps)
+    links = [[n, n + 1, 0.25] for n in range(8)]
+    network = {"kind": "links", "links": links}
+    assert settings_of(Protocol(network=network))["network.links"] == str(links)
 
 
 def test_a_running_session_is_followed_as_it_grows_and_when_it_is_killed(tmp_path):
