@@ -46,7 +46,7 @@ _MEANINGS = (
         "release another node and pace its loop.",
     ),
     Meaning(
-        "^(?!scale-free).*period with",
+        ": period with",
         "Inhibiting nodes of the set does not always spread the periods as widely as the paper "
         "says, compared with inhibiting any nodes. To get a long period, release a node whose "
         "shortest loop is long.",
