@@ -93,7 +93,7 @@ def test_a_sweep_shows_the_order_rising_with_the_gain():
 
 
 def test_the_phase_response_and_the_gains_sign(tmp_path):
-    session = simulated(tmp_path / "run.bzs", "phase-response", "timing.duration_s=1100")[0]
+    session = simulated(tmp_path / "run.bzs", "phase-response")[0]
     response = phase_response(session)
     # An advance of +φ₀ for 1/23 period fires the bead at once, from phase 0.745 on.
     early, late = response.phases < 0.7, (response.phases > 0.78) & (response.phases < 0.93)
