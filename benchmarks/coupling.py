@@ -63,10 +63,12 @@ def runs(
             yield Session(plan.path), Phases(times_s, beads.astype(np.int64), len(rig.beads))
 
 
-def show_states(case: str, rigs: int | None, realistic: bool, picture: Path | None) -> None:
+def show_states(
+    case: str, rigs: int | None, realistic: bool, picture: Path | None, changed: list[str]
+) -> None:
     preset, sets, wanted, usual = CASES[case]
     found: Counter[str] = Counter()
-    for session, phases in runs(preset, sets, rigs or usual, realistic):
+    for session, phases in runs(preset, sets + changed, rigs or usual, realistic):
         arrangement = arrangement_of(session.protocol.network, session.network)
         state = states.state_of(phases, arrangement, prepared_s=session.protocol.rule.prepare_s)
         print(f"  seed {session.protocol.seed}: {state.name}. {state.test}", flush=True)
@@ -184,6 +186,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--rigs", type=int, help="for each part")
     parser.add_argument("--realistic", action="store_true", help="stray light, blur and the like")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="for the states' presets"
+    )
     parser.add_argument("--cycles", type=int, default=300, help="for the latency")
     parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy computer")
     parser.add_argument("--picture", type=Path, help="draw the first spiral in this file")
@@ -196,4 +201,4 @@ if __name__ == "__main__":
         elif part == "latency":
             show_latency(options.cycles, options.cpu)
         else:
-            show_states(part, options.rigs, options.realistic, options.picture)
+            show_states(part, options.rigs, options.realistic, options.picture, options.set)

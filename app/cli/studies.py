@@ -237,7 +237,9 @@ def rehearse(
 @app.command()
 def reproduce(
     paper: Annotated[str, typer.Argument(metavar="PAPER", help="ke2014 or liu2021.")],
-    full: Annotated[bool, typer.Option("--full", help="The paper's own scale: hours.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="The paper's own scale: about an hour on two cores.")
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="For the page and figures. Default: the data folder."),
