@@ -1,7 +1,7 @@
 """A 24-hour session: memory and redraw time as it grows, then opening and seeking.
 
-The real loop records it in a process of its own, and the real viewer follows it. To be quick, the
-camera is a stand-in that repeats 500 frames of the demo, so the loop is not closed through light.
+The real loop runs the demo on its virtual rig, in a process of its own, and the real viewer follows
+it. A network that dies is stimulated again. The script fails if the run has a gap or falls silent.
 The baselines read the whole session, as a program without an index or snapshots would.
 """
 
@@ -14,68 +14,31 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from bzloop.app.api import Session, open_session, run_virtual
-from bzloop.app.loop.devices import make_devices
-from bzloop.app.loop.launch import Plan, run_plan
+from bzloop.app.api import open_session
+from bzloop.app.loop.devices import Devices
+from bzloop.app.loop.launch import Plan, demo_rig, run_plan
 from bzloop.app.loop.recorder import Report
 from bzloop.app.session.cycle_view import CycleView
-from bzloop.drivers.interfaces import Camera, CameraInfo, Mask, Pixels, ProjectorInfo
+from bzloop.protocols.library import load_protocol
+from bzloop.sim_backend.virtual_rig.devices import VirtualRig
 
 REDRAWS = 15
 SEEKS = 40
 
 
-class RepeatingCamera:
-    def __init__(self, virtual: Camera, demo: Session) -> None:
-        self._info = virtual.open()
-        frames = [record.frame for record in demo.records() if record.frame is not None]
-        self._frames = itertools.cycle(frames)
-
-    def open(self) -> CameraInfo:
-        return self._info
-
-    def grab(self, timeout_s: float) -> Pixels:
-        return next(self._frames).copy()
-
-    def close(self) -> None:
-        """There is nothing to release."""
-
-
-class IdleProjector:
-    def __init__(self, info: ProjectorInfo) -> None:
-        self._info = info
-
-    def open(self) -> ProjectorInfo:
-        return self._info
-
-    def set_safe(self, mask: Mask, after_s: float) -> None:
-        """Nothing is lit."""
-
-    def show(self, mask: Mask) -> None:
-        """Nothing is lit."""
-
-    def close(self, hold: bool = False) -> None:
-        """There is nothing to release."""
-
-
 def record(path: Path, marks: list[int], frame_every: int, pipe: Connection) -> None:
     """For some cycles before each mark, tell the memory in use and wait for the viewer."""
-    demo = run_virtual(out=path.with_stem("demo"), settings=["timing.duration_s=1000"])
-    assert demo.rig is not None
-    protocol = demo.protocol.replace(
-        timing=demo.protocol.timing.replace(duration_s=2.0 * marks[-1]),
-        recording=demo.protocol.recording.replace(frame_every=frame_every),
-    )
-    virtual = make_devices(demo.rig)
-    camera = RepeatingCamera(virtual.camera, demo)
-    devices = replace(virtual, camera=camera, projector=IdleProjector(virtual.projector.open()))
+    sets = [f"timing.duration_s={2 * marks[-1]}", f"recording.frame_every={frame_every}"]
+    protocol = load_protocol("demo", [*sets, "on_death=stimulate"])
+    rig = demo_rig(protocol)
+    virtual = VirtualRig(rig)
+    devices = Devices(rig, virtual.camera, virtual.projector, virtual.clock)
     stops = {mark - back for mark in marks for back in range(REDRAWS + 1)}
 
     def watch(report: Report) -> None:
@@ -83,11 +46,13 @@ def record(path: Path, marks: list[int], frame_every: int, pipe: Connection) -> 
             stops.remove(report.cycles)
             # A small leak could hide in memory that was freed earlier, but not from the count.
             if report.cycles in marks:
+                # The dish's list of true firings is no part of the loop.
+                virtual.dish.firings.clear()
                 gc.collect()
             pipe.send((psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()))
             pipe.recv()
 
-    run_plan(Plan(protocol, demo.rig, path), watcher=watch, devices=devices)
+    run_plan(Plan(protocol, rig, path), watcher=watch, devices=devices)
 
 
 def read_everything(path: Path, until: int | None = None) -> None:
@@ -152,6 +117,8 @@ def main() -> None:
 
         session = open_session(path)
         assert (len(session.cycles), session.ended) == (options.cycles, "completed")
+        assert not session.cycles["gap"].any(), "The run has gaps, in which the loop does less."
+        assert (session.firings["time_s"] > 0.95 * session.times_s[-1]).any(), "It fell silent."
         cycles = np.random.default_rng(0).integers(options.cycles, size=SEEKS).tolist()
 
         def fetch(cycle: int) -> object:
