@@ -50,6 +50,7 @@ def measure(project: ProjectState, page: ProtocolPage, side: int, links: int) ->
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
         os.environ["BZLOOP_HOME"] = home
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
         application = QApplication([])
         state = ProjectState(application)
         tab = ProtocolPage(state)
