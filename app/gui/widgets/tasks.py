@@ -74,10 +74,14 @@ class Task(QDialog):
         self._timer.stop()
         self.accept()
         self.deleteLater()
-        if self._error is None:
-            self._done(self._result)
-        elif not isinstance(self._error, Cancelled):
-            show_error(self.parentWidget(), self.windowTitle(), self._error)
+        # Any of these may hold the last reference to the parent. If it went with this dialog, the
+        # parent would delete the dialog a second time.
+        done, result, error = self._done, self._result, self._error
+        del self._work, self._done, self._result, self._error
+        if error is None:
+            done(result)
+        elif not isinstance(error, Cancelled):
+            show_error(self.parentWidget(), self.windowTitle(), error)
 
 
 def run_task(
