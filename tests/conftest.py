@@ -29,6 +29,25 @@ def pytest_runtest_logfinish():
     gc.collect(1 if next(_tests_done) % _FULL_COLLECTION_EVERY else 2)
 
 
+@pytest.fixture
+def qtbot(qtbot):
+    """Keeps each added widget until Qt has deleted it, as the application keeps its window.
+
+    pytest-qt does not, which could leave a closing dialog with the last reference to its parent.
+    """
+    from PySide6.QtCore import QCoreApplication, QEvent
+
+    kept, add = [], qtbot.addWidget
+
+    def keep(widget, **options):
+        kept.append(widget)
+        add(widget, **options)
+
+    qtbot.addWidget = keep
+    yield qtbot
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _shared_home(tmp_path_factory):
     os.environ["BZLOOP_HOME"] = str(tmp_path_factory.mktemp("home"))
