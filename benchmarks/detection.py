@@ -28,6 +28,7 @@ from support.mixtures import FAULTS, WAVEFORMS, Mixture, mixture, noise
 from support.traces import SHAPES, oscillation, score
 from support.truth import DISTURBED, Watched, watch
 
+CYCLES_S = (1, 2, 3, 4, 6)
 HEIGHTS = (6, 9, 12, 16, 20)
 DISHES: dict[str, dict[str, float]] = {
     "Default": {},
@@ -125,6 +126,18 @@ def at_rest(seeds: range) -> None:
             false += run.score()[0][2:].sum()
             bubbles += (np.diff(run.hidden.astype(int), axis=0) > 0).sum()
         row(name, 49 * len(seeds), false, bubbles)
+
+
+def opening(seeds: range) -> None:
+    head("The first minute: true firings; precision, recall", "Not surveyed", "Surveyed")
+    for period_s in CYCLES_S:
+        sets, cells = (f"timing.period_s={period_s}", "timing.duration_s=60"), []
+        for surveyed in (False, True):
+            counts = np.sum(
+                [run.score()[0] for run in runs(seeds, {"surveyed": surveyed}, *sets)], 0
+            )
+            cells.append(f"{counts[:2].sum()}; {', '.join(rates(counts))}")
+        row(f"A cycle of {period_s} s", *cells)
 
 
 def other_detector(checkout: Path, folder: Path) -> ModuleType:
@@ -271,7 +284,7 @@ def main() -> None:
         "--first-seed", type=int, default=80001, help="lower seeds were used in development"
     )
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--only", choices=("traces", "dish"))
+    parser.add_argument("--only", choices=("traces", "dish", "opening"))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     if options.only in (None, "traces"):
@@ -290,6 +303,8 @@ def main() -> None:
     if options.only in (None, "dish"):
         closed_loop(seeds)
         at_rest(seeds[: max(1, len(seeds) // 5)])
+    if options.only in (None, "opening"):
+        opening(seeds)
 
 
 if __name__ == "__main__":

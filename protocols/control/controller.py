@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..detection.detector import Detector
+from ..detection.limits import FEWEST_STEPS
 from ..errors import InputError
 from ..network.network import Network
 from ..schema import Protocol
@@ -98,13 +99,14 @@ class Controller:
     def _forget(self, protocol: Protocol, resumed: bool = False) -> None:
         self._death = DeathWatch(resumed)
         self._repeated_holds: list[Hold] = []
-        self._detector = self._new_detector(protocol)
+        self._start_detector(protocol)
         self._plasticity = Plasticity(protocol.stdp, self.network)
         if self._rule_has_stepped:
             self._rule, self._rule_has_stepped = None, False
 
-    def _new_detector(self, protocol: Protocol) -> Detector:
-        return Detector(protocol.detection, self._signs(protocol), self._rig_amplitudes)
+    def _start_detector(self, protocol: Protocol) -> None:
+        self._detector = Detector(protocol.detection, self._signs(protocol), self._rig_amplitudes)
+        self._samples = 0
 
     def _signs(self, protocol: Protocol) -> Floats:
         polarity = protocol.detection.polarity
@@ -142,8 +144,11 @@ class Controller:
 
     def held_phi(self, time_s: float) -> Floats:
         """The model's φ for each bead that the protocol or the operator holds; else NaN."""
+        return self._phi_under((*self._repeated_holds, *self._holds), time_s)
+
+    def _phi_under(self, holds: Iterable[Hold], time_s: float) -> Floats:
         phi = np.full(self.network.size, np.nan)
-        for hold in (*self._repeated_holds, *self._holds):
+        for hold in holds:
             if hold.covers(time_s):
                 phi[hold.beads] = hold.phi
         by_hand = self._operator_holds.phi(time_s)
@@ -161,9 +166,15 @@ class Controller:
         """The first half of a cycle: which beads fired."""
         protocol = self.timeline.at(time_s)
         if protocol.detection.polarity != self._detector.settings.polarity:
-            self._detector = self._new_detector(protocol)
+            self._start_detector(protocol)
         self._detector.settings = protocol.detection
-        return self._detector.update(gray, time_s)
+        fired = self._detector.update(gray, time_s)
+        self._samples += 1
+        if self._samples <= FEWEST_STEPS and not self.paused:
+            # Not the holds that follow a death: detection must not depend on `respond`.
+            phi = self._phi_under(self._holds, time_s)
+            self._detector.note_stimulus(phi > 0 if protocol.simulation.light_fires else phi == 0)
+        return fired
 
     def respond(self, time_s: float, fired: Bools, gray: Floats) -> Decision:
         """The second half: STDP, then the rule, then the holds."""

@@ -67,6 +67,13 @@ class Detector:
         times_s = None if time_s is None else np.array([time_s])
         return np.asarray(self._take(gray[None], times_s)[0])
 
+    def note_stimulus(self, beads: Bools) -> None:
+        """Say which beads are stimulated while the noise is not yet known.
+
+        Their first large rise then counts even if they were never seen at rest.
+        """
+        self._state[1]["stimulated"] |= beads
+
     @property
     def amplitude(self) -> Floats:
         """Each bead's height of firing in gray levels, as learned so far. NaN before the first."""

@@ -1,6 +1,6 @@
 """Whether the rise that is under way is a firing."""
 
-from .first_firing import is_clear, is_large
+from .first_firing import answers_stimulus, is_clear, is_large
 from .learning import is_overdue
 from .repetition import repeats_itself
 from .rises import largest_rise, returns_from_dip
@@ -68,6 +68,8 @@ def firing_lag(bead: Bead, share: float, least: float) -> int:
                 # An oscillation was being missed: a new one, or one that has shrunk.
                 bead.firings, bead.amplitude, bead.wander = 0, 0.0, 0.0
                 return int(bead.age)
+    if not dip and answers_stimulus(bead, share):
+        return int(bead.age)
     if dip or rise <= max(least, (share if bead.firings > 1 else _SECOND_SHARE) * bead.amplitude):
         return 0
     bead.clear |= is_clear(bead, longest)

@@ -8,16 +8,15 @@ found out when it repeats itself, in repetition.py.
 import math
 
 from .history import ago
-from .limits import WANDER_TIMES
+from .limits import FEWEST_STEPS, WANDER_TIMES
 from .noise import faint_below, growth, step_spread
 from .rises import next_lag, rise_over
 from .state import BLOCK, LONG_LAG, STEP, Bead, compiled
 
 # A clear rise is this many standard deviations of the noise at its lag, or that many if it is
-# faint. The noise must be known from so many steps.
+# faint.
 _CLEAR_SIGMAS = 7.0
 _FAINT_SIGMAS = 10.0
-_FEWEST_STEPS = 5
 # Slow wander does not show in differences over a few cycles. So a rise that takes this long must
 # not be faint. Once the noise is well known, a quicker one may be lower by the cube of its lag,
 # down to that of so many cycles.
@@ -52,7 +51,7 @@ _OPENING_TIMES = 2.3
 @compiled
 def is_clear(bead: Bead, longest: int) -> bool:
     """Whether a rise over at most `longest` cycles is more than the measured noise can do."""
-    if bead.counts[STEP] < _FEWEST_STEPS:
+    if bead.counts[STEP] < FEWEST_STEPS:
         return False
     step, power, faint = step_spread(bead), growth(bead), faint_below(bead)
     by_humps = math.inf
@@ -93,6 +92,18 @@ def is_large(bead: Bead, rise: float, share: float) -> bool:
     if rise > large and _weighted(rise, large) > _LARGE_SIGMAS * bead.noise:
         return True
     return _starts_from_quiet(bead, large, least)
+
+
+@compiled
+def answers_stimulus(bead: Bead, share: float) -> bool:
+    """Whether a bead that was stimulated at the start has risen far. It need not have been still.
+
+    It may begin to fire before its second sample, when neither its trend nor its noise is known.
+    """
+    if not bead.stimulated or bead.firings or bead.since_firing >= _EARLY_CYCLES:
+        return False
+    large = share * bead.surveyed or _LARGE_SHARE * abs(bead.trough)
+    return bool(bead.level - bead.trough > max(large, faint_below(bead)))
 
 
 @compiled

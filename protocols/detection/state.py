@@ -44,6 +44,7 @@ STATE = np.dtype(
     [
         ("sign", "f8"),
         ("surveyed", "f8"),  # The amplitude that a survey found, or zero.
+        ("stimulated", "?"),  # Within its first cycles, before it could be seen at rest.
         # kernel.py: cycles since the last sample, and how many of them showed no bead.
         ("missing", "i8"),
         ("unseen", "i8"),

@@ -118,6 +118,14 @@ def test_an_overrun_is_recorded_and_never_made_up(tmp_path):
     assert not session.cycles["gap"].any()
 
 
+def test_an_overrun_in_the_first_cycle_does_not_lose_the_stimulated_firings(tmp_path):
+    run = Run(tmp_path)
+    session = run.go(lambda report: run.clock.sleep_until(2.7 * (report.time_s == 0)))
+    assert session.times_s[:3].tolist() == [0, 4, 6]
+    assert sorted(session.firings["bead"][:4]) == [16, 17, 23, 24]
+    assert session.firings["time_s"][3] <= 8
+
+
 def test_a_bug_ends_the_run_safely_and_keeps_the_last_note(tmp_path):
     run = Run(tmp_path)
 

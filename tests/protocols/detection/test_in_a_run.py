@@ -1,9 +1,11 @@
 """What the controller hands on to its detector."""
 
 import numpy as np
+import pytest
 
 from bzloop.calibration.rig.control import controller_for
 from bzloop.calibration.rig.rig import Bead
+from bzloop.protocols.control.actions import Action
 from bzloop.protocols.control.controller import Controller
 from bzloop.protocols.network.network import build_network
 from bzloop.protocols.schema import Protocol
@@ -46,3 +48,34 @@ def test_the_amplitude_of_a_good_bead_helps_and_that_of_a_dead_one_does_not():
     gray = hump + np.random.default_rng(1).normal(0, 0.1, 120)
     fired = [controller.detect(2.0 * cycle, np.full(2, level)) for cycle, level in enumerate(gray)]
     assert np.sum(fired, axis=0).tolist() == [1, 0]
+
+
+STIMULATE, PAUSE = Action(kind="stimulate", beads=(0,)), Action(kind="pause")
+
+
+@pytest.mark.parametrize(
+    ("sections", "actions", "height", "count"),
+    [
+        ({"stimuli": [{"beads": [0]}]}, [], 30, 1),
+        ({"stimuli": [{"beads": [0]}]}, [], 90, 1),
+        ({"stimuli": []}, [Action(kind="restart"), STIMULATE], 30, 1),
+        ({"stimuli": [{"beads": [0]}]}, [], 0, 0),
+        ({"stimuli": [{"beads": [0]}]}, [], 8, 0),
+        ({"stimuli": [{"beads": [0]}]}, [PAUSE], 30, 0),
+        ({"stimuli": [{"beads": [0], "light": "high"}]}, [], 30, 0),
+    ],
+)
+def test_a_rise_from_the_first_sample_counts_only_if_it_is_large_and_was_stimulated(
+    sections, actions, height, count
+):
+    network = {"kind": "links", "rows": 1, "columns": 2, "links": [(0, 1, 0.2)]}
+    protocol = Protocol(network=network, **sections)
+    controller = Controller(protocol, build_network(protocol.network, 1))
+    for action in actions:
+        controller.act(0.0, action)
+    # It looks just like a lamp that warms up.
+    gray = 100 + height * (1 - np.exp(-np.arange(60) / 1.5))
+    gray += np.random.default_rng(1).normal(0, 0.2, 60)
+    fired = [controller.detect(2.0 * cycle, np.full(2, level)) for cycle, level in enumerate(gray)]
+    assert np.sum(fired, axis=0).tolist() == [count, 0]
+    assert np.sum(fired[:3]) == count

@@ -50,3 +50,16 @@ def test_a_disturbed_dish_is_followed_detected_and_replayed(tmp_path):
 
     verdict = verify(run.session)
     assert (verdict.frames, verdict.mismatches) == (45, 0)
+
+
+@pytest.mark.parametrize("surveyed", [False, True])
+@pytest.mark.parametrize(("period_s", "polarity"), [(3, "bright"), (4, "dark"), (6, "bright")])
+def test_beads_that_fire_before_the_second_picture_start_the_wave(
+    tmp_path, period_s, polarity, surveyed
+):
+    sets = (f"timing.period_s={period_s}", "timing.duration_s=48")
+    run = watch(tmp_path / "run.bzs", *sets, polarity=polarity, surveyed=surveyed)
+    (hits, misses, false, _), _ = run.score()
+    assert hits > 10
+    assert (misses, false) == (0, 0)
+    assert verify(run.session).mismatches == 0
