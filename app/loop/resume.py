@@ -8,7 +8,7 @@ import numpy as np
 from ...calibration.rig.rig import Rig, load_rig
 from ...protocols.control.actions import Action
 from ...protocols.control.controller import Controller
-from ...protocols.control.stimuli import opening_holds
+from ...protocols.control.stimuli import opening_holds, silenced
 from ...protocols.errors import InputError
 from ...protocols.own_rule.source import matches_its_file
 from ..config.preferences import recall
@@ -75,7 +75,7 @@ def resumption(session: Session, stimulate: bool) -> Resumption:
     elif stimulate:
         next_s = float(session.times_s[-1]) + session.protocol.timing.period_s
         phi, light_fires = controller.held_phi(next_s), session.protocol.simulation.light_fires
-        silent = phi == 0 if light_fires else phi > 0
+        silent = silenced(phi, light_fires)
         for hold in opening_holds(session.protocol.stimuli, session.network, light_fires):
             free, span_s = hold.beads[~silent[hold.beads]], hold.end_s - hold.start_s
             if free.size:

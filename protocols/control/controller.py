@@ -20,7 +20,7 @@ from .death import DeathWatch
 from .rule import Rule, RuleInput, RuleSetup
 from .rule_kinds import make_rule
 from .stdp import Plasticity
-from .stimuli import Hold, OperatorHolds, checked_beads, opening_holds, stimulus_holds
+from .stimuli import Hold, OperatorHolds, checked_beads, opening_holds, stimulated, stimulus_holds
 from .timeline import ProtocolTimeline
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Controller:
         if self._samples <= FEWEST_STEPS and not self.paused:
             # Not the holds that follow a death: detection must not depend on `respond`.
             phi = self._phi_under(self._holds, time_s)
-            self._detector.note_stimulus(phi > 0 if protocol.simulation.light_fires else phi == 0)
+            self._detector.note_stimulus(stimulated(phi, protocol.simulation.light_fires))
         return fired
 
     def respond(self, time_s: float, fired: Bools, gray: Floats) -> Decision:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..network.network import Network
 from ..section import Section
@@ -35,6 +35,16 @@ class Stimulus(Section):
     )
 
 
+def silenced(held_phi: Floats, light_fires: bool) -> Bools:
+    """Where the held light puts firings off. A bead that is not held has the φ NaN."""
+    return np.asarray(held_phi == 0 if light_fires else held_phi > 0)
+
+
+def stimulated(held_phi: Floats, light_fires: bool) -> Bools:
+    """Where the held light fires the bead."""
+    return ~np.isnan(held_phi) & ~silenced(held_phi, light_fires)
+
+
 @dataclass(frozen=True, eq=False)
 class Hold:
     """`beads` get the model light `phi` from `start_s` until just before `end_s`.
@@ -52,7 +62,7 @@ class Hold:
 
     def silences(self, light_fires: bool) -> bool:
         """Whether its light puts firings off; else it stimulates."""
-        return bool(self.phi) != light_fires
+        return bool(silenced(np.array(self.phi), light_fires))
 
 
 class OperatorHolds:

@@ -51,6 +51,7 @@ def test_the_amplitude_of_a_good_bead_helps_and_that_of_a_dead_one_does_not():
 
 
 STIMULATE, PAUSE = Action(kind="stimulate", beads=(0,)), Action(kind="pause")
+ZBKE = {"simulation": {"model": "zbke"}, "rule": {"kind": "delayed"}}
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,8 @@ STIMULATE, PAUSE = Action(kind="stimulate", beads=(0,)), Action(kind="pause")
         ({"stimuli": [{"beads": [0]}]}, [], 8, 0),
         ({"stimuli": [{"beads": [0]}]}, [PAUSE], 30, 0),
         ({"stimuli": [{"beads": [0], "light": "high"}]}, [], 30, 0),
+        (ZBKE | {"stimuli": [{"beads": [0], "light": "high"}]}, [], 30, 1),
+        (ZBKE | {"stimuli": [{"beads": [0]}]}, [], 30, 0),
     ],
 )
 def test_a_rise_from_the_first_sample_counts_only_if_it_is_large_and_was_stimulated(
